@@ -1,0 +1,80 @@
+"""Pick one model out of many on imbalanced binary data, and defend the choice.
+
+The names in ``__all__`` are the public interface; the subpackages are internal. SoftMCC and the
+selection protocol are from Özkan Canay, "SoftMCC: An MCC-Brier Calibration Bridge for
+Threshold-Free Model Selection under Class Imbalance".
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .metrics import (
+        SELECTORS,
+        InputError,
+        Scores,
+        SoftMCCError,
+        SoftMCCWarning,
+        score,
+        soft_mcc,
+    )
+    from .selection import (
+        Champion,
+        Decision,
+        Verdict,
+        challenge,
+        champion_history,
+        get_scorer,
+        load_champion,
+        promote_champion,
+        rank,
+        rollback_champion,
+    )
+    from .stability import StabilityReport, analyze_stability, kendalls_w
+    from .study import compare
+    from .tracking import StoreError, load_predictions, log_predictions
+
+__all__ = [
+    "SELECTORS",
+    "Champion",
+    "Decision",
+    "InputError",
+    "Scores",
+    "SoftMCCError",
+    "SoftMCCWarning",
+    "StabilityReport",
+    "StoreError",
+    "Verdict",
+    "analyze_stability",
+    "challenge",
+    "champion_history",
+    "compare",
+    "get_scorer",
+    "kendalls_w",
+    "load_champion",
+    "load_predictions",
+    "log_predictions",
+    "promote_champion",
+    "rank",
+    "rollback_champion",
+    "score",
+    "soft_mcc",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Import the lowest layer that has the name, so that scoring loads NumPy and no more."""
+        if name in __all__:
+            for layer in ("metrics", "tracking", "selection", "stability", "study"):
+                module = importlib.import_module(f"{__name__}.{layer}")
+                if name in module.__all__:
+                    return globals().setdefault(name, getattr(module, name))
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

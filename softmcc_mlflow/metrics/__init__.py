@@ -1,0 +1,66 @@
+"""Arrays in, scores out. NumPy only, and no I/O."""
+
+from ._calibration import Calibration, check_calibration, miscalibration, reliability_sums
+from ._classes import sort_classes
+from ._cuts import f1, mcc, mcc_at
+from ._diagnostics import with_temperature
+from ._errors import InputError, SoftMCCError, SoftMCCWarning, check_count, listing, unknown, warn
+from ._labels import Labels, Mask, as_array, is_missing, plain, read_labels
+from ._paired import BOOTSTRAPPED, paired_standard_error
+from ._permutation import permuted_soft_mcc
+from ._sample import Floats, Sample, read_probabilities, read_sample, sample_for
+from ._scores import OPTIONAL_KEYS, Scores, score, score_sample, selector_value
+from ._selectors import (
+    SELECTOR_NAMES,
+    SELECTORS,
+    Thresholds,
+    direction,
+    selector_key,
+    threshold_mode,
+)
+from ._soft import soft_mcc
+
+__all__ = [
+    "BOOTSTRAPPED",
+    "OPTIONAL_KEYS",
+    "SELECTORS",
+    "SELECTOR_NAMES",
+    "Calibration",
+    "Floats",
+    "InputError",
+    "Labels",
+    "Mask",
+    "Sample",
+    "Scores",
+    "SoftMCCError",
+    "SoftMCCWarning",
+    "Thresholds",
+    "as_array",
+    "check_calibration",
+    "check_count",
+    "direction",
+    "f1",
+    "is_missing",
+    "listing",
+    "mcc",
+    "mcc_at",
+    "miscalibration",
+    "paired_standard_error",
+    "permuted_soft_mcc",
+    "plain",
+    "read_labels",
+    "read_probabilities",
+    "read_sample",
+    "reliability_sums",
+    "sample_for",
+    "score",
+    "score_sample",
+    "selector_key",
+    "selector_value",
+    "soft_mcc",
+    "sort_classes",
+    "threshold_mode",
+    "unknown",
+    "warn",
+    "with_temperature",
+]

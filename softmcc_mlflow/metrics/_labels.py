@@ -1,0 +1,130 @@
+"""Labels as users have them, turned into a boolean mask."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import InputError
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Which rows are positive, and what the user calls the two classes."""
+
+    mask: Mask
+    positive: Any
+    negative: Any
+
+
+def as_array(values: Any, name: str) -> NDArray[Any]:
+    """An array with at least one row; a single column counts as one dimension."""
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        row = int(np.argwhere(np.atleast_1d(values.mask))[0, 0])
+        raise InputError(f"{name} is masked at row {row}. Drop or fill the masked rows.")
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} is not rectangular. Give one value for each row.") from error
+    if array.dtype.kind == "U" and isinstance(values, (list, tuple)):
+        # NumPy would turn a NaN or a number among strings into text.
+        array = np.asarray(values, dtype=object)
+    if array.ndim == 0:
+        raise InputError(
+            f"{name} is a {type(values).__name__}. Give a list, array or Series, one value a row."
+        )
+    if array.size == 0:
+        raise InputError(f"{name} is empty. Give at least one row of each class.")
+    return array[:, 0] if array.ndim == 2 and array.shape[1] == 1 else array
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python value, so that messages and JSON show it as users typed it."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def is_missing(value: Any) -> bool:
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # pandas.NA has no truth value
+        return True
+
+
+def read_labels(y_true: Any, pos_label: Any = None) -> Labels:
+    """Check that there are exactly two classes, and find the positive one."""
+    y = as_array(y_true, "y_true")
+    if y.ndim != 1:
+        raise InputError(f"y_true has shape {y.shape}. Give one label for each row, not one-hot.")
+    other, first, second = _zeros_and_ones(y) or _two_classes(y)
+    if pos_label is None:
+        if {first, second} not in ({0, 1}, {-1, 1}):
+            raise InputError(
+                f"The labels are {first!r} and {second!r}. Say which is positive with pos_label."
+            )
+        pos_label = 1
+    if np.ndim(pos_label) == 0 and not is_missing(pos_label):
+        if second == pos_label:
+            return Labels(other, second, first)
+        if first == pos_label:
+            return Labels(~other, first, second)
+    raise InputError(
+        f"pos_label is {pos_label!r}, but the labels are {first!r} and {second!r}. "
+        "Pass one of those two."
+    )
+
+
+def _zeros_and_ones(y: NDArray[Any]) -> tuple[Mask, Any, Any] | None:
+    """The usual encodings, recognised in one pass over the labels."""
+    if y.dtype.kind == "b":
+        return (y, False, True) if y.any() and not y.all() else None
+    if y.dtype.kind not in "iuf":
+        return None
+    mask = y != 0
+    ones = y[mask] if np.count_nonzero(mask) * 16 < len(y) else None
+    binary = (ones == 1).all() if ones is not None else np.array_equal(mask, y == 1)
+    if binary and mask.any() and not mask.all():
+        return mask, y.dtype.type(0).item(), y.dtype.type(1).item()
+    return None
+
+
+def _two_classes(y: NDArray[Any]) -> tuple[Mask, Any, Any]:
+    _refuse_missing(y)
+    other = np.asarray(y != y[0], dtype=bool)
+    if not other.any():
+        raise InputError(
+            f"y_true holds one class only: every label from row 0 on is {plain(y[0])!r}, so no "
+            "score is defined. Use a stratified split, or more rows."
+        )
+    second = y[other.argmax()]
+    third = other & (y != second)
+    if third.any():
+        row = int(third.argmax())
+        swapped = y.dtype.kind == "f" and y[row] % 1 != 0
+        raise InputError(
+            f"y_true holds a third class, {plain(y[row])!r} at row {row}, after "
+            f"{plain(y[0])!r} and {plain(second)!r}. "
+            + ("Are y_true and y_prob swapped?" if swapped else "Map the labels to two classes.")
+        )
+    return other, plain(y[0]), plain(second)
+
+
+def _refuse_missing(y: NDArray[Any]) -> None:
+    if y.dtype.kind == "f":
+        bad = ~np.isfinite(y)
+    elif y.dtype.kind == "O":
+        try:
+            suspect = any(map(is_missing, set(y.tolist())))
+        except TypeError as error:
+            raise InputError("y_true holds lists or the like. Give one label a row.") from error
+        bad = np.array([suspect and is_missing(value) for value in (y if suspect else y[:1])])
+    else:
+        return
+    if bad.any():
+        row = int(bad.argmax())
+        what = "missing (NaN)" if is_missing(y[row]) else "infinite"
+        raise InputError(f"y_true is {what} at row {row}. Drop the row or give it a label.")

@@ -1,0 +1,155 @@
+"""The boundary: labels, probabilities and weights are checked here, once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import InputError
+from ._labels import Labels, Mask, as_array, is_missing, plain, read_labels
+
+Floats = NDArray[np.float64]
+
+# A few units in the last place of a float32, which is what boosting libraries compute in.
+_ROUNDING = 1e-6
+# Two columns are often exported with a few decimals each.
+_ROW_SUM_ROUNDING = 0.011
+_BITS_OF_ONE = np.float64(1).view(np.uint64)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Checked rows: both classes present, probabilities in [0, 1], weights not negative."""
+
+    y: Mask
+    p: Floats
+    w: Floats | None = None
+
+
+def read_sample(
+    y_true: Any, y_prob: Any, pos_label: Any = None, sample_weight: Any = None
+) -> Sample:
+    return sample_for(read_labels(y_true, pos_label), y_prob, sample_weight)
+
+
+def sample_for(labels: Labels, y_prob: Any, sample_weight: Any = None) -> Sample:
+    """Pair checked labels with probabilities and weights."""
+    p = read_probabilities(y_prob, labels.positive, labels.negative)
+    _same_length(labels.mask, p, "y_prob")
+    if sample_weight is None:
+        return Sample(labels.mask, p)
+    return Sample(labels.mask, p, _read_weights(sample_weight, labels))
+
+
+def read_probabilities(y_prob: Any, positive: Any, negative: Any) -> Floats:
+    """The positive class's probability, from an array shaped (n,), (n, 1) or (n, 2)."""
+    p = _numbers(y_prob, "y_prob")
+    if p.ndim == 1:
+        return _in_unit_range(p)
+    if p.ndim != 2 or p.shape[1] != 2:
+        raise InputError(
+            f"y_prob has shape {p.shape}. Give (n,), (n, 1) or (n, 2): the task must be binary."
+        )
+    p = _in_unit_range(p)
+    off = np.abs(p[:, 0] + p[:, 1] - 1) > _ROW_SUM_ROUNDING
+    if off.any():
+        row = int(off.argmax())
+        raise InputError(
+            f"The two columns of y_prob add up to {p[row].sum():g} at row {row}, not to 1. "
+            "Pass the positive class's column alone."
+        )
+    return np.ascontiguousarray(p[:, _positive_column(y_prob, positive, negative)])
+
+
+def _positive_column(y_prob: Any, positive: Any, negative: Any) -> int:
+    """By name when the columns carry the labels, else in sorted order as in scikit-learn."""
+    columns = list(getattr(y_prob, "columns", ()))
+    if set(columns) == {positive, negative}:
+        return columns.index(positive)
+    names = [str(name) for name in columns]
+    if set(names) == {str(positive), str(negative)}:
+        return names.index(str(positive))
+    if columns and columns != [0, 1]:
+        raise InputError(
+            f"The columns of y_prob are {columns}, which does not say which one is the "
+            f"probability of {positive!r}. Pass that column alone, or name both after the labels."
+        )
+    try:
+        return int(positive > negative)
+    except TypeError as error:
+        raise InputError(
+            f"The labels {positive!r} and {negative!r} have no order, so neither have the "
+            "columns of y_prob. Pass the positive class's column alone."
+        ) from error
+
+
+def _numbers(values: Any, name: str) -> Floats:
+    array = as_array(values, name)
+    if array.dtype.kind in "biuf":
+        return array.astype(np.float64, copy=False)
+    flat = array.ravel()
+    missing = np.zeros(len(flat), dtype=bool)
+    for index, value in enumerate(flat):
+        missing[index] = is_missing(value)
+        if not missing[index] and (
+            isinstance(value, (str, bytes, complex, np.ndarray)) or not hasattr(value, "__float__")
+        ):
+            row = index // (len(flat) // len(array))
+            raise InputError(f"{name} holds {plain(value)!r} at row {row}. Give real numbers.")
+    return np.where(missing, np.nan, flat).astype(np.float64).reshape(array.shape)
+
+
+def _in_unit_range(p: Floats) -> Floats:
+    # As unsigned integers, NaN, infinities, negatives and values over 1 all exceed the bits of 1.
+    if p.view(np.uint64).max() <= _BITS_OF_ONE:
+        return p
+    _refuse_not_finite(p, "y_prob")
+    outside = (p < -_ROUNDING) | (p > 1 + _ROUNDING)
+    if outside.any():
+        at = tuple(np.argwhere(outside)[0])
+        raise InputError(
+            f"y_prob is {p[at]:g} at row {at[0]}, outside [0, 1]. "
+            "Give probabilities, not logits, margins or percentages."
+        )
+    return np.clip(p, 0.0, 1.0) + 0.0  # adding zero turns -0.0 into 0.0
+
+
+def _refuse_not_finite(values: Floats, name: str) -> None:
+    bad = ~np.isfinite(values)
+    if bad.any():
+        at = tuple(np.argwhere(bad)[0])
+        what = "NaN" if np.isnan(values[at]) else "infinite"
+        raise InputError(f"{name} is {what} at row {at[0]}. Drop the row or fix its source.")
+
+
+def _same_length(y: Mask, values: Floats, name: str) -> None:
+    if len(y) != len(values):
+        raise InputError(
+            f"y_true and {name} have unequal lengths, {len(y)} and {len(values)}: row "
+            f"{min(len(y), len(values))} has no partner. Pass the same rows to both."
+        )
+
+
+def _read_weights(sample_weight: Any, labels: Labels) -> Floats:
+    w = _numbers(sample_weight, "sample_weight")
+    if w.ndim != 1:
+        raise InputError(f"sample_weight has shape {w.shape}. Give one weight for each row.")
+    _same_length(labels.mask, w, "sample_weight")
+    lowest, highest = w.min(), w.max()
+    if not 0 <= lowest <= highest < np.inf:
+        _refuse_not_finite(w, "sample_weight")
+        row = int((w < 0).argmax())
+        raise InputError(f"sample_weight is negative at row {row}. Give weights of 0 or more.")
+    if lowest == 0:
+        for name, rows in ((labels.positive, labels.mask), (labels.negative, ~labels.mask)):
+            if not w[rows].any():
+                raise InputError(
+                    f"Every row of class {name!r} has weight 0, which leaves one class. "
+                    "Give both classes some weight."
+                )
+    if not 1e-60 < highest < 1e60:
+        raise InputError(f"The largest sample_weight is {highest:g}. Rescale the weights near 1.")
+    return w

@@ -1,0 +1,101 @@
+"""Every score of one set of predictions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from ._classes import sort_classes
+from ._cuts import cut_scores
+from ._diagnostics import diagnose
+from ._moments import moment_scores
+from ._sample import Sample, read_sample
+from ._selectors import SELECTORS, SPELLINGS, Thresholds, threshold_mode
+from ._soft import soft_mcc_of
+
+# The keys that some predictions leave undefined.
+OPTIONAL_KEYS = ("softmcc_rho", "calibration_slope", "calibration_intercept")
+
+
+class Scores(Mapping[str, float]):
+    """A read-only mapping from metric key to value. An undefined metric is absent."""
+
+    def __init__(
+        self, values: Mapping[str, float], diagnose: Callable[[], dict[str, float]] = dict
+    ) -> None:
+        self._values = dict(values)
+        self._diagnostics: dict[str, float] | Callable[[], dict[str, float]] = diagnose
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """Log loss, and calibration slope and intercept; computed when first read."""
+        if callable(self._diagnostics):
+            self._diagnostics = self._diagnostics()  # which also lets go of the sorted rows
+        return dict(self._diagnostics)
+
+    def __getitem__(self, key: str) -> float:
+        return self._values[SPELLINGS.get(str(key).lower(), key)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return f"Scores({', '.join(f'{key}={value:.4g}' for key, value in self.items())})"
+
+
+def score(
+    y_true: Any,
+    y_prob: Any,
+    *,
+    pos_label: Any = None,
+    sample_weight: Any = None,
+    thresholds: Thresholds = "exact",
+) -> Scores:
+    """The seven selectors, SoftMCC's factors and interval, the bridge gap and the thresholds.
+
+    Parameters
+    ----------
+    y_true, y_prob, pos_label, sample_weight
+        As for :func:`soft_mcc`.
+    thresholds : {"exact", "quantile"}
+        Where the best MCC and F1 are sought: at every distinct probability, or on the paper's
+        grid of 99 quantiles.
+
+    Returns
+    -------
+    Scores
+
+    Examples
+    --------
+    >>> scores = score([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])
+    >>> scores["auroc"], scores["F1@best"]
+    (0.75, 0.8)
+    """
+    mode = threshold_mode(thresholds)
+    return score_sample(read_sample(y_true, y_prob, pos_label, sample_weight), mode)
+
+
+def score_sample(sample: Sample, thresholds: Thresholds) -> Scores:
+    softmcc = soft_mcc_of(sample)
+    pos, neg = sort_classes(sample)
+    values = dict.fromkeys(SELECTORS, softmcc)  # the selectors come first, in the paper's order
+    values |= cut_scores(pos, neg, thresholds)
+    values |= moment_scores(pos, neg, softmcc)
+    return Scores(values, partial(diagnose, pos, neg))
+
+
+def selector_value(
+    y_true: Any,
+    y_prob: Any,
+    *,
+    selector: str,
+    thresholds: Thresholds,
+    pos_label: Any = None,
+    sample_weight: Any = None,
+) -> float:
+    """One selector, in the shape that scikit-learn's ``make_scorer`` takes."""
+    return score_sample(read_sample(y_true, y_prob, pos_label, sample_weight), thresholds)[selector]
