@@ -1,0 +1,35 @@
+"""Concordance, paired and rank tests. Arrays in, numbers out."""
+
+from ._bootstrap import bootstrap_interval, mean_interval
+from ._concordance import concordance, midranks, rank_agreement, tie_correction, why_no_concordance
+from ._friedman import critical_difference, friedman
+from ._paired import (
+    VALIDATION_RATIO,
+    cliffs_delta,
+    corrected_error,
+    holm,
+    overlap_factor,
+    p_greater,
+    rank_biserial,
+    wilcoxon_p,
+)
+
+__all__ = [
+    "VALIDATION_RATIO",
+    "bootstrap_interval",
+    "cliffs_delta",
+    "concordance",
+    "corrected_error",
+    "critical_difference",
+    "friedman",
+    "holm",
+    "mean_interval",
+    "midranks",
+    "overlap_factor",
+    "p_greater",
+    "rank_agreement",
+    "rank_biserial",
+    "tie_correction",
+    "why_no_concordance",
+    "wilcoxon_p",
+]

@@ -1,0 +1,57 @@
+"""Tests and effect sizes for paired differences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from ._concordance import Floats
+
+# Validation rows per training row in the paper's protocol: 22.5% to 52.5%.
+VALIDATION_RATIO = 3 / 7
+
+
+def overlap_factor(repeats: int, validation_ratio: float) -> float:
+    """Variance of a mean over overlapping repeats, per unit of their sample variance.
+
+    This is the correction of Nadeau and Bengio (2003). Without the second term, more repeats of
+    the same data would look like more data.
+    """
+    return 1 / repeats + validation_ratio
+
+
+def corrected_error(differences: Floats, validation_ratio: float) -> float:
+    return math.sqrt(overlap_factor(len(differences), validation_ratio) * differences.var(ddof=1))
+
+
+def p_greater(gain: float, error: float, freedom: int) -> float:
+    """One-sided t-test. With no spread at all, what is left is a sign test."""
+    if error > 1e-12 * abs(gain) and freedom >= 1:
+        return float(stats.t.sf(gain / error, freedom))
+    return 0.5 ** (freedom + 1) if gain > 0 else 1.0
+
+
+def wilcoxon_p(differences: Floats) -> float:
+    return float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
+
+
+def holm(p_values: Sequence[float]) -> Floats:
+    from statsmodels.stats.multitest import multipletests
+
+    return np.asarray(multipletests(p_values, method="holm")[1])
+
+
+def rank_biserial(differences: Floats) -> float:
+    """Over the pairs that differ; 0 if none does."""
+    differences = differences[differences != 0]
+    ranks = stats.rankdata(np.abs(differences))
+    return float((ranks * np.sign(differences)).sum() / ranks.sum()) if len(ranks) else 0.0
+
+
+def cliffs_delta(a: Floats, b: Floats) -> float:
+    ordered = np.sort(b)
+    below, above = ordered.searchsorted(a), len(b) - ordered.searchsorted(a, "right")
+    return float((below - above).mean() / len(b))

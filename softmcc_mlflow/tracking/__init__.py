@@ -1,0 +1,71 @@
+"""The stored format: the one place that writes and reads candidate runs."""
+
+from . import _format as fmt
+from ._artifacts import ArtifactError, download, load_predictions, repository
+from ._grid import Grid, grids, logged_thresholds
+from ._identity import Identity, check_name
+from ._links import is_served, run_route, ui_link, view_route
+from ._models import is_ready, log_model, models_of
+from ._predictions import Predictions
+from ._probabilities import predict_probabilities, read_output
+from ._read import ROUTINE, CandidateRun, Query, as_candidate, describe_left_out, find_runs
+from ._runs import all_runs, current_test, end_run, is_complete, log_batch, new_run, role_tags
+from ._store import (
+    StoreError,
+    connect,
+    environment,
+    experiment_id,
+    explain,
+    is_absent,
+    redact,
+    store_name,
+)
+from ._write import Evaluation, log_predictions, prepare, write
+
+__all__ = [
+    "ROUTINE",
+    "ArtifactError",
+    "CandidateRun",
+    "Evaluation",
+    "Grid",
+    "Identity",
+    "Predictions",
+    "Query",
+    "StoreError",
+    "all_runs",
+    "as_candidate",
+    "check_name",
+    "connect",
+    "current_test",
+    "describe_left_out",
+    "download",
+    "end_run",
+    "environment",
+    "experiment_id",
+    "explain",
+    "find_runs",
+    "fmt",
+    "grids",
+    "is_absent",
+    "is_complete",
+    "is_ready",
+    "is_served",
+    "load_predictions",
+    "log_batch",
+    "log_model",
+    "log_predictions",
+    "logged_thresholds",
+    "models_of",
+    "new_run",
+    "predict_probabilities",
+    "prepare",
+    "read_output",
+    "redact",
+    "repository",
+    "role_tags",
+    "run_route",
+    "store_name",
+    "ui_link",
+    "view_route",
+    "write",
+]

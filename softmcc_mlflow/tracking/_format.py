@@ -1,0 +1,90 @@
+"""Version 1 of the stored format: its names, its hashes and the receipt of an evaluation."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ..metrics import InputError, unknown
+
+VERSION = 1
+Partition = Literal["validation", "test"]
+
+FORMAT = "softmcc.format"
+SETTING = "softmcc.setting"
+FAMILY = "softmcc.family"
+CANDIDATE = "softmcc.candidate"
+REPEAT = "softmcc.repeat"
+ORDER = "softmcc.order"
+FINGERPRINT = "softmcc.fingerprint"
+THRESHOLDS = "softmcc.thresholds"
+# On every run of ours that is not a candidate: analysis, summary, decision or study.
+ROLE = "softmcc.role"
+# On the runs of an Optuna trial, which count only once the trial has finished.
+TRIAL = "softmcc.trial"
+# What `compare` fitted, so that a resumed job knows which cells are done.
+RECIPE = "softmcc.recipe"
+ERROR = "softmcc.error"
+# In a logged model's metadata, when it was fitted on other labels than the user's own.
+POSITIVE_CLASS = "softmcc_positive_class"
+DEFAULT_SETTING = "default"
+
+
+def partition_name(partition: str) -> Partition:
+    if partition == "validation":
+        return "validation"
+    if partition == "test":
+        return "test"
+    raise unknown("partition", partition, ("validation", "test"))
+
+
+def artifact_path(partition: Partition) -> str:
+    return f"softmcc/{partition}.parquet"
+
+
+def receipt_tag(partition: Partition) -> str:
+    return f"softmcc.{partition}"
+
+
+def check_version(tags: Mapping[str, str], what: str) -> None:
+    version = tags.get(FORMAT, str(VERSION))
+    if version != str(VERSION):
+        raise InputError(
+            f"{what} is stored in format {version!r}, and this release reads format {VERSION}. "
+            "Upgrade softmcc-mlflow."
+        )
+
+
+def short_hash(*parts: object) -> str:
+    """A name that is safe in a search filter or a URL, whatever text the parts hold."""
+    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:24]
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What one evaluation wrote. It is the last thing to be written, and holds no row."""
+
+    digest: str
+    stored: bool
+    positive: Any
+    negative: Any
+    # MLflow cannot delete a metric, so an overwrite can leave these behind with old values.
+    undefined: list[str]
+    model: str | None = None
+    output_column: str | None = None
+    # For the test partition: the validation evaluation whose threshold it used.
+    follows: str | None = None
+
+    def to_tag(self) -> str:
+        return json.dumps(dataclasses.asdict(self), default=str)
+
+    @classmethod
+    def from_tags(cls, tags: Mapping[str, str], partition: Partition) -> Receipt | None:
+        try:
+            return cls(**json.loads(tags[receipt_tag(partition)]))
+        except (KeyError, TypeError, ValueError):
+            return None

@@ -1,0 +1,27 @@
+"""Links into the tracking UI."""
+
+from __future__ import annotations
+
+from ._store import store_name
+
+_LOCAL_UI = "http://127.0.0.1:5000"
+
+
+def is_served() -> bool:
+    return store_name().startswith(("http://", "https://"))
+
+
+def ui_link(route: str) -> str:
+    """On the tracking server, or for a local store where ``mlflow server`` listens by default."""
+    return f"{store_name().rstrip('/') if is_served() else _LOCAL_UI}/{route}"
+
+
+def run_route(experiment_id: str, run_id: str, artifact: str | None = None) -> str:
+    tail = f"/artifacts/{artifact}" if artifact else ""
+    return f"#/experiments/{experiment_id}/runs/{run_id}{tail}"
+
+
+def view_route(experiment_id: str, key: str) -> str:
+    # Without the workflow type, an experiment opens in the GenAI view and shows no runs.
+    query = f"workflowType=machine_learning&viewStateShareKey={key}"
+    return f"#/experiments/{experiment_id}/runs?{query}"

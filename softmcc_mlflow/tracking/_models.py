@@ -1,0 +1,96 @@
+"""The models that runs carry."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import sys
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import _format as fmt
+from ._read import CandidateRun
+from ._store import is_absent
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities import Run
+
+_MODEL_LIBRARIES = {"sklearn": "scikit-learn"} | {
+    name: name for name in ("pandas", "numpy", "scipy", "xgboost", "lightgbm", "catboost")
+}
+
+
+def log_model(client: MlflowClient, run: Run, estimator: Any, positive_class: Any = None) -> str:
+    """Log a fitted scikit-learn estimator whose pyfunc gives probabilities; return its id.
+
+    ``mlflow.sklearn.log_model`` works through the active run, which threads and workers lack.
+    """
+    import mlflow.sklearn
+    from mlflow.entities import LoggedModelOutput
+    from mlflow.models import Model
+
+    run_id = run.info.run_id
+    model = client.create_logged_model(run.info.experiment_id, "model", source_run_id=run_id)
+    metadata = None if positive_class is None else {fmt.POSITIVE_CLASS: positive_class}
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            path = str(Path(folder, "model"))
+            options = _serialization(estimator)
+            mlflow.sklearn.save_model(
+                estimator,
+                path,
+                mlflow_model=Model(run_id=run_id, model_id=model.model_id, metadata=metadata),
+                pyfunc_predict_fn="predict_proba",
+                # Left to itself MLflow infers these in a subprocess, which takes seconds.
+                pip_requirements=_requirements(options["serialization_format"]),
+                **options,
+            )
+            client.log_model_artifacts(model.model_id, path)
+    except Exception:
+        client.finalize_logged_model(model.model_id, "FAILED")
+        raise
+    client.finalize_logged_model(model.model_id, "READY")
+    client.log_outputs(run_id, [LoggedModelOutput(model.model_id, 0)])
+    return str(model.model_id)
+
+
+def _serialization(estimator: Any) -> dict[str, Any]:
+    """skops, trusting the types that this very model holds; cloudpickle for what it cannot save."""
+    import skops.io
+
+    try:
+        trusted = skops.io.get_untrusted_types(data=skops.io.dumps(estimator))
+    except Exception:
+        return {"serialization_format": "cloudpickle"}
+    # skops stores a class by name, so one from the user's own script could not be loaded again.
+    if {name.split(".")[0] for name in trusted} <= {"builtins", "collections", *_MODEL_LIBRARIES}:
+        return {"serialization_format": "skops", "skops_trusted_types": trusted}
+    return {"serialization_format": "cloudpickle"}
+
+
+def _requirements(serializer: str) -> list[str]:
+    loaded = {name: module for module, name in _MODEL_LIBRARIES.items() if module in sys.modules}
+    pins = [f"{name}=={sys.modules[module].__version__}" for name, module in loaded.items()]
+    return [*pins, f"{serializer}=={importlib.metadata.version(serializer)}"]
+
+
+def is_ready(client: MlflowClient, model_id: str) -> bool:
+    from mlflow.exceptions import MlflowException
+
+    try:
+        return bool(client.get_logged_model(model_id).status == "READY")
+    except MlflowException as error:
+        if is_absent(error):
+            return False
+        raise
+
+
+def models_of(client: MlflowClient, cell: CandidateRun) -> list[str]:
+    """The id of the model that was evaluated, else those of the run's own finished models."""
+    if cell.receipt and cell.receipt.model:
+        ids = [cell.receipt.model]
+    else:
+        outputs = client.get_run(cell.run_id).outputs
+        ids = [output.model_id for output in (outputs.model_outputs if outputs else ())]
+    return [model_id for model_id in dict.fromkeys(ids) if is_ready(client, model_id)]

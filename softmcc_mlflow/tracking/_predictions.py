@@ -1,0 +1,100 @@
+"""One partition's rows, and their Parquet file."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from ..metrics import InputError, Sample, as_array, read_labels, sample_for
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """Checked rows, with the user's names for the two classes."""
+
+    sample: Sample
+    row_id: NDArray[Any] | None = None
+    positive: Any = 1
+    negative: Any = 0
+
+    @classmethod
+    def check(
+        cls,
+        y_true: Any,
+        y_prob: Any,
+        pos_label: Any = None,
+        sample_weight: Any = None,
+        row_id: Any = None,
+    ) -> Predictions:
+        labels = read_labels(y_true, pos_label)
+        sample = sample_for(labels, y_prob, sample_weight)
+        ids = None if row_id is None else _read_row_ids(row_id, len(sample.y))
+        return cls(sample, ids, labels.positive, labels.negative)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """SHA-256 over the labels in order, then the weights and the row ids where given."""
+        digest = hashlib.sha256(self.sample.y.astype(np.uint8).tobytes())
+        if self.sample.w is not None:
+            digest.update(b"weight" + (self.sample.w + 0.0).astype("<f8").tobytes())
+        if self.row_id is not None and self.row_id.dtype.kind == "i":
+            digest.update(b"row_id" + self.row_id.astype("<i8").tobytes())
+        elif self.row_id is not None:
+            digest.update(b"row_id" + "".join(f"{len(i)}:{i}" for i in self.row_id).encode())
+        return digest.hexdigest()
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 over the fingerprint and the probabilities: all that the file holds."""
+        digest = hashlib.sha256(self.fingerprint.encode())
+        digest.update(np.ascontiguousarray(self.sample.p, dtype="<f8").data)
+        return digest.hexdigest()
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        columns = {
+            "label": self.sample.y.astype(np.int8),
+            "probability": self.sample.p,
+            "weight": self.sample.w,
+            "row_id": self.row_id,
+        }
+        return {name: values for name, values in columns.items() if values is not None}
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self._columns())
+
+    def write(self, path: Path) -> None:
+        pq.write_table(pa.table(self._columns()), path, use_dictionary=["label"])
+
+    @classmethod
+    def read(cls, path: Path) -> Predictions:
+        with pq.ParquetFile(path) as file:
+            table = file.read(use_threads=False)
+        found = {name: table[name].to_numpy() for name in table.column_names}
+        return cls.check(
+            found["label"], found["probability"], 1, found.get("weight"), found.get("row_id")
+        )
+
+
+def _read_row_ids(row_id: Any, rows: int) -> NDArray[Any]:
+    """Whole numbers as int64, whatever their width or container; anything else as text."""
+    ids = as_array(row_id, "row_id")
+    if ids.shape != (rows,):
+        raise InputError(f"row_id has shape {ids.shape}. Give one id for each of the {rows} rows.")
+    missing = pd.isna(ids)
+    if missing.any():
+        raise InputError(f"row_id is missing at row {missing.argmax()}. Give every row an id.")
+    if ids.dtype.kind == "O":
+        ids = pd.Series(ids).infer_objects().to_numpy()
+    whole = ids.dtype.kind in "iu" or (ids.dtype.kind == "f" and (ids == np.floor(ids)).all())
+    if whole and ids.min().item() >= -(2**63) and ids.max().item() < 2**63:
+        return ids.astype(np.int64)
+    return np.array([str(value) for value in ids], dtype=object)

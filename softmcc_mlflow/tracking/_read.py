@@ -1,0 +1,203 @@
+"""The one way out: an experiment's runs as candidates, and an account of those left out."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from ..metrics import InputError, check_count, listing, unknown
+from . import _format as fmt
+from ._identity import whole_number
+from ._runs import all_runs, current_test, is_complete
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities import Run
+
+# Runs are left out for these reasons in the ordinary course of things.
+ROUTINE = ("superseded", "deleted", "pruned", "not evaluated")
+
+
+@dataclass(frozen=True)
+class CandidateRun:
+    """One candidate on one repeat of one setting."""
+
+    run: Run
+    setting: str
+    candidate: str
+    repeat: int
+
+    @property
+    def run_id(self) -> str:
+        return str(self.run.info.run_id)
+
+    @property
+    def fingerprint(self) -> str:
+        return str(self.run.data.tags[fmt.FINGERPRINT])
+
+    @property
+    def thresholds(self) -> str:
+        return str(self.run.data.tags.get(fmt.THRESHOLDS, "exact"))
+
+    @cached_property
+    def receipt(self) -> fmt.Receipt | None:
+        return fmt.Receipt.from_tags(self.run.data.tags, "validation")
+
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        """The run's metrics, less any that an overwritten evaluation left behind."""
+        undefined = self.receipt.undefined if self.receipt else []
+        stale = fmt.receipt_tag("test") in self.run.data.tags and not current_test(self.run)
+        return {
+            key: value
+            for key, value in self.run.data.metrics.items()
+            if key not in undefined and not (stale and key.startswith("test_"))
+        }
+
+    def __str__(self) -> str:
+        return f"{self.run_id} ({self.candidate!r}, repeat {self.repeat})"
+
+
+@dataclass(frozen=True)
+class Query:
+    """Which of an experiment's runs to read, and where their identity comes from."""
+
+    setting: str | Sequence[str] | None = None
+    repeat: int | Iterable[int] | None = None
+    candidates: Sequence[str] | None = None
+    filter_string: str = ""
+    candidate_from: str | None = None
+    repeat_from: str | None = None
+
+
+@dataclass(frozen=True)
+class Found:
+    """The newest complete run of each cell, oldest cell first."""
+
+    runs: list[CandidateRun]
+    left_out: dict[str, int]
+    first_started: dict[tuple[str, str], int]
+
+
+def as_candidate(run: Run, query: Query | None = None) -> CandidateRun:
+    query, tags = query or Query(), run.data.tags
+    candidate = tags.get(fmt.CANDIDATE, run.info.run_name)
+    if query.candidate_from:
+        candidate = _field(run, query.candidate_from)
+    repeat = _field(run, query.repeat_from) if query.repeat_from else tags.get(fmt.REPEAT, "0")
+    number = whole_number(repeat, f"{query.repeat_from or fmt.REPEAT} of run {run.info.run_id}")
+    return CandidateRun(run, tags.get(fmt.SETTING, fmt.DEFAULT_SETTING), candidate, number)
+
+
+def _field(run: Run, source: str) -> str:
+    kind, _, key = source.partition(".")
+    holders = {"params": run.data.params, "tags": run.data.tags}
+    if kind not in holders or not key:
+        raise InputError(f"{source!r} names no field. Write params.NAME or tags.NAME.")
+    if key not in holders[kind]:
+        raise InputError(
+            f"Run {run.info.run_id} has no {source}. Set it, or leave the run out with a filter."
+        )
+    return str(holders[kind][key])
+
+
+def _trial(run: Run) -> tuple[str | None, str | None]:
+    return run.data.tags.get(fmt.SETTING), run.data.tags.get(fmt.TRIAL)
+
+
+def _unfit(run: Run, open_trials: set[tuple[str | None, str | None]]) -> str | None:
+    """Why a run cannot be a candidate, if it cannot."""
+    if run.info.lifecycle_stage != "active":
+        return "deleted"
+    fmt.check_version(run.data.tags, f"Run {run.info.run_id}")
+    if run.info.status == "KILLED" and fmt.TRIAL in run.data.tags:
+        return "pruned"
+    if run.info.status in ("FAILED", "KILLED"):
+        return str(run.info.status).lower()
+    if _trial(run) in open_trials:
+        return "in an unfinished trial"
+    if is_complete(run):
+        return None
+    begun = (
+        any(tag.startswith("softmcc.") for tag in run.data.tags) or "softmcc" in run.data.metrics
+    )
+    return "half-written" if begun else "not evaluated"
+
+
+def find_runs(client: MlflowClient, experiment_id: str, query: Query) -> Found:
+    """Read every page. No artifact is touched."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        found = all_runs(client, experiment_id, query.filter_string or "", deleted_too=True)
+        runs = [run for run in found if fmt.ROLE not in run.data.tags]
+    except MlflowException as error:
+        if query.filter_string and error.error_code == "INVALID_PARAMETER_VALUE":
+            raise InputError(
+                f"MLflow cannot read the filter {query.filter_string!r}: {error.message} "
+                "A valid one is: params.model = 'hgb' and metrics.auroc > 0.8"
+            ) from None
+        raise
+    open_trials = {
+        _trial(run)
+        for run in runs
+        if fmt.TRIAL in run.data.tags
+        and run.info.status == "RUNNING"
+        and run.info.lifecycle_stage == "active"
+    }
+    settings = _names(query.setting)
+    left_out: Counter[str] = Counter()
+    cells: dict[tuple[str, str, int], CandidateRun] = {}
+    first_started: dict[tuple[str, str], int] = {}
+    for run in runs:
+        if settings and run.data.tags.get(fmt.SETTING, fmt.DEFAULT_SETTING) not in settings:
+            continue
+        if reason := _unfit(run, open_trials):
+            left_out[reason] += 1
+            continue
+        cell = as_candidate(run, query)
+        key = (cell.setting, cell.candidate, cell.repeat)
+        first_started.setdefault(key[:2], run.info.start_time)
+        if key in cells:
+            left_out["superseded"] += 1
+        cells[key] = cell
+    known = dict.fromkeys(r.data.tags[fmt.SETTING] for r in runs if fmt.SETTING in r.data.tags)
+    for setting in settings or ():
+        if setting not in known:
+            raise unknown("setting", setting, known)
+    return Found(_narrow(list(cells.values()), query), dict(left_out), first_started)
+
+
+def _names(value: object) -> list[str] | None:
+    if value is None:
+        return None
+    many = isinstance(value, Iterable) and not isinstance(value, str)
+    return [str(name) for name in (value if many else [value])]  # type: ignore[attr-defined]
+
+
+def _narrow(runs: list[CandidateRun], query: Query) -> list[CandidateRun]:
+    if runs and (names := _names(query.candidates)) is not None:
+        known = dict.fromkeys(run.candidate for run in runs)
+        for name in names:
+            if name not in known:
+                raise unknown("candidate", name, known)
+        wanted = set(names)
+        runs = [run for run in runs if run.candidate in wanted]
+    if runs and query.repeat is not None:
+        given = query.repeat if isinstance(query.repeat, Iterable) else [query.repeat]
+        repeats, held = {check_count("repeat", r, 0) for r in given}, {r.repeat for r in runs}
+        if repeats - held:
+            raise InputError(
+                f"No run has repeat {listing(sorted(repeats - held))}. "
+                f"Choose from: {listing(sorted(held), 20)}."
+            )
+        runs = [run for run in runs if run.repeat in repeats]
+    return runs
+
+
+def describe_left_out(left_out: dict[str, int]) -> str:
+    counts = ", ".join(f"{count} {reason}" for reason, count in left_out.items())
+    return f"Runs left out: {counts}." if counts else ""

@@ -1,0 +1,141 @@
+"""The way to the tracking store, and its failures as errors that a user can act on."""
+
+from __future__ import annotations
+
+import os
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from ..metrics import InputError, SoftMCCError, listing
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_USER_INFO = re.compile(r"(?<=://)[^\s]*@")
+_SECRET_OPTION = re.compile(r"(?i)([?&;][\w.-]*(?:password|pwd|token|secret|key|sig)\w*=)[^&;\s]+")
+_PROBE_SECONDS = 10
+_ENVIRONMENT = threading.RLock()
+_reached_databases: set[str] = set()
+
+
+class StoreError(SoftMCCError):
+    """The tracking server, the registry or an artifact could not be read or written."""
+
+
+def redact(text: str) -> str:
+    """Text with the credentials taken out of any URI in it."""
+    return _SECRET_OPTION.sub(r"\1***", _USER_INFO.sub("", text))
+
+
+def store_name() -> str:
+    import mlflow
+
+    return redact(mlflow.get_tracking_uri())
+
+
+@contextmanager
+def connect(doing: str, *, probe: bool = True) -> Iterator[MlflowClient]:
+    """A client for MLflow's current tracking URI. ``doing`` completes "Could not ..."."""
+    import mlflow
+    from mlflow.exceptions import MlflowException
+    from sqlalchemy.exc import SQLAlchemyError
+
+    try:
+        if probe:
+            _probe(mlflow.get_tracking_uri())
+        yield mlflow.MlflowClient()
+    except (MlflowException, SQLAlchemyError, OSError) as error:
+        # The original error is dropped because its text may hold the URI's password.
+        raise StoreError(f"Could not {doing} at {store_name()}: {explain(error)}") from None
+
+
+def explain(error: Exception) -> str:
+    """The cause and the fix of a failure inside MLflow, without credentials."""
+    text = redact(" ".join(str(error).split()))[:600]
+    code = getattr(error, "error_code", "")
+    if code == "PERMISSION_DENIED" or re.search(r"\b403 (!=|Client Error)", text):
+        return "permission denied. Ask for edit rights on the experiment and the registered model."
+    if code == "UNAUTHENTICATED" or re.search(r"\b401 (!=|Client Error)", text):
+        return "not signed in. Set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
+    if re.search(r"(?i)connection (refused|aborted|reset)|max retries exceeded|timed out", text):
+        return f"the server does not answer. Start it or correct the tracking URI. ({text})"
+    return text
+
+
+def _probe(uri: str) -> None:
+    """Fail in seconds on a server that is down, where MLflow would retry for minutes."""
+    if uri.startswith(("http://", "https://")):
+        import requests
+        from mlflow.utils.credentials import get_default_host_creds
+
+        verify = get_default_host_creds(uri).verify
+        try:
+            requests.get(f"{uri.rstrip('/')}/health", timeout=_PROBE_SECONDS, verify=verify)
+        except requests.exceptions.SSLError:
+            return  # something answers; MLflow knows about client certificates and will say more
+        except (requests.ConnectionError, requests.Timeout):
+            raise OSError(
+                "the server does not answer. Start it or correct the tracking URI."
+            ) from None
+    elif uri.startswith(("postgresql", "mysql", "mssql")) and uri not in _reached_databases:
+        from sqlalchemy import NullPool, create_engine
+
+        try:
+            create_engine(uri, poolclass=NullPool).connect().close()
+        except ImportError as error:
+            raise OSError(f"{error}. Install the database's driver.") from None
+        _reached_databases.add(uri)
+
+
+def is_absent(error: Exception) -> bool:
+    return getattr(error, "error_code", "") == "RESOURCE_DOES_NOT_EXIST"
+
+
+def experiment_id(client: MlflowClient, experiment: str | int, *, create: bool = False) -> str:
+    """The id of an experiment given by name or by id. A name wins over an id that reads alike."""
+    from mlflow.exceptions import MlflowException
+
+    if not isinstance(experiment, (str, int)) or not str(experiment).strip():
+        raise InputError(f"experiment must be a name or an id, not {experiment!r}.")
+    name = str(experiment)
+    found = client.get_experiment_by_name(name) if isinstance(experiment, str) else None
+    if found is None and name.isascii() and name.isdigit():
+        try:
+            found = client.get_experiment(name)
+        except MlflowException as error:
+            if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+                raise
+    if found is None and create and isinstance(experiment, str):
+        try:
+            return client.create_experiment(name)
+        except MlflowException:
+            found = client.get_experiment_by_name(name)  # another writer may have been first
+            if found is None:
+                raise
+    if found is None:
+        known = listing(repr(e.name) for e in client.search_experiments(max_results=200))
+        raise InputError(
+            f"There is no experiment {name!r} at {store_name()}, which has {known or 'none'}. "
+            "Check the name and the tracking URI."
+        )
+    if found.lifecycle_stage != "active":
+        raise InputError(f"Experiment {name!r} is deleted. Restore it or use another name.")
+    return str(found.experiment_id)
+
+
+@contextmanager
+def environment(name: str, value: str) -> Iterator[None]:
+    """One of MLflow's environment switches, set for the length of a call."""
+    with _ENVIRONMENT:
+        before = os.environ.get(name)
+        os.environ[name] = value
+        try:
+            yield
+        finally:
+            if before is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = before

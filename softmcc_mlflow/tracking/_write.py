@@ -1,0 +1,266 @@
+"""The one way in: an evaluation is written to a run here, whoever made it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from ..metrics import (
+    OPTIONAL_KEYS,
+    InputError,
+    Scores,
+    Thresholds,
+    mcc_at,
+    score_sample,
+    threshold_mode,
+)
+from . import _format as fmt
+from ._artifacts import is_uploaded, repository, upload
+from ._identity import Identity
+from ._predictions import Predictions
+from ._runs import current_test, is_complete, log_batch, new_run, validation_key
+from ._store import connect
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities import Run
+
+# Scores that tune a threshold on the rows they judge have no place among test figures.
+_TEST_KEYS = ("softmcc", "auprc", "auroc", "brier", "mcc_05")
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Predictions, and all that decides how they are stored."""
+
+    predictions: Predictions
+    identity: Identity = field(default_factory=Identity)
+    partition: fmt.Partition = "validation"
+    thresholds: Thresholds | None = None
+    store_predictions: bool = True
+    overwrite: bool = False
+    model_id: str | None = None
+    output_column: str | None = None
+
+    def __post_init__(self) -> None:
+        fmt.partition_name(self.partition)
+        threshold_mode("exact" if self.thresholds is None else self.thresholds)
+        self.identity.tags()
+        for name in ("store_predictions", "overwrite"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An evaluation scored for one run and checked against it. Nothing is written yet."""
+
+    run: Run
+    evaluation: Evaluation
+    scores: Scores
+    metrics: dict[str, float]
+    tags: dict[str, str]
+    already_there: bool
+    replaces: bool
+
+    def write(
+        self,
+        client: MlflowClient,
+        extra: Mapping[str, float] | None = None,
+        *,
+        metrics: bool = True,
+    ) -> None:
+        """Upload first and mark complete last, so that no reader counts half a run.
+
+        ``metrics=False`` leaves the metrics to a caller that will log them straight afterwards.
+        """
+        run, run_id, partition = self.run, self.run.info.run_id, self.evaluation.partition
+        model_id = self.evaluation.model_id
+        new = {k: v for k, v in (extra or {}).items() if run.data.metrics.get(k) != v}
+        if self.already_there:
+            if self.evaluation.store_predictions and not is_uploaded(run, partition):
+                upload(run, partition, self.evaluation.predictions)
+            tags = {k: v for k, v in self.tags.items() if run.data.tags.get(k) != v}
+            if tags or (metrics and new):
+                log_batch(client, run_id, new if metrics else {}, tags, None, model_id)
+            return
+        if self.replaces:
+            self._withdraw(client)
+        if self.evaluation.store_predictions:
+            upload(run, partition, self.evaluation.predictions)
+        # Old values must not stand beside new tags, not even until the caller logs its own.
+        now = metrics or any(key in run.data.metrics for key in self.metrics)
+        log_batch(client, run_id, self.metrics | new if now else {}, self.tags, None, model_id)
+
+    def _withdraw(self, client: MlflowClient) -> None:
+        run, partition = self.run, self.evaluation.partition
+        if partition == "validation":
+            client.delete_tag(run.info.run_id, fmt.FINGERPRINT)
+        else:  # a receipt that follows no validation hides the test figures
+            stale = fmt.Receipt("", False, None, None, []).to_tag()
+            log_batch(client, run.info.run_id, tags={fmt.receipt_tag("test"): stale})
+        if not self.evaluation.store_predictions and is_uploaded(run, partition):
+            repository(run).delete_artifacts(fmt.artifact_path(partition))
+
+
+def prepare(run: Run, evaluation: Evaluation) -> Entry:
+    """Score an evaluation, and refuse it if it would clash with what the run holds."""
+    run_id, partition = run.info.run_id, evaluation.partition
+    fmt.check_version(run.data.tags, f"Run {run_id}")
+    if fmt.ROLE in run.data.tags:
+        raise InputError(
+            f"Run {run_id} is a SoftMCC {run.data.tags[fmt.ROLE]} run, not a candidate. "
+            "Start a run for each candidate and repeat."
+        )
+    rows = evaluation.predictions
+    tags = evaluation.identity.tags_on(run)
+    if partition == "validation":
+        mode = evaluation.thresholds or "exact"
+        scores = score_sample(rows.sample, mode)
+        tags |= {fmt.THRESHOLDS: mode, fmt.FINGERPRINT: rows.fingerprint}
+        occupied, old = is_complete(run), fmt.Receipt.from_tags(run.data.tags, partition)
+    else:
+        scores = _test_scores(run, evaluation, tags)
+        old = current_test(run)
+        occupied = old is not None and "test_mcc" in run.data.metrics
+    metrics = dict(scores) | scores.diagnostics
+    receipt = fmt.Receipt(
+        digest=rows.digest,
+        stored=evaluation.store_predictions,
+        positive=rows.positive,
+        negative=rows.negative,
+        undefined=[k for k in OPTIONAL_KEYS if partition == "validation" and k not in metrics],
+        model=evaluation.model_id,
+        output_column=evaluation.output_column,
+        follows=validation_key(run) if partition == "test" else None,
+    )
+    changed = [tag for tag, value in tags.items() if run.data.tags.get(tag, value) != value]
+    if old is None or old.digest != receipt.digest:
+        changed.insert(0, "the predictions")
+    if occupied and changed and not evaluation.overwrite:
+        raise InputError(
+            f"Run {run_id} already holds a different {partition} evaluation (changed: "
+            f"{', '.join(changed)}). Use a new run for each candidate and repeat, or pass "
+            "overwrite=True."
+        )
+    same = occupied and not evaluation.overwrite
+    if same and old:
+        receipt = replace(
+            old, stored=old.stored or receipt.stored, model=old.model or receipt.model
+        )
+    tags |= {fmt.receipt_tag(partition): receipt.to_tag(), fmt.FORMAT: str(fmt.VERSION)}
+    return Entry(run, evaluation, scores, metrics, tags, same, occupied and not same)
+
+
+def _test_scores(run: Run, evaluation: Evaluation, tags: Mapping[str, str]) -> Scores:
+    run_id, held, rows = run.info.run_id, run.data.tags, evaluation.predictions
+    if not is_complete(run):
+        raise InputError(
+            f"Run {run_id} has no validation evaluation, and test_mcc needs its threshold. "
+            "Log the validation partition to the same run first."
+        )
+    given = {**tags, fmt.THRESHOLDS: evaluation.thresholds or held.get(fmt.THRESHOLDS)}
+    for tag, value in given.items():
+        if held.get(tag, value) != value:
+            raise InputError(
+                f"Run {run_id} has {tag} {held[tag]!r}, not {value!r}. Log the test partition to "
+                "the run that holds its validation partition."
+            )
+    validation = fmt.Receipt.from_tags(held, "validation")
+    if validation and str(validation.positive) == str(rows.negative):
+        raise InputError(
+            f"Run {run_id} was validated with {validation.positive!r} as positive, not "
+            f"{rows.positive!r}. Pass the same pos_label for both partitions."
+        )
+    scores = score_sample(rows.sample, "exact")
+    at_threshold = mcc_at(rows.sample, run.data.metrics["mcc_best_threshold"])
+    return Scores({"test_mcc": at_threshold} | {f"test_{key}": scores[key] for key in _TEST_KEYS})
+
+
+def write(client: MlflowClient, run_id: str, evaluation: Evaluation) -> Scores:
+    entry = prepare(client.get_run(run_id), evaluation)
+    entry.write(client)
+    return entry.scores
+
+
+def log_predictions(
+    y_true: Any,
+    y_prob: Any,
+    *,
+    run_id: str | None = None,
+    candidate: str | None = None,
+    repeat: int | None = None,
+    setting: str | None = None,
+    partition: fmt.Partition = "validation",
+    family: str | None = None,
+    order: int | None = None,
+    pos_label: Any = None,
+    sample_weight: Any = None,
+    row_id: Any = None,
+    thresholds: Thresholds | None = None,
+    store_predictions: bool = True,
+    overwrite: bool = False,
+    model_id: str | None = None,
+) -> Scores:
+    """Score predictions and store them in a run, which makes that run a candidate.
+
+    Use it in a training loop that already has labels and probabilities in hand.
+
+    Parameters
+    ----------
+    y_true, y_prob, pos_label, sample_weight
+        As for :func:`soft_mcc`.
+    run_id : str, optional
+        By default the active run; with none, a new run in the current experiment.
+    candidate, repeat, setting : optional
+        The run's cell. By default the run's ``softmcc.*`` tags, else its name, 0 and "default".
+    partition : {"validation", "test"}
+        "test" logs ``test_mcc`` at the run's validation threshold. No ranking reads it.
+    family : str, optional
+        Groups settings that share a source, for the stability report.
+    order : int, optional
+        The declaration order, which breaks exact ties. By default, by start time.
+    row_id : array-like of shape (n,), optional
+        Lets a ranking prove that two runs scored the same rows, and not only the same labels.
+    thresholds : {"exact", "quantile"}, optional
+        As for :func:`score`; "exact" by default.
+    store_predictions : bool
+        False logs the scores alone. The stability job needs the predictions.
+    overwrite : bool
+        Replace a different evaluation of the same partition instead of refusing.
+    model_id : str, optional
+        The logged model behind the predictions, if the run did not log it itself.
+
+    Returns
+    -------
+    Scores
+        By the keys that were logged.
+    """
+    evaluation = Evaluation(
+        Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id),
+        Identity(candidate, repeat, setting, family, order),
+        partition,
+        thresholds,
+        store_predictions,
+        overwrite,
+        model_id,
+    )
+    import mlflow
+    from mlflow.tracking.fluent import _get_experiment_id
+
+    active = mlflow.active_run()
+    run_id = run_id or (active.info.run_id if active else None)
+    with connect("log the predictions") as client:
+        if model_id is not None:
+            client.get_logged_model(model_id)  # fails before anything is written
+        if run_id is not None:
+            return write(client, run_id, evaluation)
+        if partition == "test":
+            raise InputError(
+                "There is no active run, and the test partition belongs with its validation "
+                "partition. Log both inside one mlflow.start_run(), or pass run_id."
+            )
+        name = evaluation.identity.tags().get(fmt.CANDIDATE)
+        with new_run(client, _get_experiment_id(), name, {}) as run:
+            return write(client, run.info.run_id, evaluation)
