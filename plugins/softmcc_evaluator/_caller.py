@@ -1,0 +1,38 @@
+"""What MLflow does not tell an evaluator about the call, read from the call stack."""
+
+from __future__ import annotations
+
+import inspect
+from types import FrameType
+
+NAME = "softmcc"
+
+
+def _mlflow_frame(function: str) -> FrameType | None:
+    frame = inspect.currentframe()
+    while frame is not None:
+        module = frame.f_globals.get("__name__")
+        if frame.f_code.co_name == function and module == "mlflow.models.evaluation.base":
+            return frame
+        frame = frame.f_back
+    return None
+
+
+def was_named() -> bool:
+    """Whether the user asked for this evaluator, by ``evaluators`` or by a config section.
+
+    With ``evaluators=None`` MLflow runs every installed plugin. Only then does it consult
+    ``can_evaluate`` while it is still resolving the evaluators.
+    """
+    resolving = _mlflow_frame("resolve_evaluators_and_configs")
+    if resolving is None:
+        return True
+    config = resolving.f_back.f_locals.get("evaluator_config") if resolving.f_back else None
+    return isinstance(config, dict) and isinstance(config.get(NAME), dict)
+
+
+def runs_beside_builtin() -> bool:
+    """Whether one of MLflow's own evaluators takes part in the same call."""
+    frame = _mlflow_frame("_evaluate")
+    names = frame.f_locals.get("evaluator_name_list", ()) if frame else ()
+    return not {"default", "classifier"}.isdisjoint(names)

@@ -1,0 +1,124 @@
+"""One evaluation: from MLflow's model and dataset to a candidate run."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pandas as pd
+from mlflow.models.evaluation.artifacts import ImageEvaluationArtifact, ParquetEvaluationArtifact
+from mlflow.models.evaluation.base import EvaluationResult
+
+from softmcc_mlflow import tracking
+from softmcc_mlflow.metrics import InputError, read_labels, unknown
+
+from ._caller import runs_beside_builtin
+from ._config import Config, read_config
+
+
+def evaluate(
+    *,
+    model_type: str | None,
+    dataset: Any,
+    run_id: str,
+    evaluator_config: dict[str, Any] | None,
+    model: Any = None,
+    model_id: str | None = None,
+    predictions: str | None = None,
+    extra_metrics: Any = None,
+    custom_artifacts: Any = None,
+    **_: Any,
+) -> EvaluationResult:
+    if model_type not in ("classifier", None) or not dataset.has_targets:
+        raise InputError(
+            f"The softmcc evaluator scores binary classifiers, and model_type is {model_type!r}. "
+            "Pass model_type='classifier' and targets."
+        )
+    config = read_config(evaluator_config)
+    rows = _predict(model, dataset, predictions, config)
+    with tracking.connect("read the run", probe=False) as client:
+        linked = getattr(model, "model_id", None) or model_id
+        if linked and linked != model_id and not tracking.is_ready(client, linked):
+            linked = None  # a model loaded from a folder remembers an id from another store
+        evaluation = tracking.Evaluation(
+            rows,
+            tracking.Identity(
+                config.candidate, config.repeat, config.setting, config.family, config.order
+            ),
+            config.partition,
+            config.thresholds,
+            config.store_predictions,
+            config.overwrite,
+            linked,
+            predictions,
+        )
+        entry = tracking.prepare(client.get_run(run_id), evaluation)
+
+    extra: dict[str, float] = {}
+    artifacts: dict[str, Any] = {}
+    # A built-in evaluator in the same call logs these itself, under the same keys.
+    if (extra_metrics or custom_artifacts) and not runs_beside_builtin():
+        from ._extras import Extras
+
+        theirs = Extras(rows.sample.p, entry.metrics).evaluate(
+            model_type=model_type,
+            dataset=dataset,
+            run_id=run_id,
+            evaluator_config={"col_mapping": config.col_mapping},
+            model=model,
+            extra_metrics=extra_metrics,
+            custom_artifacts=custom_artifacts,
+            predictions=predictions,
+        )
+        prefix = "test_" if config.partition == "test" else ""
+        extra = {prefix + k: float(v) for k, v in theirs.metrics.items() if math.isfinite(v)}
+        artifacts |= theirs.artifacts
+
+    root, name = entry.run.info.artifact_uri, f"softmcc_{config.partition}"
+    with tracking.connect("log the evaluation", probe=False) as client:
+        if config.log_figure:
+            from softmcc_mlflow.report import evaluation_figure
+
+            threshold = (entry.run.data.metrics | entry.metrics)["mcc_best_threshold"]
+            path = f"softmcc/{config.partition}.png"
+            client.log_figure(run_id, evaluation_figure(rows.sample, threshold), path)
+            artifacts[f"{name}_figure"] = ImageEvaluationArtifact(f"{root}/{path}")
+            artifacts[f"{name}_figure"].content  # noqa: B018  (save() needs it loaded)
+        # Given a model id, MLflow logs the returned metrics itself as soon as this returns.
+        entry.write(client, extra, metrics=model_id is None)
+    if config.store_predictions:
+        uri = f"{root}/{tracking.fmt.artifact_path(config.partition)}"
+        artifacts[name] = ParquetEvaluationArtifact(uri, rows.to_frame())
+    return EvaluationResult(entry.metrics | extra, artifacts, run_id)
+
+
+def _predict(model: Any, dataset: Any, column: str | None, config: Config) -> tracking.Predictions:
+    labels = read_labels(dataset.labels_data, config.pos_label)
+    classes, hard = (labels.positive, labels.negative), config.allow_hard_predictions
+    if model is not None:
+        p = tracking.predict_probabilities(
+            model, dataset.features_data, *classes, column=column, allow_hard=hard
+        )
+    elif dataset.predictions_data is not None:
+        source = f"The column {dataset.predictions_name!r}"
+        p = tracking.read_output(dataset.predictions_data, *classes, source, allow_hard=hard)
+    else:
+        raise InputError("There is nothing to score. Pass a model, or predictions='COLUMN'.")
+    weights = config.sample_weights if config.sample_weight is None else config.sample_weight
+    return tracking.Predictions.check(
+        dataset.labels_data,
+        p,
+        config.pos_label,
+        _values(weights, dataset.features_data),
+        _values(config.row_id, dataset.features_data),
+    )
+
+
+def _values(option: Any, features: Any) -> Any:
+    """An option given as values, or as the name of a column of the data."""
+    if not isinstance(option, str):
+        return option
+    columns = list(features.columns) if isinstance(features, pd.DataFrame) else []
+    if option not in columns:
+        raise unknown("column", option, columns)
+    return features[option]

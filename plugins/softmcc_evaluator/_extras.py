@@ -1,0 +1,42 @@
+"""``extra_metrics`` and ``custom_artifacts``, run on the probabilities by MLflow's own code."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from mlflow.metrics import MetricValue
+from mlflow.models.evaluation.base import EvaluationResult
+from mlflow.models.evaluation.default_evaluator import BuiltInEvaluator
+
+from softmcc_mlflow.metrics import Floats, InputError, listing
+
+
+class Extras(BuiltInEvaluator):
+    """Returns the user's metrics without logging them, and logs the user's artifacts."""
+
+    def __init__(self, probabilities: Floats, ours: Mapping[str, float]) -> None:
+        super().__init__()
+        self._probabilities, self._ours = pd.Series(probabilities), ours
+
+    @classmethod
+    def can_evaluate(cls, *, model_type: Any, evaluator_config: Any, **kwargs: Any) -> bool:
+        return True
+
+    def _evaluate(
+        self, model: Any, extra_metrics: Any, custom_artifacts: Any = None, **kwargs: Any
+    ) -> EvaluationResult:
+        if clash := [metric.name for metric in extra_metrics if metric.name in self._ours]:
+            raise InputError(
+                f"The softmcc evaluator already logs {listing(clash)}. Rename the extra metric."
+            )
+        self.metrics_values |= {
+            key: MetricValue(aggregate_results={key: value}) for key, value in self._ours.items()
+        }
+        targets = self.dataset.labels_data
+        self.evaluate_metrics(extra_metrics, self._probabilities, targets)
+        self.evaluate_and_log_custom_artifacts(custom_artifacts, self._probabilities, targets)
+        self._update_aggregate_metrics()
+        theirs = {k: v for k, v in self.aggregate_metrics.items() if k not in self._ours}
+        return EvaluationResult(theirs, self.artifacts)
