@@ -1,0 +1,122 @@
+"""The gate on arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..metrics import (
+    InputError,
+    Labels,
+    Sample,
+    Thresholds,
+    read_labels,
+    sample_for,
+    score_sample,
+    threshold_mode,
+)
+from ..stats import VALIDATION_RATIO
+from ._gate import Contender, Policy, Rules, Verdict, judge
+
+
+def challenge(
+    y_true: Any,
+    incumbent: Any,
+    challengers: Mapping[str, Any],
+    *,
+    selector: str = "softmcc",
+    alpha: float = 0.05,
+    policy: Policy = "significant",
+    margin: float = 0.0,
+    floors: Mapping[str, float] | None = None,
+    pos_label: Any = None,
+    sample_weight: Any = None,
+    thresholds: Thresholds = "exact",
+    validation_ratio: float = VALIDATION_RATIO,
+    seed: int = 0,
+) -> Verdict:
+    """Decide whether any challenger has earned the incumbent's place. Nothing is read or written.
+
+    Parameters
+    ----------
+    y_true : array-like, or a list with one array for each repeat
+        With a list, the probabilities and the weights are lists of the same shape.
+    incumbent : probabilities, or None
+        With None, the best challenger wins if it beats a constant forecast.
+    challengers : mapping of name to probabilities
+        On the same rows as the incumbent. Exact ties go to the first.
+    selector : str
+    alpha : float
+        The greatest chance of promoting when no challenger is truly better.
+    policy : {"significant", "margin", "best"}
+        Win by a paired test, by an observed lead of at least ``margin``, or by any lead.
+    margin : float
+        In the selector's units. Under "significant", the lead must significantly exceed it.
+    floors : mapping of metric key to value, optional
+        The worst mean that a challenger may have: a least AUROC, or a greatest Brier.
+    pos_label, sample_weight, thresholds
+        As for :func:`score`.
+    validation_ratio : float
+        Validation rows for each training row, which sets how much repeats overlap.
+    seed : int
+        For the bootstrap.
+
+    Examples
+    --------
+    >>> y = [0, 0, 0, 1] * 50
+    >>> challenge(y, [0.2, 0.3, 0.4, 0.3] * 50, {"new": [0.1, 0.1, 0.2, 0.8] * 50}).winner
+    'new'
+    """
+    rules = Rules(selector, policy, alpha, margin, floors or {}, validation_ratio, seed)
+    mode = threshold_mode(thresholds)
+    if not hasattr(challengers, "items") or not len(challengers):
+        raise InputError("challengers must map at least one name to probabilities: {'new': p}.")
+    repeated = _is_repeated(y_true)
+    labels = [read_labels(y, pos_label) for y in (y_true if repeated else [y_true])]
+
+    def by_repeat(values: Any, what: str) -> Sequence[Any]:
+        if values is None or not repeated:
+            return [values] * len(labels)
+        if not _is_repeated(values) or len(values) != len(labels):
+            raise InputError(f"y_true has {len(labels)} repeats. Give as many arrays for {what}.")
+        return list(values)
+
+    weights = by_repeat(sample_weight, "sample_weight")
+
+    def contender(name: str, what: str, probabilities: Any) -> Contender:
+        rows = zip(labels, by_repeat(probabilities, what), weights, strict=True)
+        return scored(name, [_sample(what, *row) for row in rows], mode, rules)
+
+    return judge(
+        None if incumbent is None else contender("incumbent", "the incumbent", incumbent),
+        [contender(name, f"challenger {name!r}", p) for name, p in challengers.items()],
+        rules,
+        mode,
+    )
+
+
+def scored(name: str, samples: Sequence[Sample], thresholds: Thresholds, rules: Rules) -> Contender:
+    """A contender from its rows. The costly diagnostics are computed only for a floor."""
+    metrics = []
+    for sample in samples:
+        scores = score_sample(sample, thresholds)
+        wanted = any(key not in scores for key in rules.floors)
+        metrics.append(dict(scores) | (scores.diagnostics if wanted else {}))
+    return Contender(name, metrics, samples.__getitem__)
+
+
+def _sample(what: str, labels: Labels, probabilities: Any, weights: Any) -> Sample:
+    try:
+        return sample_for(labels, probabilities, weights)
+    except InputError as error:
+        raise InputError(f"For {what}: {error}") from None
+
+
+def _is_repeated(values: Any) -> bool:
+    """Whether this holds an array for each repeat, rather than one value for each row."""
+    listed = isinstance(values, (list, tuple)) or (
+        isinstance(values, np.ndarray) and values.ndim > 0
+    )
+    return bool(listed and len(values) and np.size(values[0]) > 1)

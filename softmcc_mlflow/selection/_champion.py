@@ -1,0 +1,168 @@
+"""The champion in use: probabilities, and decisions at its own threshold."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .. import tracking
+from ..metrics import Floats, InputError
+from ..tracking import fmt
+from . import _versions as versions
+
+if TYPE_CHECKING:
+    from mlflow.entities.model_registry import ModelVersion
+
+
+@dataclass(frozen=True)
+class Champion:
+    """A registered version with the threshold and the labels that it was validated with.
+
+    Attributes
+    ----------
+    model_name, version, candidate, selector
+        Which model this is, and what chose it.
+    threshold : float
+        The MCC-optimal threshold on the validation rows of the run that gave the model.
+    pos_label, neg_label
+        The user's own labels.
+    scores : dict
+        Each selector's mean over the repeats.
+    evidence : dict
+        The fields of the :class:`Verdict` that promoted it.
+    predecessor : int or None
+        The version that it replaced.
+    """
+
+    model_name: str
+    version: int
+    candidate: str
+    selector: str
+    threshold: float
+    pos_label: Any
+    neg_label: Any
+    scores: dict[str, float]
+    evidence: dict[str, Any]
+    predecessor: int | None
+    _output_column: str | None = field(default=None, repr=False)
+    _model: Any = field(default=None, repr=False, compare=False)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """The probability of ``pos_label`` for each row, shaped (n,)."""
+        return tracking.predict_probabilities(
+            self._model, X, self.pos_label, self.neg_label, column=self._output_column
+        )
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """``pos_label`` where the probability is at or above the threshold, else ``neg_label``."""
+        return self._decide(self.predict_proba(X))
+
+    def _decide(self, probability: Floats) -> NDArray[Any]:
+        labels = pd.Series([self.neg_label, self.pos_label]).to_numpy()
+        return np.asarray(labels[(probability >= self.threshold).astype(np.intp)])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
+    def export(self, path: str | Path) -> None:
+        """Save an MLflow model for ``mlflow models serve`` that answers with both.
+
+        Its output has the columns ``probability`` and ``decision``. ``path`` must not exist.
+        """
+        import mlflow.artifacts
+        import mlflow.pyfunc
+
+        from .. import __version__
+
+        target = Path(path)
+        if target.exists():
+            raise InputError(f"{target} already exists. Export to a new folder.")
+        with tempfile.TemporaryDirectory() as folder:
+            data, model = Path(folder, "champion"), Path(folder, "export")
+            with (
+                tracking.connect("download the champion"),
+                tracking.environment("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false"),
+            ):
+                uri = f"models:/{self.model_name}/{self.version}"
+                mlflow.artifacts.download_artifacts(uri, dst_path=str(data / "model"))
+            fields = self.to_dict() | {"_output_column": self._output_column}
+            (data / "champion.json").write_text(json.dumps(fields), encoding="utf-8")
+            needs = (data / "model" / "requirements.txt").read_text(encoding="utf-8").splitlines()
+            mlflow.pyfunc.save_model(
+                str(model),
+                loader_module="softmcc_mlflow.selection",
+                data_path=str(data),
+                pip_requirements=[*needs, f"softmcc-mlflow>={__version__}"],
+            )
+            shutil.move(model, target)
+
+
+@dataclass(frozen=True)
+class _Served:
+    champion: Champion
+
+    def predict(self, model_input: Any) -> pd.DataFrame:
+        probability = self.champion.predict_proba(model_input)
+        decision = self.champion._decide(probability)
+        return pd.DataFrame({"probability": probability, "decision": decision})
+
+
+def _load_pyfunc(data_path: str) -> _Served:
+    """MLflow calls this, by this name, to load an exported champion."""
+    import mlflow.pyfunc
+
+    fields = json.loads(Path(data_path, "champion.json").read_text(encoding="utf-8"))
+    return _Served(Champion(**fields, _model=mlflow.pyfunc.load_model(f"{data_path}/model")))
+
+
+def _champion(version: ModelVersion, alias: str, model: Any) -> Champion:
+    if versions.THRESHOLD not in version.tags:
+        raise InputError(
+            f"Version {version.version} of {version.name!r} was not promoted by SoftMCC, so it "
+            "has no threshold. Load it with mlflow.pyfunc.load_model, or promote a candidate."
+        )
+    return Champion(
+        version.name,
+        int(version.version),
+        version.tags[fmt.CANDIDATE],
+        version.tags[versions.SELECTOR],
+        float(version.tags[versions.THRESHOLD]),
+        versions.json_tag(version, versions.POS_LABEL),
+        versions.json_tag(version, versions.NEG_LABEL),
+        versions.json_tag(version, versions.SCORES),
+        versions.json_tag(version, versions.EVIDENCE),
+        versions.json_tag(version, versions.predecessor_tag(alias)),
+        version.tags.get(versions.OUTPUT_COLUMN),
+        model,
+    )
+
+
+def describe_champion(model_name: str, alias: str) -> dict[str, Any]:
+    """The champion's facts, without loading its model."""
+    versions.check_names(model_name, alias)
+    with tracking.connect(f"read the champion of {model_name!r}") as client:
+        return _champion(
+            versions.champion_version(client, model_name, alias), alias, None
+        ).to_dict()
+
+
+def load_champion(model_name: str, *, alias: str = "champion") -> Champion:
+    """Load the version that the alias points at now.
+
+    The result keeps that version, with its own threshold, wherever the alias moves later.
+    """
+    versions.check_names(model_name, alias)
+    with tracking.connect(f"load the champion of {model_name!r}") as client:
+        version = versions.champion_version(client, model_name, alias)
+        try:
+            return _champion(version, alias, versions.load(versions.version_uri(version)))
+        except versions.Refusal as refusal:
+            raise tracking.StoreError(str(refusal)) from None

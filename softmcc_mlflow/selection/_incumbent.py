@@ -1,0 +1,132 @@
+"""The reigning champion as a contender on the challengers' own rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .. import tracking
+from ..metrics import InputError, Sample, Thresholds, read_labels, unknown
+from . import _versions as versions
+from ._challenge import scored
+from ._gate import Contender, Rules
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities.model_registry import ModelVersion
+
+
+def logged(name: str, cells: Sequence[tracking.CandidateRun]) -> Contender:
+    def rows(index: int) -> Sample:
+        return tracking.download(cells[index].run, "validation").sample
+
+    return Contender(name, [cell.metrics for cell in cells], rows)
+
+
+def evidence_tag(cells: Sequence[tracking.CandidateRun]) -> list[list[Any]]:
+    """What a version remembers of its runs: enough to find them, and to see if they changed."""
+    return [[c.repeat, c.run_id, c.receipt.digest[:16] if c.receipt else None] for c in cells]
+
+
+def own_runs(client: MlflowClient, version: ModelVersion) -> dict[int, tracking.CandidateRun]:
+    """The version's evaluations by repeat, less any that are gone or were overwritten since."""
+    from mlflow.exceptions import MlflowException
+
+    remembered = versions.json_tag(version, versions.RUNS)
+    if remembered is None:  # registered by hand: all that is known is its run
+        remembered = [[None, version.run_id, None]] if version.run_id else []
+    cells = {}
+    for repeat, run_id, digest in remembered:
+        try:
+            run = client.get_run(run_id)
+        except MlflowException as error:
+            if tracking.is_absent(error):
+                continue
+            raise
+        if tracking.is_complete(run):
+            cell = tracking.as_candidate(run)
+            if digest is None or digest == evidence_tag([cell])[0][2]:
+                cells[cell.repeat if repeat is None else repeat] = cell
+    return cells
+
+
+def from_its_runs(
+    own: Mapping[int, tracking.CandidateRun],
+    grid: tracking.Grid,
+    thresholds: Thresholds,
+    rules: Rules,
+) -> tuple[Contender, list[int]]:
+    """The incumbent's stored evaluations, and the repeats on which they can be compared."""
+    if len(own) == len(grid.repeats) == 1:  # a nightly job may number its one split as it likes
+        own = dict.fromkeys(grid.repeats, *own.values())
+    repeats = [repeat for repeat in grid.repeats if repeat in own]
+    if not repeats or any(own[r].fingerprint != grid.block(r)[0].fingerprint for r in repeats):
+        raise versions.Refusal(
+            "The incumbent was evaluated on other validation rows, so the stored scores cannot "
+            "be compared. Supply the challengers' validation data (validation_data, or --data and "
+            "--target) to score it on those rows; it must not have trained on them."
+        )
+    contender = logged("incumbent", [own[repeat] for repeat in repeats])
+    if any(own[repeat].thresholds != thresholds for repeat in repeats):
+        samples = [contender.rows(index) for index in range(len(repeats))]
+        contender = scored("incumbent", samples, thresholds, rules)
+    return contender, repeats
+
+
+def from_new_data(
+    version: ModelVersion, data: Any, grid: tracking.Grid, thresholds: Thresholds, rules: Rules
+) -> tuple[Contender, list[int]]:
+    """Run the incumbent's model on the rows that the challengers were scored on."""
+    repeats = grid.repeats
+    if isinstance(data, Mapping):
+        for repeat in data:
+            if repeat not in repeats:
+                raise unknown("repeat in validation_data", repeat, repeats)
+        repeats = sorted(data)
+    model, samples = versions.load(versions.version_uri(version)), []
+    for repeat in repeats:
+        cell = grid.block(repeat)[0]
+        stored = tracking.download(cell.run, "validation")
+        pair, alone = (
+            (data[repeat], True) if isinstance(data, Mapping) else (data, len(repeats) == 1)
+        )
+        features, y = _same_rows(pair, stored, alone, repeat)
+        labels = read_labels(y, cell.receipt.positive if cell.receipt else None)
+        if not np.array_equal(labels.mask, stored.sample.y):
+            raise InputError(
+                f"The labels in validation_data are not those that run {cell} was scored on. "
+                "Pass the same rows in the same order."
+            )
+        p = tracking.predict_probabilities(
+            model,
+            features,
+            labels.positive,
+            labels.negative,
+            column=version.tags.get(versions.OUTPUT_COLUMN),
+        )
+        samples.append(tracking.Predictions.check(labels.mask, p, None, stored.sample.w).sample)
+    return scored("incumbent", samples, thresholds, rules), repeats
+
+
+def _same_rows(
+    pair: Any, stored: tracking.Predictions, alone: bool, repeat: int
+) -> tuple[Any, Any]:
+    """One repeat's features and labels: all that was given, or those that the row ids name."""
+    if not isinstance(pair, (tuple, list)) or len(pair) != 2 or len(pair[0]) != len(pair[1]):
+        raise InputError("validation_data must be (X, y) of equal lengths, or {repeat: (X, y)}.")
+    features, y = pair
+    if alone and len(y) == len(stored.sample.y):
+        return features, y
+    ids = stored.row_id
+    if ids is not None and ids.dtype.kind == "i" and ids.min() >= 0 and ids.max() < len(y):
+        taken = (
+            features.iloc[ids] if isinstance(features, pd.DataFrame) else np.asarray(features)[ids]
+        )
+        return taken, np.asarray(y)[ids]
+    raise InputError(
+        f"validation_data has {len(y)} rows, and nothing says which of them are the "
+        f"{len(stored.sample.y)} of repeat {repeat}. Pass {{repeat: (X, y)}}, or choose one repeat."
+    )

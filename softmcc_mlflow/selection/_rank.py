@@ -1,0 +1,106 @@
+"""Ranking an experiment's runs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .. import tracking
+from ..metrics import SELECTORS, InputError, listing, selector_key, warn
+from ._leaderboard import leaderboard, picks
+from ._summaries import write_summaries
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+
+def read_grids(
+    client: MlflowClient, experiment: str | int, query: tracking.Query
+) -> tuple[str, list[tracking.Grid], dict[str, int]]:
+    """The experiment's id, a grid for each setting, and the counts of runs left out."""
+    experiment_id = tracking.experiment_id(client, experiment)
+    found = tracking.find_runs(client, experiment_id, query)
+    grids = tracking.grids(found, experiment)
+    if set(found.left_out) - set(tracking.ROUTINE):
+        warn(tracking.describe_left_out(found.left_out))
+    return experiment_id, grids, found.left_out
+
+
+def read_grid(
+    client: MlflowClient, experiment: str | int, query: tracking.Query
+) -> tuple[str, tracking.Grid, dict[str, int]]:
+    """As ``read_grids``, for work that ranks one setting on its logged scores."""
+    experiment_id, grids, left_out = read_grids(client, experiment, query)
+    if len(grids) > 1:
+        found = listing(f"{g.setting!r} (run {g.block(g.repeats[0])[0].run_id})" for g in grids)
+        raise InputError(
+            f"Experiment {experiment!r} holds {len(grids)} settings, whose scores cannot be "
+            f"pooled: {found}. Choose one with the setting option."
+        )
+    (grid,) = grids
+    tracking.logged_thresholds(grids)
+    if grid.missing:
+        warn(f"{grid.describe_missing()} Only the {len(grid.repeats)} shared repeat(s) count.")
+    return experiment_id, grid, left_out
+
+
+def rank(
+    experiment: str | int,
+    selector: str = "softmcc",
+    *,
+    setting: str | None = None,
+    repeat: int | Iterable[int] | None = None,
+    candidates: Sequence[str] | None = None,
+    filter_string: str = "",
+    candidate_from: str | None = None,
+    repeat_from: str | None = None,
+    write: bool = False,
+) -> pd.DataFrame:
+    """Rank candidates by a selector's mean over the repeats that they all share.
+
+    On one repeat this is the paper's rule. Exact ties go to the earliest declared candidate.
+    Only logged validation metrics are read: no artifact, and no test figure.
+
+    Parameters
+    ----------
+    experiment : str or int
+        A name or an id.
+    selector : str
+        One of ``SELECTORS``, or the paper's spelling of it.
+    setting : str, optional
+        Needed when the experiment holds several.
+    repeat, candidates : optional
+        Rank on these repeats, or among these candidates, alone.
+    filter_string : str
+        An MLflow search filter.
+    candidate_from, repeat_from : str, optional
+        Take the identity from ``"params.NAME"`` or ``"tags.NAME"``.
+    write : bool
+        Keep a summary run for each candidate and a saved view for each selector in the UI.
+
+    Returns
+    -------
+    DataFrame
+        Best first: ``rank``, ``candidate``, ``score``, ``std``, ``mean_rank``, ``wins``,
+        ``repeats``, each selector's mean, and the ``run_id`` of the lowest shared repeat.
+        ``attrs`` holds ``selector``, ``setting``, ``picks`` (by selector), ``left_out`` (counts by
+        reason) and, after ``write``, ``links`` (by selector).
+    """
+    key = selector_key(selector)
+    query = tracking.Query(setting, repeat, candidates, filter_string, candidate_from, repeat_from)
+    with tracking.connect("rank the runs") as client:
+        experiment_id, grid, left_out = read_grid(client, experiment, query)
+        values = {name: grid.values(name) for name in SELECTORS}
+        board = leaderboard(grid.candidates, values, key)
+        board["run_id"] = [grid.cells[name, grid.repeats[0]].run_id for name in board["candidate"]]
+        board.attrs = {
+            "selector": key,
+            "setting": grid.setting,
+            "picks": picks(grid.candidates, values),
+            "left_out": left_out,
+        }
+        if write:
+            board.attrs["links"] = write_summaries(client, experiment_id, grid, values)
+    return board

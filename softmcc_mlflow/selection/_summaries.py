@@ -1,0 +1,71 @@
+"""The ranking in the tracking UI: a summary run for each candidate, a view for each selector."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from .. import tracking
+from ..metrics import SELECTOR_NAMES, SELECTORS, Floats, direction
+from ..tracking import fmt
+from ._leaderboard import best_first, means
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+# A hash of the setting, so that no user's text ever stands in a search filter or a URL.
+_BOARD = "softmcc.board"
+
+
+def write_summaries(
+    client: MlflowClient, experiment_id: str, grid: tracking.Grid, values: Mapping[str, Floats]
+) -> dict[str, str]:
+    """Bring the setting's summary runs and views up to date; return a link for each selector."""
+    board = fmt.short_hash(grid.setting)[:12]
+    only_this_board = f"tags.`{_BOARD}` = '{board}'"
+    held = list(tracking.all_runs(client, experiment_id, only_this_board))
+    by_name = {run.info.run_name: run for run in held}
+    metrics = [{"repeats": float(len(grid.repeats))} for _ in grid.candidates]
+    for key in SELECTORS:
+        mean = means(values[key])
+        for place, index in enumerate(best_first(values[key], key), start=1):
+            metrics[index] |= {key: mean[index], f"rank_{key}": place}
+
+    # The UI breaks ties by newest start time, so later candidates are made to start earlier.
+    start = min((run.info.start_time for run in held), default=int(time.time() * 1000))
+    tags = tracking.role_tags("summary") | {_BOARD: board, "softmcc.summary_of": grid.setting}
+    kept = set()
+    for name, own in zip(grid.candidates, metrics, strict=True):
+        run = by_name.get(name)
+        if run is None or run.info.status != "FINISHED":
+            start -= 1
+            with tracking.new_run(client, experiment_id, name, tags, start) as run:
+                tracking.log_batch(client, run.info.run_id, own)
+        elif any(run.data.metrics.get(key) != value for key, value in own.items()):
+            tracking.log_batch(client, run.info.run_id, own)
+        kept.add(run.info.run_id)
+    for run in held:
+        if run.info.run_id not in kept:
+            client.delete_run(run.info.run_id)
+
+    links = {}
+    for key in SELECTORS:
+        view = f"softmcc-{board}-{key}"
+        state = _view_state(key, only_this_board)
+        client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{view}", state)
+        links[key] = tracking.ui_link(tracking.view_route(experiment_id, view))
+    return links
+
+
+def _view_state(selector: str, search_filter: str) -> str:
+    shown = [f"rank_{selector}", selector, *(k for k in SELECTOR_NAMES if k != selector), "repeats"]
+    return json.dumps(
+        {
+            "searchFilter": search_filter,
+            "orderByKey": f"metrics.`{selector}`",
+            "orderByAsc": direction(selector) < 0,
+            "selectedColumns": [f"metrics.`{key}`" for key in shown],
+        }
+    )
