@@ -1,0 +1,69 @@
+"""One self-contained HTML page, with no script and nothing fetched."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..metrics import SELECTOR_NAMES, SELECTORS, direction
+from . import _figures as figures
+from ._summary import Tables, number, of_setting, p_value, selector_summary
+from ._text import HEADINGS
+
+# Beyond these the page shows the top of the table, and the CSV files hold the rest.
+_CANDIDATES_SHOWN = 15
+_REPEATS_SHOWN = 30
+
+
+def render(
+    tables: Tables,
+    verdict: Mapping[str, Sequence[str]],
+    omitted: Mapping[str, str],
+    provenance: Mapping[str, Any],
+) -> str:
+    import jinja2
+
+    selector = provenance["options"]["selector"]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "p": p_value, "named": SELECTOR_NAMES.get}
+    return environment.get_template("report.html.jinja").render(
+        tables=tables,
+        figures=figures,
+        verdict=verdict,
+        headings=HEADINGS,
+        omitted=omitted,
+        provenance=provenance,
+        selector=selector,
+        selectors=SELECTORS,
+        lower_is_better=direction(selector) < 0,
+        summary=selector_summary(tables),
+        agreement=tables["agreement"].set_index(["selector", "other"])["share"].to_dict(),
+        settings=[_setting(tables, name, selector) for name in tables["leaders"]["setting"]],
+        shown=_CANDIDATES_SHOWN,
+    )
+
+
+def _setting(tables: Tables, name: str, selector: str) -> dict[str, Any]:
+    board = of_setting(tables, "leaderboard", name)
+    ranks = of_setting(tables, "ranks", name).query("selector == @selector")
+    wins = of_setting(tables, "wins", name)
+    repeats = list(ranks["repeat"].unique())
+    ever_won = set(wins.loc[wins["wins"] > 0, "candidate"])
+    return {
+        "name": name,
+        "board": list(board.itertuples()),
+        "rivals": {
+            row.candidate: row for row in of_setting(tables, "contenders", name).itertuples()
+        },
+        "repeats": repeats[:_REPEATS_SHOWN],
+        "repeat_count": len(repeats),
+        "ranks": ranks.set_index(["candidate", "repeat"])["midrank"].to_dict(),
+        "wins": wins.set_index(["candidate", "selector"])["wins"].to_dict(),
+        "winners": [candidate for candidate in board["candidate"] if candidate in ever_won],
+    }

@@ -1,0 +1,54 @@
+"""The selectors compared across settings, and across source families."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..metrics import SELECTORS, listing
+from ..stats import friedman
+from ._evidence import Evidence
+
+_ENDPOINTS = {"stability": "w", "utility": "test_mcc"}
+
+
+def add_friedman(evidence: Evidence) -> None:
+    if evidence.tables["stability"]["setting"].nunique() < 2:
+        evidence.omit("The Friedman and Nemenyi tests", "they need at least 2 settings")
+        return
+    tests: list[dict[str, Any]] = []
+    ranks: list[dict[str, Any]] = []
+    for endpoint, column in _ENDPOINTS.items():
+        if endpoint not in evidence.tables:
+            evidence.omit(f"The Friedman test of {endpoint}", "there are no test figures")
+            continue
+        long = evidence.tables[endpoint].set_index(["family", "setting", "selector"])[column]
+        every = long.unstack("selector")[list(SELECTORS)]
+        whole = every.dropna()
+        if lacking := [f"“{setting}”" for _, setting in every.index.difference(whole.index)]:
+            evidence.omit(f"{listing(lacking)} in the Friedman test", "W is undefined there")
+        for unit, values in (("setting", whole), ("family", whole.groupby("family").mean())):
+            part = f"The Friedman test of {endpoint} by {unit}"
+            if len(values) < 2:
+                evidence.omit(part, "it needs at least 2 of them")
+            elif unit == "family" and len(values) == len(whole):
+                evidence.omit(part, "each setting is a family of its own, so it would be the same")
+            elif (result := friedman(values.to_numpy())) is None:
+                evidence.omit(part, "all selectors tie everywhere")
+            else:
+                which = {"endpoint": endpoint, "unit": unit}
+                tests.append(
+                    which
+                    | {
+                        "n": len(values),
+                        "chi2": result.chi2,
+                        "p": result.p,
+                        "significant": result.p < 0.05,
+                        "critical_difference": result.critical_difference,
+                    }
+                )
+                ranks += [
+                    which | {"selector": key, "mean_rank": rank}
+                    for key, rank in zip(SELECTORS, result.mean_ranks, strict=True)
+                ]
+    evidence.add("friedman", tests)
+    evidence.add("friedman_ranks", ranks)

@@ -1,0 +1,179 @@
+"""The stability job: from an experiment's runs to one analysis run."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib.metadata
+import math
+import platform
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .. import report, tracking
+from ..metrics import Thresholds, check_count, threshold_mode, warn
+from ..selection import Rules, read_grids
+from ..stats import VALIDATION_RATIO
+from ._across import add_friedman
+from ._blocks import Options, Setting, read_settings
+from ._controls import add_controls
+from ._evidence import Evidence
+from ._leader import add_leader
+from ._rankings import add_rankings
+from ._result import StabilityReport
+from ._utility import add_utility
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_LIBRARIES = ("softmcc-mlflow", "mlflow", "numpy", "scipy", "pandas", "statsmodels")
+
+
+def analyze_stability(
+    experiment: str | int,
+    *,
+    thresholds: Thresholds | None = None,
+    selector: str = "softmcc",
+    setting: str | Sequence[str] | None = None,
+    repeat: int | Iterable[int] | None = None,
+    candidates: Sequence[str] | None = None,
+    filter_string: str = "",
+    candidate_from: str | None = None,
+    repeat_from: str | None = None,
+    allow_incomplete: bool = False,
+    permutations: int = 200,
+    resamples: int = 2000,
+    validation_ratio: float = VALIDATION_RATIO,
+    seed: int = 0,
+    output: str | Path | None = None,
+    write: bool = True,
+) -> StabilityReport:
+    """Would another split pick the same model, and does the selector matter?
+
+    Answers from the logged predictions alone: nothing is refitted and no model is loaded.
+
+    Parameters
+    ----------
+    experiment, setting, repeat, candidates, filter_string, candidate_from, repeat_from
+        Choose the runs, as for :func:`rank`. By default every setting is analysed.
+    thresholds : {"exact", "quantile"}, optional
+        By default the mode that the runs were logged with.
+    selector : str
+        The selector whose leader the verdict names. All seven are analysed regardless.
+    allow_incomplete : bool
+        Go on with the complete repeats when a cell or an artifact is missing or corrupt.
+    permutations, resamples : int
+        Draws for the label-permutation null, and for each bootstrap interval.
+    validation_ratio : float
+        As for :func:`challenge`.
+    seed : int
+        The same runs and seed give the same numbers.
+    output : path, optional
+        A folder for a copy of the report and its tables.
+    write : bool
+        False writes nothing to the server, which suits a read-only user.
+
+    Returns
+    -------
+    StabilityReport
+    """
+    rules = Rules(selector, validation_ratio=validation_ratio, seed=seed)
+    counts = check_count("permutations", permutations, 0), check_count("resamples", resamples, 20)
+    mode = None if thresholds is None else threshold_mode(thresholds)
+    query = tracking.Query(setting, repeat, candidates, filter_string, candidate_from, repeat_from)
+    with tracking.connect("run the stability job") as client:
+        experiment_id, grids, left_out = read_grids(client, experiment, query)
+        mode = mode or tracking.logged_thresholds(grids)
+        options = Options(
+            mode, rules.selector, *counts, int(seed), allow_incomplete, validation_ratio
+        )
+        settings, gaps = read_settings(grids, options)
+        for gap in gaps:
+            warn(gap)
+        provenance = {
+            "experiment": client.get_experiment(experiment_id).name,
+            "options": dataclasses.asdict(options)
+            | {
+                "filter": filter_string,
+                "candidate_from": candidate_from,
+                "repeat_from": repeat_from,
+            },
+            "versions": {name: importlib.metadata.version(name) for name in _LIBRARIES}
+            | {"python": platform.python_version()},
+            "left_out": left_out,
+            "input_run_ids": [c.run.run_id for s in settings for b in s.blocks for c in b.cells],
+        }
+        result = _analyze(settings, options, provenance, _cautions(settings, gaps, left_out))
+        if output is not None:
+            result.save(output)
+        if write:
+            result = _publish(client, experiment_id, result)
+            if output is not None:
+                result.save(output)  # again, now that the summary can name its run
+    return result
+
+
+def _cautions(settings: Sequence[Setting], gaps: list[str], left_out: dict[str, int]) -> list[str]:
+    cautions = [f"{gap} Such repeats are left out." for gap in gaps]
+    if set(left_out) - set(tracking.ROUTINE):
+        cautions.append(tracking.describe_left_out(left_out))
+    if any(cell.foreign_test_mcc for s in settings for block in s.blocks for cell in block.cells):
+        cautions.append(
+            "Some runs store no test predictions and were logged with another threshold mode, so "
+            "their test MCC is used as logged."
+        )
+    return cautions
+
+
+def _analyze(
+    settings: Sequence[Setting], options: Options, provenance: dict[str, Any], cautions: list[str]
+) -> StabilityReport:
+    evidence = Evidence()
+    add_rankings(evidence, settings, options)
+    add_leader(evidence, settings, options)
+    add_utility(evidence, settings, options)
+    add_friedman(evidence)
+    add_controls(evidence, settings, options)
+    tables, omitted = evidence.tables, evidence.omitted
+    verdict = report.verdict(tables, options.selector, cautions)
+    html = report.render(tables, verdict, omitted, provenance)
+    return StabilityReport(tables, _headlines(tables), verdict, omitted, provenance, html)
+
+
+def _headlines(tables: dict[str, pd.DataFrame]) -> dict[str, float]:
+    """No key is a selector's own, so that sorting the runs table never brings this run up."""
+    summary = report.selector_summary(tables)
+    found = {
+        f"{prefix}_{key}": value
+        for prefix, column in (("w", "w"), ("utility", "test_mcc"), ("temperature", "spearman"))
+        for key, value in summary[column].items()
+    }
+    if "factors" in tables:
+        w = tables["factors"].groupby("factor")["w"].mean()
+        found |= {"w_rho_only": w["rho"], "w_kappa_only": w["kappa"]}
+    if "permutation_summary" in tables:
+        null = tables["permutation_summary"].iloc[0]
+        found |= {"w_permuted": null["null_mean"], "w_permuted_exceedance": null["exceedance"]}
+    if "friedman" in tables:
+        for test in tables["friedman"].itertuples():
+            name = f"friedman_{test.endpoint}_by_{test.unit}"
+            found |= {f"{name}_chi2": test.chi2, f"{name}_p": test.p}
+    return {key: float(value) for key, value in found.items() if math.isfinite(value)}
+
+
+def _publish(client: MlflowClient, experiment_id: str, result: StabilityReport) -> StabilityReport:
+    tags = tracking.role_tags("analysis")
+    with tracking.new_run(client, experiment_id, "stability report", tags) as run:
+        run_id = run.info.run_id
+        route = tracking.run_route(experiment_id, run_id, "report.html")
+        result = dataclasses.replace(result, run_id=run_id, link=tracking.ui_link(route))
+        with tempfile.TemporaryDirectory() as folder:
+            result.save(folder)
+            tracking.repository(run).log_artifacts(folder)
+        note = {"mlflow.note.content": report.markdown(result.tables, result.verdict, route)}
+        options = {k: v for k, v in result.provenance["options"].items() if v not in (None, "")}
+        tracking.log_batch(client, run_id, result.metrics, note, options)
+    return result

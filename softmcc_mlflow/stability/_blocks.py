@@ -1,0 +1,167 @@
+"""Logged predictions, read one block at a time and boiled down to a few numbers each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import tracking
+from ..metrics import (
+    SELECTORS,
+    Calibration,
+    Floats,
+    InputError,
+    Sample,
+    Thresholds,
+    check_calibration,
+    direction,
+    listing,
+    mcc_at,
+    permuted_soft_mcc,
+    reliability_sums,
+    score_sample,
+    with_temperature,
+)
+from ..stats import midranks, rank_agreement
+from ..tracking import fmt
+
+TEMPERATURES = (0.5, 1.5, 2.0, 3.0)
+_DOWNLOADS_AT_ONCE = 4
+
+
+@dataclass(frozen=True)
+class Options:
+    thresholds: Thresholds
+    selector: str
+    permutations: int
+    resamples: int
+    seed: int
+    allow_incomplete: bool
+    validation_ratio: float
+
+    def rng(self, *purpose: object) -> np.random.Generator:
+        """A stream for one purpose, so that no result depends on what else is analysed."""
+        return np.random.default_rng([self.seed, int(fmt.short_hash(*purpose), 16)])
+
+
+@dataclass(frozen=True)
+class Cell:
+    run: tracking.CandidateRun
+    scores: dict[str, float]
+    tempered: Floats  # temperatures × selectors
+    reliability: Floats
+    calibration: Calibration
+    # Whether test_mcc was logged at a threshold of another mode than the one analysed.
+    foreign_test_mcc: bool
+
+
+@dataclass(frozen=True)
+class Block:
+    repeat: int
+    cells: list[Cell]
+    permuted_ranks: Floats  # permutations × candidates
+
+    def temperature_agreement(self) -> Floats:
+        """Temperatures × selectors: Spearman between the tempered and the plain ranking."""
+        plain = np.array([[cell.scores[key] for cell in self.cells] for key in SELECTORS])
+        tempered = np.stack([cell.tempered for cell in self.cells], axis=-1)
+        return rank_agreement(midranks(tempered), midranks(plain))
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    family: str
+    candidates: list[str]
+    blocks: list[Block]
+
+    @property
+    def repeats(self) -> list[int]:
+        return [block.repeat for block in self.blocks]
+
+    def values(self, key: str) -> Floats:
+        """Repeats × candidates; NaN where the metric is undefined."""
+        return np.array([[c.scores.get(key, np.nan) for c in b.cells] for b in self.blocks])
+
+    def ranks(self, key: str) -> Floats:
+        # Only ρ can be undefined, for a constant forecast, which has no association at all.
+        return midranks(direction(key) * np.nan_to_num(self.values(key)))
+
+
+def read_settings(
+    grids: Sequence[tracking.Grid], options: Options
+) -> tuple[list[Setting], list[str]]:
+    """The settings, and what was missing from them if the options let that pass."""
+    gaps = [grid.describe_missing() for grid in grids if grid.missing]
+    if gaps and not options.allow_incomplete:
+        raise InputError(_stop(gaps))
+    settings = []
+    with ThreadPoolExecutor(_DOWNLOADS_AT_ONCE) as pool:
+        for grid in grids:
+            blocks = [_read_block(pool, grid, repeat, options, gaps) for repeat in grid.repeats]
+            if whole := [block for block in blocks if block is not None]:
+                settings.append(Setting(grid.setting, grid.family, grid.candidates, whole))
+    if not settings:
+        raise tracking.ArtifactError(f"No repeat is complete. {_joined(gaps)}")
+    if gaps and not options.allow_incomplete:
+        raise tracking.ArtifactError(_stop(gaps))
+    return settings, gaps
+
+
+def _joined(gaps: list[str]) -> str:
+    return listing(gaps, 10).replace("., ", ". ")
+
+
+def _stop(gaps: list[str]) -> str:
+    return (
+        f"{_joined(gaps)} To go on with the complete repeats, pass allow_incomplete=True "
+        "(--allow-incomplete)."
+    )
+
+
+def _read_block(
+    pool: ThreadPoolExecutor, grid: tracking.Grid, repeat: int, options: Options, gaps: list[str]
+) -> Block | None:
+    runs = grid.block(repeat)
+    samples, cells = [], []
+    for run, future in zip(
+        runs, [pool.submit(_read_cell, run, options) for run in runs], strict=True
+    ):
+        try:
+            sample, cell = future.result()
+        except tracking.ArtifactError as error:
+            gaps.append(f"For {run.candidate!r} on repeat {repeat} of {grid.setting!r}, {error}")
+        else:
+            samples.append(sample)
+            cells.append(cell)
+    if len(cells) < len(runs):
+        return None
+    rng = options.rng("permutation", grid.setting, repeat)
+    return Block(repeat, cells, midranks(permuted_soft_mcc(samples, options.permutations, rng)))
+
+
+def _read_cell(run: tracking.CandidateRun, options: Options) -> tuple[Sample, Cell]:
+    sample = tracking.download(run.run, "validation").sample
+    scores = dict(score_sample(sample, options.thresholds))
+    tempered = []
+    for temperature in TEMPERATURES:
+        shifted = Sample(sample.y, with_temperature(sample.p, temperature), sample.w)
+        shifted_scores = score_sample(shifted, options.thresholds)
+        tempered.append([shifted_scores[key] for key in SELECTORS])
+    test, foreign = tracking.current_test(run.run), False
+    if test and test.stored:
+        test_rows = tracking.download(run.run, "test").sample
+        scores["test_mcc"] = mcc_at(test_rows, scores["mcc_best_threshold"])
+    elif "test_mcc" in run.metrics:
+        scores["test_mcc"], foreign = run.metrics["test_mcc"], run.thresholds != options.thresholds
+    return sample, Cell(
+        run,
+        scores,
+        np.array(tempered),
+        reliability_sums(sample),
+        check_calibration(sample),
+        foreign,
+    )

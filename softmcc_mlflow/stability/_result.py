@@ -1,0 +1,92 @@
+"""The result of an analysis, and its files."""
+
+from __future__ import annotations
+
+import html
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..metrics import InputError
+from ..report import spreadsheet_csv
+from ..selection import Decision
+
+
+@dataclass(frozen=True)
+class StabilityReport:
+    """The evidence on one set of candidate runs. In a notebook it shows itself as the report.
+
+    Attributes
+    ----------
+    tables : dict of DataFrame
+        By name. A table that the runs cannot support is absent, and ``omitted`` says why.
+    metrics : dict
+        The headline figures, as logged to the analysis run.
+    verdict : dict
+        Plain sentences under "winner", "stability", "cost" and "distrust".
+    omitted : dict
+        Each part that was left out, with its reason.
+    provenance : dict
+        The experiment, the options, the input run ids and the library versions.
+    html : str
+        The self-contained report.
+    run_id, link : str or None
+        The analysis run, and the report's address in the tracking UI.
+    failures : dict
+        From :func:`compare`: the error of each candidate that failed.
+    decision : Decision or None
+        From :func:`compare` with ``register``.
+    """
+
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+    metrics: dict[str, float] = field(repr=False)
+    verdict: dict[str, list[str]]
+    omitted: dict[str, str] = field(repr=False)
+    provenance: dict[str, Any] = field(repr=False)
+    html: str = field(repr=False)
+    run_id: str | None = None
+    link: str | None = None
+    failures: dict[str, str] = field(default_factory=dict, repr=False)
+    decision: Decision | None = field(default=None, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON summary."""
+        return {
+            "run_id": self.run_id,
+            "verdict": self.verdict,
+            "metrics": self.metrics,
+            "omitted": self.omitted,
+            **{name: records(self.tables[name]) for name in ("leaderboard", "stability")},
+            **self.provenance,
+        }
+
+    def save(self, folder: str | Path) -> Path:
+        """Write ``report.html``, ``summary.json`` and ``tables/*.csv``; return the report's path."""
+        root = Path(folder)
+        summary = json.dumps(self.to_dict(), indent=1, ensure_ascii=False)
+        files = {"report.html": self.html, "summary.json": summary}
+        files |= {f"tables/{name}.csv": spreadsheet_csv(t) for name, t in self.tables.items()}
+        try:
+            (root / "tables").mkdir(parents=True, exist_ok=True)
+            for name, text in files.items():
+                partial = root / f"{name}.partial"
+                partial.write_text(text, encoding="utf-8", newline="")
+                partial.replace(root / name)
+        except OSError as error:
+            raise InputError(
+                f"Cannot save the report in {root}: {error}. Choose another folder."
+            ) from None
+        return root / "report.html"
+
+    def _repr_html_(self) -> str:
+        # In a frame, the report's styles cannot leak into the notebook.
+        style = "width:100%;height:800px;border:0"
+        return f'<iframe sandbox style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows as plain values for JSON, with None for what is undefined."""
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
