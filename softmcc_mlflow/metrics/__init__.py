@@ -8,7 +8,14 @@ from ._errors import InputError, SoftMCCError, SoftMCCWarning, check_count, list
 from ._labels import Labels, Mask, as_array, is_missing, plain, read_labels
 from ._paired import BOOTSTRAPPED, paired_standard_error
 from ._permutation import permuted_soft_mcc
-from ._sample import Floats, Sample, read_probabilities, read_sample, sample_for
+from ._sample import (
+    PROBABILITY_ROUNDING,
+    Floats,
+    Sample,
+    read_probabilities,
+    read_sample,
+    sample_for,
+)
 from ._scores import OPTIONAL_KEYS, Scores, score, score_sample, selector_value
 from ._selectors import (
     SELECTOR_NAMES,
@@ -23,6 +30,7 @@ from ._soft import soft_mcc
 __all__ = [
     "BOOTSTRAPPED",
     "OPTIONAL_KEYS",
+    "PROBABILITY_ROUNDING",
     "SELECTORS",
     "SELECTOR_NAMES",
     "Calibration",

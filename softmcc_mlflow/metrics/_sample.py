@@ -14,7 +14,7 @@ from ._labels import Labels, Mask, as_array, is_missing, plain, read_labels
 Floats = NDArray[np.float64]
 
 # A few units in the last place of a float32, which is what boosting libraries compute in.
-_ROUNDING = 1e-6
+PROBABILITY_ROUNDING = 1e-6
 # Two columns are often exported with a few decimals each.
 _ROW_SUM_ROUNDING = 0.011
 _BITS_OF_ONE = np.float64(1).view(np.uint64)
@@ -107,7 +107,7 @@ def _in_unit_range(p: Floats) -> Floats:
     if p.view(np.uint64).max() <= _BITS_OF_ONE:
         return p
     _refuse_not_finite(p, "y_prob")
-    outside = (p < -_ROUNDING) | (p > 1 + _ROUNDING)
+    outside = (p < -PROBABILITY_ROUNDING) | (p > 1 + PROBABILITY_ROUNDING)
     if outside.any():
         at = tuple(np.argwhere(outside)[0])
         raise InputError(

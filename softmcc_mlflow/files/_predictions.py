@@ -1,0 +1,196 @@
+"""Tables of predictions that were made elsewhere."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..metrics import PROBABILITY_ROUNDING, Floats, InputError, Sample, read_sample, unknown
+from ._labels import LabelColumn
+from ._reader import UNNAMED
+from ._table import Table
+
+_ROLES = ("candidate", "repeat", "setting", "family", "partition", "row_id", "weight")
+_PARTITIONS = dict.fromkeys(("validation", "valid", "val"), "validation") | {"test": "test"}
+
+
+@dataclass(frozen=True)
+class FileCell:
+    """One candidate's rows on one partition of one repeat."""
+
+    setting: str
+    family: str | None
+    candidate: str
+    repeat: int
+    partition: str
+    sample: Sample
+    row_id: NDArray[Any] | None
+
+
+def _checked(table: Table, column: str, low: float, high: float, what: str) -> Floats:
+    values = table.numbers(column)
+    bad = ~((values >= low) & (values <= high))
+    if bad.any():
+        value = values[bad.argmax()]
+        found = "the value is missing" if np.isnan(value) else f"{value:g} is out of range"
+        raise table.fault(column, bad.argmax(), f"{found}. Give {what}.")
+    return values
+
+
+def probability_column(table: Table, column: str) -> Floats:
+    what = "a probability from 0 to 1, or a percentage with its % sign"
+    return _checked(table, column, -PROBABILITY_ROUNDING, 1 + PROBABILITY_ROUNDING, what)
+
+
+def weight_column(table: Table, column: str) -> Floats:
+    return _checked(table, column, 0, np.finfo(float).max, "a finite weight of 0 or more")
+
+
+def prediction_cells(
+    table: Table, label: str, labels: LabelColumn, probabilities: Sequence[str], setting: str
+) -> list[FileCell]:
+    """A long table (it has a candidate column) or a wide one, checked from end to end."""
+    role = {name: table.find(name) for name in _ROLES}
+    columns = _probability_columns(table, label, probabilities, role)
+    p = {column: probability_column(table, column) for column in columns}
+    w = weight_column(table, role["weight"]) if role["weight"] else None
+    ids = _row_ids(table, role["row_id"]) if role["row_id"] else None
+    keys = pd.DataFrame(
+        {
+            "setting": table.texts(role["setting"]) if role["setting"] else setting,
+            "repeat": _repeats(table, role["repeat"]),
+            "partition": _partitions(table, role["partition"]),
+            "family": table.texts(role["family"]) if role["family"] else "",
+            "candidate": table.texts(role["candidate"]) if role["candidate"] else "",
+        }
+    )
+    cells = []
+    for (name, repeat, partition), block in keys.groupby(list(keys.columns[:3]), sort=False):
+        where = f"repeat {repeat} of setting {name!r}, {partition} rows"
+        for candidate, rows in _aligned(table, block, ids, role["row_id"], labels, w, where):
+            for column in columns:
+                try:
+                    sample = read_sample(
+                        labels.mask[rows], p[column][rows], None, None if w is None else w[rows]
+                    )
+                except InputError as error:
+                    problem = f"{where} cannot be scored: {error}"
+                    raise table.fault(label, rows[0], problem) from None
+                family, own_ids = (
+                    block["family"].iloc[0] or None,
+                    None if ids is None else ids[rows],
+                )
+                cells.append(
+                    FileCell(name, family, candidate or column, repeat, partition, sample, own_ids)
+                )
+    _check_whole(table, cells, keys)
+    return cells
+
+
+def _probability_columns(
+    table: Table, label: str, asked: Sequence[str], role: dict[str, str | None]
+) -> list[str]:
+    columns = list(dict.fromkeys(table.column(name) for name in asked))
+    if role["candidate"]:
+        if len(columns) > 1:
+            raise InputError(
+                f"{table.name} has a candidate column, so it takes one probability column, "
+                f"not {len(columns)}."
+            )
+        return columns or [table.column("probability")]
+    taken = {label, *role.values()}
+    others = [c for c in table.cells.columns if c not in taken and not c.startswith(UNNAMED)]
+    if not columns and not others:
+        raise InputError(f"{table.name} has no probability column. Add one for each candidate.")
+    for column in () if columns else others:
+        try:
+            probability_column(table, column)
+        except InputError as error:
+            raise InputError(
+                f"{error} If {column!r} is not a candidate, name those that are with --probability."
+            ) from None
+    return columns or others
+
+
+def _repeats(table: Table, column: str | None) -> NDArray[np.int64]:
+    if column is None:
+        return np.zeros(len(table.rows), dtype=np.int64)
+    values = _checked(table, column, 0, 2**31, "a whole number of 0 or more")
+    if (broken := values % 1 != 0).any():
+        raise table.fault(column, broken.argmax(), "a repeat must be a whole number.")
+    return values.astype(np.int64)
+
+
+def _partitions(table: Table, column: str | None) -> Any:
+    if column is None:
+        return "validation"
+    codes, texts = table.distinct(column)
+    for code, text in enumerate(texts):
+        if text.lower() not in _PARTITIONS:
+            problem = unknown("partition", text, ("validation", "test"))
+            raise table.fault(column, (codes == code).argmax(), str(problem))
+    return np.array([_PARTITIONS[text.lower()] for text in texts])[codes]
+
+
+def _row_ids(table: Table, column: str) -> NDArray[Any]:
+    """Whole numbers as numbers, so that they match ids logged from Python; "007" stays text."""
+    ids = table.texts(column)
+    if all(re.fullmatch(r"(0|-?[1-9][0-9]{0,17})(\.0+)?", text) for text in set(ids)):
+        return np.array([int(text.partition(".")[0]) for text in ids])
+    return ids
+
+
+def _aligned(
+    table: Table,
+    block: pd.DataFrame,
+    ids: NDArray[Any] | None,
+    id_column: str | None,
+    labels: LabelColumn,
+    w: Floats | None,
+    where: str,
+) -> Iterator[tuple[str, NDArray[np.intp]]]:
+    """Each candidate's rows in one order: by row id where there is one, else as in the file."""
+    first: tuple[str, NDArray[np.intp]] | None = None
+    for candidate, own in block.groupby("candidate", sort=False):
+        rows = own.index.to_numpy()
+        if ids is not None and id_column is not None:
+            if (twice := pd.Series(ids[rows]).duplicated().to_numpy()).any():
+                problem = f"this id is already in {where}. Give each row once."
+                raise table.fault(id_column, rows[twice.argmax()], problem)
+            if first is not None and set(ids[rows]) == set(ids[first[1]]):
+                rows = rows[pd.Index(ids[rows]).get_indexer(ids[first[1]])]
+        first = first or (candidate, rows)
+        shared = min(len(rows), len(first[1]))
+        differs = np.append(np.zeros(shared, dtype=bool), len(rows) != len(first[1]))
+        for values in (labels.mask, ids, w):
+            if values is not None:
+                differs[:shared] |= values[rows[:shared]] != values[first[1][:shared]]
+        if differs.any():
+            row = table.rows[rows[min(differs.argmax(), len(rows) - 1)]]
+            raise InputError(
+                f"{table.name}, row {row}: in {where}, {candidate!r} ({len(rows)} rows) and "
+                f"{first[0]!r} ({len(first[1])} rows) differ in their labels, ids or weights. Give "
+                "all candidates the same rows, in the same order or with a row_id column."
+            )
+        yield candidate, rows
+
+
+def _check_whole(table: Table, cells: list[FileCell], keys: pd.DataFrame) -> None:
+    families = keys.groupby("setting")["family"].nunique()
+    if families.max() > 1:
+        raise InputError(
+            f"{table.name}: setting {families.idxmax()!r} has several families. Give it one."
+        )
+    validated = {(c.setting, c.candidate, c.repeat) for c in cells if c.partition == "validation"}
+    for cell in cells:
+        if (cell.setting, cell.candidate, cell.repeat) not in validated:
+            raise InputError(
+                f"{table.name}: {cell.candidate!r} has test rows on repeat {cell.repeat} but no "
+                "validation rows, which set its threshold. Put both partitions in the file."
+            )
