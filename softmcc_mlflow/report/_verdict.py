@@ -46,13 +46,14 @@ def _winner(tables: Tables, selector: str) -> Iterator[str]:
     for leader in leaders.itertuples():
         where = f"In “{leader.setting}”, " if len(leaders) > 1 else ""
         if len(of_setting(tables, "leaderboard", leader.setting)) == 1:
-            yield f"{where}“{leader.candidate}” is the only candidate ({name} {number(leader.score)})."
+            yield f"{where}“{leader.candidate}” is the only candidate."
             continue
         text = f"{where}“{leader.candidate}” leads with "
         if leader.repeats == 1:
             yield f"{text}{name} {number(leader.score)}. One repeat cannot say how surely."
             continue
-        text += f"mean {name} {number(leader.score)}, and wins {leader.wins} of {leader.repeats} repeats."
+        text += f"mean {name} {number(leader.score)}, "
+        text += f"and wins {leader.wins} of {leader.repeats} repeats."
         rivals = of_setting(tables, "contenders", leader.setting)
         close = rivals.loc[~rivals["told_apart"], "candidate"]
         if len(close):
@@ -86,7 +87,10 @@ def _friedman(tables: Tables, endpoint: str) -> Iterator[str]:
     for test in tables["friedman"].query("endpoint == @endpoint").itertuples():
         over = f"Over {test.n} {'settings' if test.unit == 'setting' else 'source families'}"
         if not test.significant:
-            yield f"{over}, no difference in {topic} between selectors is established (Friedman {_p(test.p)})."
+            yield (
+                f"{over}, no difference in {topic} between selectors is established "
+                f"(Friedman {_p(test.p)})."
+            )
             continue
         ranks = tables["friedman_ranks"].query("endpoint == @endpoint and unit == @test.unit")
         mean_rank = ranks.set_index("selector")["mean_rank"]
@@ -120,7 +124,7 @@ def _cost(tables: Tables) -> Iterator[str]:
         claim = (
             f"SoftMCC is {listing(found)}" if found else "no difference from SoftMCC is significant"
         )
-        yield f"After Holm's correction, {claim}. These p-values are nominal, as repeats share rows."
+        yield f"After Holm's correction, {claim}. These p-values are nominal: repeats overlap."
     yield from _friedman(tables, "utility")
 
 
@@ -144,4 +148,4 @@ def _distrust(tables: Tables) -> Iterator[str]:
         yield f"SoftMCC's W is under 0.3{where}: another split could well pick another model."
     if 1 < w["repeats"].min() < 5:
         yield f"With only {w['repeats'].min()} repeats, W and its intervals are rough."
-    yield "A stable ranking is not a better model: W measures agreement between splits, not quality."
+    yield "A stable ranking is not a better model: W measures agreement between splits."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.metadata
 import json
 import shutil
 import tempfile
@@ -80,8 +81,6 @@ class Champion:
         import mlflow.artifacts
         import mlflow.pyfunc
 
-        from .. import __version__
-
         target = Path(path)
         if target.exists():
             raise InputError(f"{target} already exists. Export to a new folder.")
@@ -100,7 +99,10 @@ class Champion:
                 str(model),
                 loader_module="softmcc_mlflow.selection",
                 data_path=str(data),
-                pip_requirements=[*needs, f"softmcc-mlflow>={__version__}"],
+                pip_requirements=[
+                    *needs,
+                    f"softmcc-mlflow>={importlib.metadata.version('softmcc-mlflow')}",
+                ],
             )
             shutil.move(model, target)
 

@@ -35,6 +35,8 @@ class StabilityReport:
         The self-contained report.
     run_id, link : str or None
         The analysis run, and the report's address in the tracking UI.
+    ranking : DataFrame or None
+        From :func:`compare`: the result of :func:`rank`.
     failures : dict
         From :func:`compare`: the error of each candidate that failed.
     decision : Decision or None
@@ -49,6 +51,7 @@ class StabilityReport:
     html: str = field(repr=False)
     run_id: str | None = None
     link: str | None = None
+    ranking: pd.DataFrame | None = field(default=None, repr=False)
     failures: dict[str, str] = field(default_factory=dict, repr=False)
     decision: Decision | None = field(default=None, repr=False)
 
@@ -64,7 +67,7 @@ class StabilityReport:
         }
 
     def save(self, folder: str | Path) -> Path:
-        """Write ``report.html``, ``summary.json`` and ``tables/*.csv``; return the report's path."""
+        """Write ``report.html``, ``summary.json`` and ``tables/*.csv``; return the first's path."""
         root = Path(folder)
         summary = json.dumps(self.to_dict(), indent=1, ensure_ascii=False)
         files = {"report.html": self.html, "summary.json": summary}

@@ -1,0 +1,169 @@
+"""``champion``: the registry alias."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..metrics import SELECTOR_NAMES
+from . import _options as options
+from . import _output as out
+
+if TYPE_CHECKING:
+    from ..files import Dialect
+    from ..selection import Decision
+
+NOT_PROMOTED = 3
+_model = click.argument("model_name")
+_alias = click.option("--alias", default="champion", show_default=True, help="The registry alias.")
+_dry_run = click.option("--dry-run", is_flag=True, help="Decide, but change nothing.")
+
+
+@click.group()
+def champion() -> None:
+    """Promote, show and roll back a champion in the registry."""
+
+
+def _floors(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, float]:
+    try:
+        return {key.strip(): float(value) for key, value in (text.split("=") for text in given)}
+    except ValueError:
+        raise click.BadParameter("Write METRIC=VALUE, such as auroc=0.8.") from None
+
+
+def _finish(decision: Decision, as_json: bool) -> None:
+    if as_json:
+        out.print_json(decision.to_dict())
+    else:
+        out.print_decision(decision)
+    out.fail_if_refused(decision)
+
+
+@champion.command()
+@_model
+@options.choice_of_runs
+@options.one_setting
+@options.selector
+@_alias
+@click.option(
+    "--policy",
+    type=click.Choice(["significant", "margin", "best"]),
+    default="significant",
+    show_default=True,
+    help="What it takes to replace the incumbent.",
+)
+@click.option("--alpha", default=0.05, show_default=True, help="The level of the test.")
+@click.option("--margin", default=0.0, help="The lead needed, in the selector's units.")
+@click.option(
+    "--floor",
+    "floors",
+    metavar="METRIC=VALUE",
+    multiple=True,
+    callback=_floors,
+    help="The worst mean allowed; repeatable.",
+)
+@click.option("--run-id", help="The winner's run to take the model from.")
+@click.option("--data", metavar="FILE", help="Validation rows that the incumbent never trained on.")
+@click.option("--target", metavar="COLUMN", help="The label column of --data.")
+@options.validation_ratio
+@_dry_run
+@click.option("--exit-code", is_flag=True, help=f"Exit {NOT_PROMOTED} when the incumbent stays.")
+@options.server
+@options.dialect
+def promote(
+    as_json: bool,
+    exit_code: bool,
+    data: str | None,
+    target: str | None,
+    dialect: Dialect,
+    **given: Any,
+) -> None:
+    """Put the best candidate through the gate, as champion of MODEL_NAME."""
+    if (data is None) != (target is None):
+        raise click.UsageError("--data and --target go together.")
+    from ..files import read_dataset
+    from ..selection import promote_champion
+
+    if data is not None and target is not None:
+        rows = read_dataset(data, target, dialect=dialect)
+        given["validation_data"] = rows.features, rows.labels.values
+    decision = promote_champion(**given)
+    _finish(decision, as_json)
+    if exit_code and decision.outcome != "promoted":
+        raise click.exceptions.Exit(NOT_PROMOTED)
+
+
+@champion.command()
+@_model
+@_alias
+@options.server
+def show(model_name: str, alias: str, as_json: bool) -> None:
+    """Show the champion, its threshold and its evidence."""
+    from ..selection import describe_champion
+
+    facts = describe_champion(model_name, alias)
+    if as_json:
+        out.print_json(facts)
+        return
+    out.say(f"{model_name}@{alias} is version {facts['version']}: {facts['candidate']}")
+    out.say(
+        f"Decides {facts['pos_label']!r} at {facts['threshold']:.6g} and above, "
+        f"else {facts['neg_label']!r}."
+    )
+    out.say(f"Why: {facts['evidence']['reason']}")
+    out.say(f"Predecessor: {'none' if facts['predecessor'] is None else facts['predecessor']}")
+    out.print_table(
+        ["selector", "mean"], ((SELECTOR_NAMES[k], v) for k, v in facts["scores"].items())
+    )
+
+
+@champion.command()
+@_model
+@_alias
+@options.server
+def history(model_name: str, alias: str, as_json: bool) -> None:
+    """List every decision on the alias, oldest first."""
+    from ..selection import champion_history
+    from ..stability import records
+
+    rows = records(champion_history(model_name, alias=alias))
+    if as_json:
+        out.print_json(rows)
+        return
+    for row in rows:
+        version = row["version"] or "none"
+        out.say(
+            f"{row['time']:%Y-%m-%d %H:%M:%S} UTC  {row['outcome']:<11}  "
+            f"version {version}  {row['reason']}"
+        )
+
+
+@champion.command()
+@_model
+@_alias
+@_dry_run
+@options.server
+def rollback(as_json: bool, **given: Any) -> None:
+    """Give the alias back to the champion's predecessor."""
+    from ..selection import rollback_champion
+
+    _finish(rollback_champion(**given), as_json)
+
+
+@champion.command()
+@_model
+@click.argument("folder", type=click.Path(path_type=Path))
+@_alias
+@options.server
+def export(model_name: str, folder: Path, alias: str, as_json: bool) -> None:
+    """Save the champion with its threshold, for `mlflow models serve -m FOLDER`."""
+    from ..selection import load_champion
+
+    loaded = load_champion(model_name, alias=alias)
+    loaded.export(folder)
+    if as_json:
+        out.print_json(loaded.to_dict() | {"folder": folder})
+    else:
+        out.say(f"Saved version {loaded.version} of {model_name} in {folder}")

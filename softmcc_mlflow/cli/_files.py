@@ -1,0 +1,120 @@
+"""``score`` and ``import``: predictions that were made elsewhere."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from ..metrics import Thresholds
+from . import _options as options
+from . import _output as out
+
+if TYPE_CHECKING:
+    from ..files import Dialect
+
+_label = click.option(
+    "--label", metavar="COLUMN", default="label", show_default=True, help="The labels."
+)
+
+
+@click.command()
+@click.argument("file")
+@_label
+@click.option(
+    "--probability",
+    "-p",
+    metavar="COLUMN",
+    multiple=True,
+    default=["probability"],
+    show_default=True,
+    help="The positive class's probability; repeatable.",
+)
+@click.option("--weight", metavar="COLUMN", help="Sample weights.")
+@options.pos_label
+@options.thresholds()
+@options.as_json
+@options.dialect
+def score(
+    file: str,
+    label: str,
+    probability: tuple[str, ...],
+    weight: str | None,
+    pos_label: str | None,
+    thresholds: Thresholds,
+    as_json: bool,
+    dialect: Dialect,
+) -> None:
+    """Print every score of the predictions in FILE (- for standard input). Needs no server."""
+    from .. import files, metrics
+
+    table = files.read_table(file, [label, *probability], dialect)
+    labels = files.read_label_column(table, table.column(label), pos_label, rarer=False)
+    weights = None if weight is None else files.weight_column(table, table.column(weight))
+    if weight is None and (unused := table.find("weight")):
+        metrics.warn(f"The column {unused!r} is not used. To weight the rows, add --weight.")
+    found = {}
+    for name in probability:
+        p = files.probability_column(table, table.column(name))
+        scores = metrics.score(labels.mask, p, sample_weight=weights, thresholds=thresholds)
+        found[name] = dict(scores) | scores.diagnostics
+    if as_json:
+        out.note(labels.describe())
+        out.print_json(found)
+        return
+    out.say(labels.describe())
+    keys = dict.fromkeys(
+        key for own in sorted(found.values(), key=len, reverse=True) for key in own
+    )
+    rows = ((key, *(own.get(key, float("nan")) for own in found.values())) for key in keys)
+    out.print_table(["metric", *found], rows)
+
+
+@click.command("import")
+@click.argument("file")
+@options.experiment(note=" By default the file's name.")
+@click.option("--setting", default="default", help="For a table without a setting column.")
+@_label
+@click.option(
+    "--probability",
+    "-p",
+    metavar="COLUMN",
+    multiple=True,
+    help="In a wide table, a candidate's column; repeatable. By default all the other columns.",
+)
+@options.pos_label
+@options.thresholds()
+@options.server
+@options.dialect
+def import_(
+    file: str,
+    experiment: str | None,
+    setting: str,
+    label: str,
+    probability: tuple[str, ...],
+    pos_label: str | None,
+    thresholds: Thresholds,
+    as_json: bool,
+    dialect: Dialect,
+) -> None:
+    """Log the predictions in FILE as candidate runs.
+
+    A long table has the columns candidate, label and probability. A wide one has label and a
+    column for each candidate. Either may have repeat, setting, family, partition, row_id and
+    weight.
+    """
+    from .. import files
+    from ..study import import_cells
+
+    experiment = experiment or options.name_of(file)
+    table = files.read_table(file, [label], dialect)
+    labels = files.read_label_column(table, table.column(label), pos_label, rarer=False)
+    cells = files.prediction_cells(table, table.column(label), labels, probability, setting)
+    counts = import_cells(experiment, cells, labels, thresholds)
+    if as_json:
+        out.print_json({"experiment": experiment, "pos_label": labels.positive, **counts})
+        return
+    out.say(labels.describe())
+    out.say(
+        f"Runs in {experiment!r}: " + ", ".join(f"{n} {what}" for what, n in counts.items()) + "."
+    )

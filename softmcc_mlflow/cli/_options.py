@@ -1,0 +1,143 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..metrics import SELECTORS, InputError, selector_key
+
+Decorator = Callable[[Any], Any]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    return lambda command: functools.reduce(lambda f, d: d(f), reversed(decorators), command)
+
+
+def _use_tracking_uri(ctx: click.Context, _: click.Parameter, uri: str | None) -> None:
+    if uri is not None:
+        from mlflow.tracking._tracking_service.utils import _use_tracking_uri
+
+        ctx.with_resource(_use_tracking_uri(uri))
+
+
+def _selector(_: click.Context, __: click.Parameter, value: str) -> str:
+    try:
+        return selector_key(value)
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def _or_none(_: click.Context, __: click.Parameter, values: tuple[Any, ...]) -> list[Any] | None:
+    return list(values) or None
+
+
+def experiment(default: str | None = None, *, required: bool = False, note: str = "") -> Decorator:
+    """Only a command that has no experiment of its own falls back on MLflow's variables."""
+    options: dict[str, Any] = {"required": True} if required else {"default": default}
+    return click.option(
+        "--experiment",
+        "-e",
+        envvar=None if default else ["MLFLOW_EXPERIMENT_NAME", "MLFLOW_EXPERIMENT_ID"],
+        show_default=bool(default),
+        help=f"Name or id.{note}",
+        **options,
+    )
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+server = _together(
+    click.option(
+        "--tracking-uri",
+        metavar="URI",
+        callback=_use_tracking_uri,
+        expose_value=False,
+        help="By default MLflow's own: MLFLOW_TRACKING_URI, else sqlite:///mlflow.db.",
+    ),
+    as_json,
+)
+selector = click.option(
+    "--selector",
+    default="softmcc",
+    show_default=True,
+    callback=_selector,
+    help=f"{', '.join(SELECTORS)}.",
+)
+output = click.option(
+    "--output",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Save a copy of the report here.",
+)
+fitting = _together(
+    click.option(
+        "--repeats", type=click.IntRange(1), default=12, show_default=True, help="Splits."
+    ),
+    click.option("--n-jobs", "-j", default=-1, help="Worker processes; every core by default."),
+)
+choice_of_runs = _together(
+    experiment(required=True),
+    click.option(
+        "--repeat",
+        type=click.IntRange(0),
+        multiple=True,
+        callback=_or_none,
+        help="Only this repeat; repeatable.",
+    ),
+    click.option(
+        "--candidate",
+        "candidates",
+        multiple=True,
+        callback=_or_none,
+        help="Only this candidate; repeatable.",
+    ),
+    click.option("--filter", "filter_string", default="", help="An MLflow search filter."),
+    click.option("--candidate-from", metavar="FIELD", help="params.NAME or tags.NAME."),
+    click.option("--repeat-from", metavar="FIELD", help="params.NAME or tags.NAME."),
+)
+one_setting = click.option("--setting", help="Needed when the experiment holds several.")
+many_settings = click.option(
+    "--setting", multiple=True, callback=_or_none, help="Only this setting; repeatable."
+)
+validation_ratio = click.option(
+    "--validation-ratio",
+    type=click.FloatRange(0),
+    default=3 / 7,
+    help="Validation rows for each training row; 3/7 as in compare.",
+)
+pos_label = click.option("--pos-label", help="The positive label.")
+
+
+def thresholds(default: str | None = "exact") -> Decorator:
+    return click.option(
+        "--thresholds",
+        type=click.Choice(["exact", "quantile"]),
+        default=default,
+        show_default=default or "as logged",
+        help="Where the best MCC and F1 are sought.",
+    )
+
+
+def dialect(command: Callable[..., None]) -> Any:
+    """The reader's options, handed to the command as one ``dialect``."""
+
+    @click.option("--encoding", help="Of a text file, where it is not recognised.")
+    @click.option("--decimal", type=click.Choice([".", ","]), help="Where 1,234 is ambiguous.")
+    @click.option("--day-first/--month-first", default=None, help="Where 01/02/2024 is ambiguous.")
+    @click.option("--sheet", help="Of an Excel workbook.")
+    @functools.wraps(command)
+    def with_dialect(**options: Any) -> None:
+        from ..files import Dialect
+
+        given = {key: options.pop(key) for key in ("encoding", "decimal", "day_first", "sheet")}
+        command(dialect=Dialect(**given), **options)
+
+    return with_dialect
+
+
+def name_of(file: str) -> str:
+    """A file's name without its endings, for an experiment or a setting."""
+    return "stdin" if file == "-" else Path(file.removesuffix(".gz")).stem

@@ -1,0 +1,146 @@
+"""Results to standard output, and everything else to standard error."""
+
+from __future__ import annotations
+
+import json
+import re
+import shlex
+import shutil
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..metrics import SELECTOR_NAMES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..selection import Decision
+    from ..stability import StabilityReport
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """A name may hold terminal escapes; they are shown, not obeyed."""
+    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], text)
+
+
+def say(text: str = "") -> None:
+    click.echo(printable(text))
+
+
+def note(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+def print_json(value: Any) -> None:
+    click.echo(json.dumps(value, indent=2, allow_nan=False, default=str))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], names: int = 0) -> None:
+    """Never cut to the terminal's width. Column ``names`` is aligned left, the others right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from ..report import number
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, title in enumerate(header):
+        table.add_column(Text(printable(title)), justify="left" if place == names else "right")
+    for row in rows:
+        cells = (
+            number(cell, 4) if isinstance(cell, float) else printable(str(cell)) for cell in row
+        )
+        table.add_row(*map(Text, cells))
+    Console(file=sys.stdout, width=100_000).print(table)
+
+
+def print_leaderboard(board: pd.DataFrame) -> None:
+    selector, setting = board.attrs["selector"], board.attrs["setting"]
+    name, repeats = SELECTOR_NAMES[selector], board["repeats"].iloc[0]
+    basis = f"mean {name} over {repeats} repeats" if repeats > 1 else f"{name} on one repeat"
+    say(f"{setting}: ranked by {basis}")
+    print_table(
+        ["rank", "candidate", name, "std", "mean rank", "wins"],
+        (
+            (r.rank, r.candidate, r.score, r.std, f"{r.mean_rank:.2f}", r.wins)
+            for r in board.itertuples()
+        ),
+        names=1,
+    )
+    by_pick: dict[str, list[str]] = {}
+    for key, candidate in board.attrs["picks"].items():
+        by_pick.setdefault(candidate, []).append(SELECTOR_NAMES[key])
+    say("Picks: " + "; ".join(f"{pick} by {', '.join(names)}" for pick, names in by_pick.items()))
+    say()
+
+
+def print_report(report: StabilityReport) -> None:
+    from ..report import HEADINGS, number
+
+    say("Kendall's W")
+    print_table(
+        ["setting", *SELECTOR_NAMES.values()],
+        (
+            (name, *map(number, own["w"]))
+            for name, own in report.tables["stability"].groupby("setting", sort=False)
+        ),
+    )
+    for section, sentences in report.verdict.items():
+        say(f"\n{HEADINGS[section]}")
+        for sentence in sentences:
+            say(f"  {sentence}")
+    if report.omitted:
+        say("\nLeft out")
+        for part, reason in report.omitted.items():
+            say(f"  {part}: {reason}.")
+    say()
+
+
+def print_links(links: dict[str, str | None]) -> None:
+    from ..tracking import is_served, store_name
+
+    shown = {what: link for what, link in links.items() if link}
+    if shown and not is_served():
+        beside = Path(sys.executable).with_name("mlflow")
+        program = (
+            "mlflow"
+            if shutil.which("mlflow") == str(beside) or not beside.exists()
+            else str(beside)
+        )
+        say(
+            "Start the UI with: "
+            + shlex.join([program, "server", "--backend-store-uri", store_name()])
+        )
+    for what, link in shown.items():
+        say(f"{what}: {link}")
+
+
+def print_decision(decision: Decision) -> None:
+    words = {
+        "promoted": "Would promote" if decision.dry_run else "Promoted",
+        "rolled_back": "Would roll back" if decision.dry_run else "Rolled back",
+        "declined": "Not promoted",
+    }
+    if decision.outcome == "refused":
+        return  # fail_if_refused says why, once
+    holder = "not set" if decision.version is None else f"version {decision.version}"
+    say(f"{words[decision.outcome]}: {decision.reason}")
+    say(f"  {decision.model_name}@{decision.alias} is {holder}.")
+
+
+def fail_if_refused(decision: Decision | None) -> None:
+    if decision is not None and decision.outcome == "refused":
+        raise click.ClickException(printable(decision.reason))
+
+
+def leaderboard_json(board: pd.DataFrame) -> dict[str, Any]:
+    from ..stability import records
+
+    return {**board.attrs, "ranking": records(board)}

@@ -1,0 +1,196 @@
+"""``compare``, ``demo`` and ``reproduce``: the commands that fit models."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..metrics import SELECTOR_NAMES, InputError
+from . import _options as options
+from . import _output as out
+
+if TYPE_CHECKING:
+    from ..files import Dialect
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def _load_candidates(reference: str) -> Any:
+    """A dict of estimators, or a function that returns one, from ``module:attribute``."""
+    import cloudpickle
+
+    module_name, _, attribute = reference.rpartition(":")
+    if not module_name or not attribute:
+        raise click.BadParameter(
+            "Write MODULE:ATTRIBUTE, such as my_models:POOL.", param_hint="--candidates"
+        )
+    folder = Path.cwd()
+    if module_name.endswith(".py"):
+        folder, module_name = Path(module_name).resolve().parent, Path(module_name).stem
+    sys.path.insert(0, str(folder))
+    try:
+        module = importlib.import_module(module_name)
+        found = getattr(module, attribute)
+        candidates = found() if callable(found) else found
+    except Exception as error:  # the user's module can raise anything
+        raise InputError(
+            f"Cannot load the candidates {reference}: {type(error).__name__}: {error}. "
+            "Run from the module's folder, or give its path as FILE.py:ATTRIBUTE."
+        ) from None
+    if "-packages" not in str(module.__file__):
+        # Its classes then travel with the model, to Dask workers and to whoever serves it.
+        cloudpickle.register_pickle_by_value(module)
+    return candidates
+
+
+@click.command()
+@click.argument("data")
+@click.option("--target", metavar="COLUMN", required=True, help="The labels.")
+@click.option("--pos-label", help="By default the rarer label.")
+@click.option("--group", metavar="COLUMN", help="Rows of one group stay in one partition.")
+@click.option("--drop", metavar="COLUMN", multiple=True, help="Not a feature; repeatable.")
+@click.option(
+    "--categorical", metavar="COLUMN", multiple=True, help="Codes, not quantities; repeatable."
+)
+@click.option("--candidates", metavar="MODULE:ATTRIBUTE", help="Your own dict of estimators.")
+@click.option(
+    "--calibrate/--no-calibrate", default=True, help="Whether to calibrate the candidates."
+)
+@click.option("--preprocess/--no-preprocess", default=True, help="Whether to impute and encode.")
+@options.experiment(note=" By default the file's name.")
+@click.option("--setting", help="By default the file's name.")
+@options.fitting
+@click.option("--scheduler", metavar="ADDRESS", help="Fit on this Dask cluster.")
+@click.option(
+    "--seed",
+    type=click.IntRange(0, 2**31),
+    default=42,
+    show_default=True,
+    help="Of the first split.",
+)
+@options.selector
+@options.thresholds()
+@click.option(
+    "--register", metavar="NAME", help="Put the winner through the gate, as this model's champion."
+)
+@options.output
+@options.server
+@options.dialect
+def compare(
+    data: str,
+    target: str,
+    pos_label: str | None,
+    group: str | None,
+    drop: tuple[str, ...],
+    categorical: tuple[str, ...],
+    candidates: str | None,
+    as_json: bool,
+    dialect: Dialect,
+    **given: Any,
+) -> None:
+    """Compare candidates on repeated splits of the table DATA (- for standard input)."""
+    from .. import study
+    from ..files import read_dataset
+
+    pool = None if candidates is None else _load_candidates(candidates)
+    rows = read_dataset(data, target, pos_label, group, drop, categorical, dialect)
+    (out.note if as_json else out.say)(rows.labels.describe())
+    given |= {key: given[key] or options.name_of(data) for key in ("experiment", "setting")}
+    positive = rows.labels.positive
+    report = study.compare(
+        rows.features, rows.labels.values, pool, pos_label=positive, groups=rows.groups, **given
+    )
+    if as_json:
+        decision = report.decision and report.decision.to_dict()
+        extra = {"pos_label": positive, "failures": report.failures, "decision": decision}
+        out.print_json(report.to_dict() | extra | {"link": report.link})
+    elif report.ranking is not None:
+        out.print_leaderboard(report.ranking)
+        out.print_report(report)
+        for name, error in report.failures.items():
+            out.say(f"Failed: {name!r} {error}")
+        if report.decision:
+            out.print_decision(report.decision)
+        out.print_links(
+            {"Leaderboard": report.ranking.attrs["links"][given["selector"]], "Report": report.link}
+        )
+    out.fail_if_refused(report.decision)
+
+
+@click.command()
+@options.experiment("softmcc-demo")
+@options.fitting
+@options.server
+def demo(as_json: bool, **given: Any) -> None:
+    """Run the whole job on three built-in data sets."""
+    from .. import study
+
+    done = study.demo(**given)
+    if as_json:
+        out.print_json(
+            {
+                "leaderboards": [out.leaderboard_json(board) for board in done.leaderboards],
+                "decisions": [decision.to_dict() for decision in done.decisions],
+                "report": done.report.to_dict() | {"link": done.report.link},
+            }
+        )
+    else:
+        for board in done.leaderboards:
+            out.print_leaderboard(board)
+        out.print_report(done.report)
+        out.say("Champions")
+        for decision in done.decisions:
+            out.print_decision(decision)
+        out.say()
+        links = {b.attrs["setting"]: b.attrs["links"]["softmcc"] for b in done.leaderboards}
+        out.print_links(links | {"Report": done.report.link})
+    for decision in done.decisions:
+        out.fail_if_refused(decision)
+
+
+@click.command()
+@options.experiment("softmcc-reproduce")
+@options.many_settings
+@click.option(
+    "--data-home", type=click.Path(path_type=Path), help="imbalanced-learn's data folder."
+)
+@click.option("--download", is_flag=True, help="Let imbalanced-learn fetch what is missing.")
+@click.option("--creditcard", type=_FILE, help="The credit-card fraud CSV.")
+@click.option("--iotid20", type=_FILE, help="The IoTID20 CSV.")
+@click.option("--allow-mismatch", is_flag=True, help="Also run data that differs from the paper's.")
+@options.fitting
+@options.output
+@options.server
+def reproduce(experiment: str, setting: list[str] | None, as_json: bool, **given: Any) -> None:
+    """Run the paper's study on the settings at hand, and set the result beside the paper's."""
+    from .. import study
+    from ..report import number
+    from ..stability import records
+
+    sources = study.Sources(*map(given.pop, ("data_home", "download", "creditcard", "iotid20")))
+    done = study.reproduce(experiment, setting or [], sources, **given)
+    if as_json:
+        found = {"table": records(done.table), "settings": done.settings, "skipped": done.skipped}
+        out.print_json(found | {"report": done.report.to_dict() | {"link": done.report.link}})
+        return
+    out.print_report(done.report)
+    out.say(
+        f"Here, on {len(done.settings)} setting(s), and in brackets the paper's figure on all 18"
+    )
+    digits = {"w": 3, "stability_rank": 2, "test_mcc": 4, "utility_rank": 2, "spearman": 3}
+    out.print_table(
+        ["selector", "mean W", "rank", "test MCC", "rank", "Spearman"],
+        (
+            [SELECTOR_NAMES[row["selector"]]]
+            + [f"{number(row[k], n)} ({row[f'paper_{k}']:.{n}f})" for k, n in digits.items()]
+            for row in done.table.to_dict("records")
+        ),
+    )
+    out.say()
+    for name, reason in done.skipped.items():
+        out.say(f"Skipped {name}: {reason}.")
+    out.print_links({"Report": done.report.link})

@@ -1,0 +1,38 @@
+"""The whole job on the three settings that need no download."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..selection import Decision, promote_champion, rank
+from ..stability import StabilityReport, analyze_stability
+from ._candidates import default_pool
+from ._datasets import BUILT_IN, SETTINGS, load_setting
+from ._problem import Problem
+from ._runner import Job, run_cells
+
+
+@dataclass(frozen=True)
+class Demo:
+    leaderboards: list[pd.DataFrame]
+    decisions: list[Decision]
+    report: StabilityReport
+
+
+def demo(experiment: str | int, repeats: int, n_jobs: int) -> Demo:
+    for name in BUILT_IN:
+        problem = Problem.build(*load_setting(name), repeats=repeats)
+        run_cells(
+            experiment, problem, default_pool(), Job(name, SETTINGS[name].family, n_jobs=n_jobs)
+        )
+    shared = range(repeats)
+    return Demo(
+        [rank(experiment, setting=name, repeat=shared, write=True) for name in BUILT_IN],
+        [
+            promote_champion(experiment, f"softmcc-demo-{name}", setting=name, repeat=shared)
+            for name in BUILT_IN
+        ],
+        analyze_stability(experiment, setting=BUILT_IN, repeat=shared),
+    )

@@ -1,0 +1,54 @@
+"""Predictions from a file, logged as ordinary candidate runs."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from .. import tracking
+from ..files import FileCell, LabelColumn
+from ..metrics import Thresholds
+from ..tracking import fmt
+
+
+def import_cells(
+    experiment: str | int, cells: Sequence[FileCell], labels: LabelColumn, thresholds: Thresholds
+) -> dict[str, int]:
+    """Count the runs that were ``added``, that ``replaced`` an older one, or were ``unchanged``."""
+    by_run: dict[tuple[str, str, int], list[tracking.Evaluation]] = defaultdict(list)
+    for cell in sorted(cells, key=lambda cell: cell.partition == "test"):
+        rows = tracking.Predictions(cell.sample, cell.row_id, labels.positive, labels.negative)
+        identity = tracking.Identity(cell.candidate, cell.repeat, cell.setting, cell.family)
+        evaluation = tracking.Evaluation(
+            rows, identity, fmt.partition_name(cell.partition), thresholds
+        )
+        by_run[cell.setting, cell.candidate, cell.repeat].append(evaluation)
+
+    counts = Counter(added=0, replaced=0, unchanged=0)
+    with tracking.connect("import the predictions") as client:
+        experiment_id = tracking.experiment_id(client, experiment, create=True)
+        found = tracking.find_runs(client, experiment_id, tracking.Query()).runs
+        held = {(old.setting, old.candidate, old.repeat): old for old in found}
+        for key, evaluations in by_run.items():
+            if key in held and all(_holds(held[key], own) for own in evaluations):
+                counts["unchanged"] += 1
+                continue
+            tags = evaluations[0].identity.tags()
+            with tracking.new_run(client, experiment_id, key[1], tags) as run:
+                for evaluation in evaluations:
+                    tracking.write(client, run.info.run_id, evaluation)
+            counts["replaced" if key in held else "added"] += 1
+    return dict(counts)
+
+
+def _holds(old: tracking.CandidateRun, evaluation: tracking.Evaluation) -> bool:
+    receipt = (
+        old.receipt if evaluation.partition == "validation" else tracking.current_test(old.run)
+    )
+    return (
+        receipt is not None
+        and receipt.stored
+        and receipt.digest == evaluation.predictions.digest
+        and old.thresholds == evaluation.thresholds
+        and evaluation.identity.family in (None, old.run.data.tags.get(fmt.FAMILY))
+    )

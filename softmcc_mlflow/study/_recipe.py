@@ -1,0 +1,85 @@
+"""Hashes of what goes into a fit, so that changed data or candidates are never taken for done."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from types import CodeType, FunctionType
+from typing import Any
+
+import cloudpickle
+import joblib
+import pandas as pd
+
+from ..tracking import fmt
+from ._problem import Problem
+
+
+def data_hashes(problem: Problem) -> list[str]:
+    """One for each repeat."""
+    frame = problem.features
+    rows = pd.util.hash_pandas_object(frame, index=False).to_numpy()
+    labels = problem.labels
+    whole = joblib.hash((rows, labels.mask, problem.groups), "sha1")
+    described = [(str(name), kind.kind) for name, kind in frame.dtypes.items()]
+    return [
+        fmt.short_hash(
+            whole, described, labels.positive, labels.negative, joblib.hash(vars(split), "sha1")
+        )
+        for split in problem.splits
+    ]
+
+
+def candidate_hash(estimator: Any) -> str:
+    """Its parameters, the version of each library class and the code of each of the user's own."""
+    return fmt.short_hash(_describe(estimator, set()))
+
+
+def _describe(value: Any, seen: set[int]) -> Any:
+    if value is None or isinstance(value, (bool, int, float, str, bytes)):
+        return repr(value)
+    if isinstance(value, Mapping):
+        return sorted((repr(key), _describe(item, seen)) for key, item in value.items())
+    if isinstance(value, (list, tuple)):
+        return [_describe(item, seen) for item in value]
+    if isinstance(value, (set, frozenset)):
+        return sorted(map(repr, value))
+    if isinstance(value, CodeType):
+        return [value.co_code.hex(), value.co_names, _describe(value.co_consts, seen)]
+    if inspect.ismodule(value):
+        return value.__name__
+    if isinstance(value, (type, FunctionType)):
+        return _describe_code(value, seen)
+    if hasattr(value, "get_params"):
+        params = value.get_params(deep=False)
+        if type(value).__name__ == "FrozenEstimator":  # here the fitted state is the candidate
+            return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
+        return [_describe(type(value), seen), _describe(params, seen)]
+    with suppress(Exception):
+        return joblib.hash(value, "sha1")
+    with suppress(Exception):
+        return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
+    return repr(value)  # it holds an address, so such a candidate is always fitted again
+
+
+def _describe_code(value: type | FunctionType, seen: set[int]) -> Any:
+    name = f"{value.__module__}.{value.__qualname__}"
+    package = sys.modules.get(str(value.__module__).partition(".")[0])
+    path = getattr(package, "__file__", None) or ""
+    installed = "-packages" in path or name.partition(".")[0] in sys.stdlib_module_names
+    if installed or id(value) in seen:
+        return [name, str(getattr(package, "__version__", ""))]
+    seen.add(id(value))
+    if isinstance(value, type):
+        own = {
+            key: getattr(member, "__func__", getattr(member, "fget", member))
+            for key, member in vars(value).items()
+            if key == "__init__" or not key.startswith(("__", "_abc_", "_sklearn_", "set_"))
+        }
+        return [name, _describe(own, seen), _describe(value.__bases__, seen)]
+    used = inspect.getclosurevars(value)
+    parts = (value.__code__, value.__defaults__, value.__kwdefaults__, used.nonlocals, used.globals)
+    return [name, _describe(parts, seen)]

@@ -1,0 +1,162 @@
+"""The repeated-split runner: fit the cells that are missing, and log each as a run."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from .. import tracking
+from ..metrics import SoftMCCError, Thresholds, listing, threshold_mode, unknown, warn
+from ..tracking import fmt
+from ._candidates import Wrapping
+from ._problem import Problem
+from ._recipe import candidate_hash, data_hashes
+from ._workers import Done, Task, check_n_jobs, fit_locally, fit_on_dask
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+LogModels = Literal["first", "all", "none"]
+
+
+@dataclass(frozen=True)
+class Job:
+    """How one setting is run. The options are checked here, before any fit."""
+
+    setting: str = fmt.DEFAULT_SETTING
+    family: str | None = None
+    wrapping: Wrapping = field(default_factory=Wrapping)
+    thresholds: Thresholds = "exact"
+    log_models: LogModels = "first"
+    n_jobs: int = -1
+    scheduler: Any = None
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        tracking.Identity(setting=self.setting, family=self.family).tags()
+        threshold_mode(self.thresholds)
+        check_n_jobs(self.n_jobs)
+        if self.log_models not in ("first", "all", "none"):
+            raise unknown("log_models", self.log_models, ("first", "all", "none"))
+
+    def keeps_model(self, repeat: int) -> bool:
+        return self.log_models == "all" or (self.log_models == "first" and repeat == 0)
+
+
+def run_cells(
+    experiment: str | int, problem: Problem, candidates: Mapping[str, Any], job: Job
+) -> dict[str, str]:
+    """Bring every cell up to date, and return the error of each candidate that failed."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress, TextColumn
+
+    how = dataclasses.astuple(job.wrapping), job.thresholds, job.family
+    by_candidate = {name: candidate_hash(own) for name, own in candidates.items()}
+    recipes = {
+        (name, repeat): fmt.short_hash(data, own, how)
+        for repeat, data in enumerate(data_hashes(problem))
+        for name, own in by_candidate.items()
+    }
+    order = {name: place for place, name in enumerate(candidates)}
+    failures: dict[str, str] = {}
+    notes: dict[str, None] = {}
+    with tracking.connect("log the runs") as client:
+        experiment_id = tracking.experiment_id(client, experiment, create=True)
+        done = _already_done(client, experiment_id, job, recipes, order)
+        tasks = [
+            Task(name, repeat, candidates[name], job.wrapping, job.keeps_model(repeat))
+            for name, repeat in recipes
+            if (name, repeat) not in done
+        ]
+        if not tasks:
+            return failures
+        if job.scheduler is None:
+            results = fit_locally(problem, tasks, job.n_jobs)
+        else:
+            results = fit_on_dask(problem, tasks, job.scheduler)
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            *Progress.get_default_columns()[1:2],
+        )
+        bar = Progress(
+            *columns,
+            MofNCompleteColumn(),
+            console=Console(stderr=True),
+            disable=not job.progress,
+            redirect_stdout=False,
+            refresh_per_second=2,
+        )
+        with bar, closing(results):
+            title = f"Fitting {job.setting}" + (f" ({len(done)} already done)" if done else "")
+            counter = bar.add_task(title, total=len(recipes), completed=len(done))
+            for result in results:
+                identity = tracking.Identity(
+                    result.name, result.repeat, job.setting, job.family, order[result.name]
+                )
+                recipe = recipes[result.name, result.repeat]
+                if error := _log(client, experiment_id, job, identity, recipe, result):
+                    failures.setdefault(result.name, f"on repeat {result.repeat}, {error}")
+                notes |= {f"Candidate {result.name!r} gave a {w}": None for w in result.warnings}
+                bar.advance(counter)
+    for note in (
+        *notes,
+        *(f"Candidate {name!r} failed {error}" for name, error in failures.items()),
+    ):
+        warn(note)
+    if len(failures) == len(candidates):
+        errors = listing((f"{name!r} {error}" for name, error in failures.items()), 3)
+        raise SoftMCCError(f"Every candidate failed: {errors}")
+    return failures
+
+
+def _already_done(
+    client: MlflowClient,
+    experiment_id: str,
+    job: Job,
+    recipes: Mapping[tuple[str, int], str],
+    order: Mapping[str, int],
+) -> set[tuple[str, int]]:
+    """The cells whose newest run is whole and was made from the same data and candidate."""
+    done = set()
+    for cell in tracking.find_runs(client, experiment_id, tracking.Query()).runs:
+        key, tags = (cell.candidate, cell.repeat), cell.run.data.tags
+        if (
+            cell.setting != job.setting
+            or key not in recipes
+            or tags.get(fmt.RECIPE) != recipes[key]
+        ):
+            continue
+        has_model = bool(cell.receipt and cell.receipt.model)
+        if "test_mcc" in cell.metrics and (has_model or not job.keeps_model(cell.repeat)):
+            done.add(key)
+            if tags.get(fmt.ORDER) != str(order[cell.candidate]):
+                client.set_tag(cell.run_id, fmt.ORDER, str(order[cell.candidate]))
+    return done
+
+
+def _log(
+    client: MlflowClient,
+    experiment_id: str,
+    job: Job,
+    identity: tracking.Identity,
+    recipe: str,
+    result: Done,
+) -> str:
+    """Write one cell's run, and return the candidate's error if it has one."""
+    tags = identity.tags() | {fmt.RECIPE: recipe}
+    if result.fitted is None:
+        run = client.create_run(experiment_id, None, tags | {fmt.ERROR: result.error}, result.name)
+        tracking.end_run(client, run.info.run_id, "FAILED")
+        return result.error
+    with tracking.new_run(client, experiment_id, result.name, tags) as run:
+        model = result.fitted.model
+        model_id = None if model is None else tracking.log_model(client, run, model, 1)
+        for partition, rows in result.fitted.predictions.items():
+            evaluation = tracking.Evaluation(
+                rows, identity, partition, job.thresholds, model_id=model_id
+            )
+            tracking.write(client, run.info.run_id, evaluation)
+    return ""
