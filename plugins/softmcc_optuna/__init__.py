@@ -1,0 +1,11 @@
+"""Optuna studies that optimise a selector and log every trial as a candidate in MLflow."""
+
+try:
+    import optuna  # noqa: F401
+except ImportError as error:
+    raise ImportError("softmcc_optuna needs Optuna. Install softmcc-mlflow[optuna].") from error
+
+from ._factory import estimator_objective
+from ._search import Search, log_trial
+
+__all__ = ["Search", "estimator_objective", "log_trial"]

@@ -1,0 +1,79 @@
+"""Where a study lives in MLflow. The study itself remembers, so every process agrees."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from itertools import count
+from typing import TYPE_CHECKING
+
+import optuna
+
+from softmcc_mlflow import tracking
+from softmcc_mlflow.metrics import InputError, Thresholds
+from softmcc_mlflow.tracking import fmt
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_ATTRIBUTE = "softmcc"
+
+
+@dataclass(frozen=True)
+class Home:
+    experiment_id: str
+    parent_run_id: str
+    setting: str
+    selector: str
+    thresholds: Thresholds
+
+
+def home_of(study: optuna.Study) -> Home:
+    if _ATTRIBUTE not in study.user_attrs:
+        raise InputError(
+            "This study is not linked to MLflow. Make it with softmcc_optuna.Search(experiment), "
+            "or hand it over with Search(experiment, study=study)."
+        )
+    return Home(**study.user_attrs[_ATTRIBUTE])
+
+
+def settle(
+    client: MlflowClient,
+    study: optuna.Study,
+    experiment_id: str,
+    selector: str,
+    thresholds: Thresholds,
+) -> str | None:
+    """Give a new study its parent run, or check a resumed one. Return the run made, if any."""
+    made = None
+    if _ATTRIBUTE not in study.user_attrs:
+        setting = _free_setting(client, study, experiment_id)
+        tags = tracking.role_tags("study")
+        with tracking.new_run(client, experiment_id, setting, tags) as run:
+            made = run.info.run_id
+            tracking.log_batch(
+                client, made, params={"selector": selector, "study": study.study_name}
+            )
+        if _ATTRIBUTE not in study.user_attrs:  # another process may have been first
+            home = Home(experiment_id, made, setting, selector, thresholds)
+            study.set_user_attr(_ATTRIBUTE, dataclasses.asdict(home))
+    home = home_of(study)
+    wanted = {"experiment_id": experiment_id, "selector": selector, "thresholds": thresholds}
+    for name, value in wanted.items():
+        if getattr(home, name) != value:
+            raise InputError(
+                f"Study {study.study_name!r} began with {name} {getattr(home, name)!r}, not "
+                f"{value!r}. Resume it as it began, or give a new study_name."
+            )
+    client.get_run(home.parent_run_id)  # fails at once if this is another tracking store
+    return made
+
+
+def _free_setting(client: MlflowClient, study: optuna.Study, experiment_id: str) -> str:
+    """Each study is a setting of its own, so that its trial numbers mix with no other's."""
+    name = "optuna" if study.study_name.startswith("no-name-") else study.study_name
+    name = tracking.check_name("study_name", name)
+    parents = tracking.all_runs(client, experiment_id, f"tags.`{fmt.ROLE}` = 'study'")
+    taken = {run.info.run_name for run in parents}
+    names = (name if number == 1 else f"{name} ({number})" for number in count(1))
+    return next(candidate for candidate in names if candidate not in taken)

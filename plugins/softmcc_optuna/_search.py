@@ -1,0 +1,249 @@
+"""A study, and what can be done with its trials afterwards."""
+
+from __future__ import annotations
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
+import optuna
+import pandas as pd
+from optuna.trial import FrozenTrial, TrialState
+from threadpoolctl import threadpool_limits
+
+from softmcc_mlflow import selection, stability, tracking
+from softmcc_mlflow.metrics import (
+    InputError,
+    Thresholds,
+    check_calibration,
+    direction,
+    miscalibration,
+    selector_key,
+    threshold_mode,
+    warn,
+)
+from softmcc_mlflow.stats import VALIDATION_RATIO, overlap_factor
+from softmcc_mlflow.tracking import fmt
+
+from . import _trials as trials
+from ._home import home_of, settle
+
+
+def log_trial(
+    trial: optuna.Trial,
+    y_true: Any,
+    y_prob: Any,
+    *,
+    repeat: int = 0,
+    partition: fmt.Partition = "validation",
+    model: Any = None,
+    pos_label: Any = None,
+    sample_weight: Any = None,
+    row_id: Any = None,
+) -> float:
+    """Log one repeat of a trial from inside your own objective, and report it to the pruner.
+
+    Parameters
+    ----------
+    trial : optuna.Trial
+        Of a :class:`Search`.
+    y_true, y_prob, repeat, partition, pos_label, sample_weight, row_id
+        As for :func:`softmcc_mlflow.log_predictions`. In a repeat, all trials share their rows.
+    model : fitted estimator, optional
+        Logged with the run. A champion needs one, on any one repeat.
+
+    Returns
+    -------
+    float
+        The selector's mean over the trial's repeats so far. Return it from the objective.
+    """
+    rows = tracking.Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id)
+    trials.record(trial, rows, repeat, partition)
+    if model is not None:
+        with tracking.connect(f"log the model of trial {trial.number}") as client:
+            trials.attach_model(client, trials.run_for(client, trial, int(repeat)), model)
+    return trials.mean_score(trial)
+
+
+class Search:
+    """An Optuna study that optimises a selector, with every trial logged under one parent run.
+
+    Parameters
+    ----------
+    experiment : str or int
+        A name, which is created if need be, or an id.
+    selector : str
+        Sets the study's direction too.
+    thresholds : {"exact", "quantile"}
+    study : optuna.Study, optional
+        One of your own, in place of a new one.
+    **study_options
+        For ``optuna.create_study``. A stored study of the same name is resumed, and the default
+        pruner is ``WilcoxonPruner``.
+
+    Attributes
+    ----------
+    study : optuna.Study
+    """
+
+    def __init__(
+        self,
+        experiment: str | int,
+        selector: str = "softmcc",
+        *,
+        thresholds: Thresholds = "exact",
+        study: optuna.Study | None = None,
+        **study_options: Any,
+    ) -> None:
+        key, mode = selector_key(selector), threshold_mode(thresholds)
+        wanted = "maximize" if direction(key) > 0 else "minimize"
+        if study is None:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+                defaults = {
+                    "direction": wanted,
+                    "load_if_exists": True,
+                    "pruner": optuna.pruners.WilcoxonPruner(),
+                }
+            study = optuna.create_study(**(defaults | study_options))
+        elif study_options:
+            raise InputError(
+                f"Give a study or the options for one ({', '.join(study_options)}), not both."
+            )
+        if [own.name.lower() for own in study.directions] != [wanted]:
+            raise InputError(
+                f"{key} needs a study with the one direction {wanted!r}. Make a new study."
+            )
+        self.study = study
+        with tracking.connect("start the study") as client:
+            experiment_id = tracking.experiment_id(client, experiment, create=True)
+            self._parent_made = settle(client, study, experiment_id, key, mode)
+
+    @property
+    def parent_run_id(self) -> str:
+        return home_of(self.study).parent_run_id
+
+    @property
+    def setting(self) -> str:
+        """The setting of the trials' runs: the study's name, numbered if that was taken."""
+        return home_of(self.study).setting
+
+    @property
+    def best_trial(self) -> FrozenTrial:
+        """The best finished trial. Ties go to the lowest number, whatever the storage."""
+        sign = direction(home_of(self.study).selector)
+        scored = [
+            t for t in self.study.get_trials(False, [TrialState.COMPLETE]) if trials.scores_of(t)
+        ]
+        if not scored:
+            raise InputError("No trial has finished with a score. Call log_trial in the objective.")
+        shared = set.intersection(*(set(trials.scores_of(trial)) for trial in scored))
+        return min(scored, key=lambda t: (-sign * trials.mean_score(t, shared), t.number))
+
+    def optimize(
+        self,
+        objective: Callable[[optuna.Trial], float],
+        n_trials: int | None = None,
+        *,
+        register: str | None = None,
+        **options: Any,
+    ) -> selection.Decision | None:
+        """Run ``Study.optimize``, which takes the other options, and check the best's calibration.
+
+        With ``register``, the best trial then goes through the gate as champion of that model.
+        """
+        if register is not None:
+            selection.check_names(register, "champion")
+        callbacks = [lambda _, trial: self._close(trial), *(options.pop("callbacks", None) or ())]
+        # The thread limit around each fit is process-wide, so overlapping fits would leave it set.
+        threads = threadpool_limits(1) if options.get("n_jobs", 1) != 1 else nullcontext()
+        try:
+            with threads:
+                self.study.optimize(objective, n_trials, callbacks=callbacks, **options)
+        finally:
+            self._reconcile()  # Optuna skips the callbacks for a trial whose error it lets through
+        if any(map(trials.scores_of, self.study.get_trials(False, [TrialState.COMPLETE]))):
+            self._check_best()
+        return None if register is None else self._promote(register)
+
+    def tell(self, trial: optuna.Trial, state: TrialState = TrialState.COMPLETE) -> FrozenTrial:
+        """End a trial from ``search.study.ask()``, with the mean of what ``log_trial`` logged."""
+        if state == TrialState.COMPLETE and not trials.scores_of(trial):
+            raise InputError(
+                f"Trial {trial.number} has no score. Call log_trial first, or give a state."
+            )
+        value = trials.mean_score(trial) if state == TrialState.COMPLETE else None
+        frozen = self.study.tell(trial, value, state)
+        self._close(frozen)
+        return frozen
+
+    def rank(self, selector: str | None = None, **options: Any) -> pd.DataFrame:
+        """:func:`softmcc_mlflow.rank` on the finished trials, by any selector and with no refit."""
+        self._reconcile()
+        return selection.rank(**self._runs(options | ({"selector": selector} if selector else {})))
+
+    def analyze_stability(self, **options: Any) -> stability.StabilityReport:
+        """:func:`softmcc_mlflow.analyze_stability` on the finished trials."""
+        self._reconcile()
+        return stability.analyze_stability(**self._runs(options))
+
+    def promote(self, model_name: str, **options: Any) -> selection.Decision:
+        """:func:`softmcc_mlflow.promote_champion`, with the finished trials as challengers."""
+        self._reconcile()
+        self._check_best()
+        return self._promote(model_name, **options)
+
+    def _promote(self, model_name: str, **options: Any) -> selection.Decision:
+        return selection.promote_champion(model_name=model_name, **self._runs(options))
+
+    def _runs(self, options: dict[str, Any]) -> dict[str, Any]:
+        home = home_of(self.study)
+        own = {"experiment": int(home.experiment_id), "setting": home.setting}
+        return {"selector": home.selector} | options | own
+
+    def _close(self, trial: FrozenTrial) -> None:
+        with tracking.connect(f"end the runs of trial {trial.number}") as client:
+            trials.close(client, home_of(self.study), trial, list(trials.runs_of(trial).values()))
+
+    def _reconcile(self) -> None:
+        """Close the runs of trials that ended by a plain ``tell``, a crash or an error."""
+        home = home_of(self.study)
+        ended = {t.number: t for t in self.study.get_trials(False) if t.state in trials.STATUS}
+        under = f"tags.`{trials.PARENT}` = '{home.parent_run_id}'"
+        with tracking.connect("end the runs of finished trials") as client:
+            seen, still_open = set(), defaultdict(list)
+            for run in tracking.all_runs(client, home.experiment_id, under, deleted_too=True):
+                number = int(run.data.tags.get(fmt.TRIAL, -1))
+                seen.add(number)
+                if run.info.status == "RUNNING" and run.info.lifecycle_stage == "active":
+                    still_open[number].append(run.info.run_id)
+            for number, trial in ended.items():
+                if number in still_open:
+                    trials.close(client, home, trial, still_open[number])
+                elif number not in seen:
+                    trials.close(client, home, trial, list(trials.runs_of(trial).values()))
+            if self._parent_made not in (None, home.parent_run_id):
+                client.delete_run(self._parent_made)  # it lost the race to another process's
+                self._parent_made = None
+
+    def _check_best(self) -> None:
+        best, home = self.best_trial, home_of(self.study)
+        with tracking.connect("check the best trial") as client:
+            runs = [
+                client.get_run(trials.runs_of(best)[repeat]) for repeat in trials.scores_of(best)
+            ]
+            checks = [
+                check_calibration(tracking.download(run, "validation").sample) for run in runs
+            ]
+            name = {"softmcc.best_trial": str(best.number)}
+            tracking.log_batch(
+                client, home.parent_run_id, {"best_score": trials.mean_score(best)}, name
+            )
+        if found := miscalibration(checks, overlap_factor(len(checks), VALIDATION_RATIO)):
+            warn(
+                f"The best trial, number {best.number}, is visibly miscalibrated: {found}. A tuner "
+                "can raise SoftMCC by overconfidence alone. Calibrate inside the objective, or "
+                "compare with search.rank('brier')."
+            )
