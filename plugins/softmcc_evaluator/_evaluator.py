@@ -19,7 +19,7 @@ class SoftMCCEvaluator(ModelEvaluator):
         # Once named it accepts anything, so that bad input raises with its cause.
         return was_named()
 
-    def evaluate(self, **call: Any) -> EvaluationResult:  # type: ignore[override]
+    def evaluate(self, **call: Any) -> EvaluationResult:
         from ._evaluate import evaluate
 
         return evaluate(**call)

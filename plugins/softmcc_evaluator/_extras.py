@@ -17,7 +17,7 @@ class Extras(BuiltInEvaluator):
     """Returns the user's metrics without logging them, and logs the user's artifacts."""
 
     def __init__(self, probabilities: Floats, ours: Mapping[str, float]) -> None:
-        super().__init__()
+        BuiltInEvaluator.__init__(self)
         self._probabilities, self._ours = pd.Series(probabilities), ours
 
     @classmethod
@@ -37,6 +37,6 @@ class Extras(BuiltInEvaluator):
         targets = self.dataset.labels_data
         self.evaluate_metrics(extra_metrics, self._probabilities, targets)
         self.evaluate_and_log_custom_artifacts(custom_artifacts, self._probabilities, targets)
-        self._update_aggregate_metrics()
+        BuiltInEvaluator._update_aggregate_metrics(self)
         theirs = {k: v for k, v in self.aggregate_metrics.items() if k not in self._ours}
         return EvaluationResult(theirs, self.artifacts)

@@ -102,7 +102,7 @@ class Search:
         if study is None:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-                defaults = {
+                defaults: dict[str, Any] = {
                     "direction": wanted,
                     "load_if_exists": True,
                     "pruner": optuna.pruners.WilcoxonPruner(),

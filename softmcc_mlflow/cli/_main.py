@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import warnings
+from functools import partial
 from typing import Any
 
 import click
@@ -25,7 +26,7 @@ class _Group(click.Group):
         for name, value in _MLFLOW_DEFAULTS.items():
             if name not in os.environ:
                 os.environ[name] = value
-                ctx.call_on_close(lambda name=name: os.environ.pop(name, None))  # type: ignore[misc]
+                ctx.call_on_close(partial(os.environ.pop, name, None))
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")  # a legacy console lacks ρ and κ
         said: set[str] = set()

@@ -27,7 +27,7 @@ class SortedClass:
 
     def weight_from(self, index: NDArray[np.intp]) -> Floats:
         """The weight of the rows at and after each position."""
-        return self.total - index if self._tail is None else self._tail[index]
+        return np.asarray(self.total - index if self._tail is None else self._tail[index])
 
     def at_least(self, thresholds: Any) -> Floats:
         """The weight of the rows with p at or above each threshold."""

@@ -33,7 +33,7 @@ def paired_standard_error(
 
 def _influence(sample: Sample, w: Floats, selector: str) -> Floats:
     """Each row's first-order effect on the score, up to a constant."""
-    y, p = sample.y.astype(float), sample.p
+    y, p = sample.y.astype(np.float64), sample.p
     prevalence = dot(w, y)
     if selector == "brier":
         return (p - y) ** 2

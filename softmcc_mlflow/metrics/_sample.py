@@ -89,7 +89,8 @@ def _positive_column(y_prob: Any, positive: Any, negative: Any) -> int:
 def _numbers(values: Any, name: str) -> Floats:
     array = as_array(values, name)
     if array.dtype.kind in "biuf":
-        return array.astype(np.float64, copy=False)
+        # Sums over a strided view add up in another order, and would differ in their last bits.
+        return np.ascontiguousarray(array, dtype=np.float64)
     flat = array.ravel()
     missing = np.zeros(len(flat), dtype=bool)
     for index, value in enumerate(flat):

@@ -45,7 +45,7 @@ def stability_figure(tables: Tables) -> str:
         axes = figure.subplots()
         _null_band(axes, 0, of_setting(tables, "permutation", settings[0]))
         _intervals(axes, table["w"], table["w_low"], table["w_high"], colours)
-        for row in np.flatnonzero(table["w"].isna()):
+        for row in np.flatnonzero(table["w"].isna()).tolist():
             axes.text(0.01, row, "undefined", va="center", color="#666666")
         _rows(axes, list(SELECTOR_NAMES.values()))
         axes.set(xlim=(0, 1), xlabel="Kendall's W")

@@ -227,7 +227,7 @@ def _constant_score(contender: Contender, selector: str) -> float:
     for index in np.flatnonzero(np.isnan(share)):
         rows = contender.rows(int(index))
         share[index] = np.average(rows.y, weights=rows.w)
-    scores = {
+    scores: dict[str, Floats | float] = {
         "f1_best": 2 * share / (1 + share),
         "auprc": share,
         "auroc": 0.5,

@@ -176,7 +176,7 @@ def _one_split(cells: Sequence[tracking.CandidateRun]) -> bool:
         return False
     rows = tracking.download(first.run, "validation")
     # Data sorted by class gives equal labels in different splits; shuffled labels do not.
-    return rows.row_id is not None or np.count_nonzero(np.diff(rows.sample.y)) > 1
+    return rows.row_id is not None or int(np.diff(rows.sample.y).sum()) > 1
 
 
 def _source(

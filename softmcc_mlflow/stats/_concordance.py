@@ -17,7 +17,7 @@ def midranks(scores: Any) -> Floats:
 
 
 def _centred(ranks: Floats) -> Floats:
-    return ranks - (ranks.shape[-1] + 1) / 2
+    return np.asarray(ranks - (ranks.shape[-1] + 1) / 2)
 
 
 def tie_correction(ranks: Floats) -> Floats:

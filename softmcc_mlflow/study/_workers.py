@@ -73,7 +73,7 @@ def fit_locally(problem: Problem, tasks: Sequence[Task], n_jobs: int) -> Generat
 
 def fit_on_dask(problem: Problem, tasks: Sequence[Task], scheduler: Any) -> Generator[Done]:
     try:
-        import dask
+        from dask.delayed import delayed
         from distributed import Client, as_completed
     except ImportError:
         raise SoftMCCError("Dask is not installed. Install softmcc-mlflow[dask].") from None
@@ -90,7 +90,7 @@ def fit_on_dask(problem: Problem, tasks: Sequence[Task], scheduler: Any) -> Gene
                 ) from None
             stack.enter_context(client)
         # As a task and not as scattered data, it is sent again if its worker dies.
-        shared = client.compute(dask.delayed(problem, traverse=False))
+        shared = client.compute(delayed(problem, traverse=False))
         futures = {client.submit(_fit, shared, task, pure=False): task for task in tasks}
         stack.callback(lambda: client.cancel(list(futures)))
         for future in as_completed(list(futures), loop=client.loop):

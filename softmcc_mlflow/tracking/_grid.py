@@ -81,7 +81,7 @@ def _grid(setting: str, runs: list[CandidateRun], found: Found) -> Grid:
         ]
         return min(orders, default=np.inf), found.first_started[setting, name], name
 
-    families = {run.run.data.tags.get(fmt.FAMILY) for run in runs} - {None}
+    families = {tags[fmt.FAMILY] for run in runs if fmt.FAMILY in (tags := run.run.data.tags)}
     if len(families) > 1:
         raise InputError(
             f"Setting {setting!r} is tagged with several families: {listing(sorted(families))}. "

@@ -60,7 +60,7 @@ class Predictions:
         return digest.hexdigest()
 
     def _columns(self) -> dict[str, NDArray[Any]]:
-        columns = {
+        columns: dict[str, NDArray[Any] | None] = {
             "label": self.sample.y.astype(np.int8),
             "probability": self.sample.p,
             "weight": self.sample.w,

@@ -36,7 +36,7 @@ def predict_probabilities(
     allow_hard: bool = False,
 ) -> Floats:
     """Run a pyfunc model, through its estimator's ``predict_proba`` where it has one."""
-    raw = None
+    raw: Any = None
     with suppress(NotImplementedError, AttributeError):
         raw = model.get_raw_model()
     objective = _objective(raw)

@@ -14,7 +14,7 @@ from ..metrics import InputError, SoftMCCError, listing
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-_USER_INFO = re.compile(r"(?<=://)[^\s]*@")
+_USER_INFO = re.compile(r"(?<=://)(?!/)[^\s]*@")
 _SECRET_OPTION = re.compile(r"(?i)([?&;][\w.-]*(?:password|pwd|token|secret|key|sig)\w*=)[^&;\s]+")
 _PROBE_SECONDS = 10
 _ENVIRONMENT = threading.RLock()

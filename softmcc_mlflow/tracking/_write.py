@@ -262,5 +262,5 @@ def log_predictions(
                 "partition. Log both inside one mlflow.start_run(), or pass run_id."
             )
         name = evaluation.identity.tags().get(fmt.CANDIDATE)
-        with new_run(client, _get_experiment_id(), name, {}) as run:
+        with new_run(client, str(_get_experiment_id()), name, {}) as run:
             return write(client, run.info.run_id, evaluation)

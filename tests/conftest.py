@@ -1,0 +1,74 @@
+import os
+import shutil
+from pathlib import Path
+
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+os.environ["MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"] = "false"
+for _name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME", "MLFLOW_EXPERIMENT_ID"):
+    os.environ.pop(_name, None)
+
+import hypothesis
+import mlflow
+import pytest
+
+from tests.support.servers import Server, tracking_at
+
+hypothesis.settings.register_profile(
+    "quick", derandomize=True, max_examples=60, deadline=None, database=None
+)
+hypothesis.settings.load_profile("quick")
+SHARED = Path(
+    os.environ.get("SOFTMCC_REFERENCE_DATA", Path(__file__).parents[2] / "shared")
+).resolve()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("SOFTMCC_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"No test may skip here: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "reference").is_dir():
+        pytest.skip(f"The reference data is not in {SHARED}; set SOFTMCC_REFERENCE_DATA.")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    """Creating MLflow's tables takes seconds, so it is done once and the file is copied."""
+    path = tmp_path_factory.mktemp("template") / "mlflow.db"
+    uri = f"sqlite:///{path}"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(path.parent)
+        mlflow.MlflowClient(uri, uri).search_registered_models()
+    return path
+
+
+@pytest.fixture
+def store(empty_database, tmp_path, monkeypatch):
+    """A client of a new SQLite store, in whose experiment "exp" runs are started."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(empty_database, "mlflow.db")
+    with tracking_at(f"sqlite:///{tmp_path}/mlflow.db"):
+        mlflow.set_experiment("exp")
+        yield mlflow.MlflowClient()
+
+
+@pytest.fixture(scope="session")
+def running_server(empty_database, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("server")
+    shutil.copy(empty_database, folder / "mlflow.db")
+    with Server(folder, f"sqlite:///{folder}/mlflow.db") as started:
+        yield started
+
+
+@pytest.fixture
+def server(running_server, tmp_path, monkeypatch):
+    """A real server with proxied artifacts, shared by the tests: use names of your own."""
+    monkeypatch.chdir(tmp_path)
+    with tracking_at(running_server.url):
+        yield running_server

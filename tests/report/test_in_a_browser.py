@@ -1,0 +1,94 @@
+"""The links that the commands print, opened in Chromium on a real server."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+import mlflow
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import softmcc_mlflow as sm
+from tests.support.data import AWKWARD_NAMES, log_grid, softmcc
+from tests.support.servers import tracking_at
+
+SETTING = "<b>it's</b> $1$"
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("Chromium is not on the PATH.")
+    with sync_playwright() as playwright:
+        only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=[only_loopback, "--disable-quic"]
+        )
+
+
+@pytest.fixture
+def page(browser, request):
+    page = browser.new_page(viewport={"width": 1700, "height": 1000})
+    yield page
+    if folder := os.environ.get("SOFTMCC_SCREENSHOTS"):
+        page.screenshot(path=Path(folder, f"{request.node.name}.png"))
+    assert [frame.evaluate("window.hacked") for frame in page.frames] == [None] * len(page.frames)
+    page.close()
+
+
+@pytest.fixture(scope="module")
+def awkward(running_server):
+    with tracking_at(running_server.url):
+        mlflow.set_experiment("awkward")
+        skills = {name: 1.5 + (place * 3 % 8) / 20 for place, name in enumerate(AWKWARD_NAMES)}
+        log_grid(skills, 3, test=True, setting=SETTING)
+        log_grid({"from elsewhere": 3.0, "too": 2.0}, 3, test=True, setting="other")
+
+
+def link(*arguments):
+    return re.search(r"http://\S+/#/experiments\S+", softmcc(*arguments, "-e", "awkward").stdout)[0]
+
+
+@pytest.mark.parametrize("selector", ["softmcc", "brier"])
+def test_the_ranking_link_opens_the_rows_in_order(awkward, server, page, selector):
+    page.goto(link("rank", "--write", "--selector", selector, "--setting", SETTING))
+    names = page.locator('.ag-row [col-id*="Run Name"]')
+    expect(names).to_have_count(len(AWKWARD_NAMES))
+    top_down = sorted(names.all(), key=lambda cell: cell.bounding_box()["y"])
+    wanted = sm.rank("awkward", selector, setting=SETTING)["candidate"].tolist()
+    assert [cell.inner_text().strip() for cell in top_down] == wanted
+    for column in (f"rank_{selector}", "auprc"):
+        expect(page.get_by_role("columnheader").filter(has_text=column)).to_be_visible()
+
+
+def test_the_report_link_opens_the_rendered_report(awkward, server, page):
+    page.goto(link("stability", "--resamples", 100))
+    report = page.frame_locator("iframe")
+    expect(report.locator("h1")).to_have_text("Model selection report: awkward")
+    wanted = sm.rank("awkward", setting=SETTING)["candidate"].tolist()
+    assert report.locator(".leaderboard").first.locator("tbody th").all_inner_texts() == wanted
+    assert report.locator("svg").count() >= 6
+    assert SETTING in report.locator("svg").first.text_content()
+
+
+def test_the_runs_description_shows_the_names_as_typed(awkward, server, page):
+    for trio in (AWKWARD_NAMES[:4], AWKWARD_NAMES[4:]):
+        report = sm.analyze_stability("awkward", setting=SETTING, candidates=trio, resamples=100)
+        page.goto(report.link.removesuffix("/artifacts/report.html"))
+        expect(page.get_by_text(report.verdict["winner"][0])).to_be_visible()
+        assert all(name in report.verdict["winner"][0] for name in trio)
+    page.get_by_role("link", name="Open the full report").click()
+    expect(page.context.pages[-1].frame_locator("iframe").locator("h1")).to_be_visible()
+
+
+def test_the_saved_report_needs_nothing_else(awkward, server, page, tmp_path):
+    path = sm.analyze_stability("awkward", resamples=100, write=False).save(tmp_path)
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    page.goto(path.as_uri())
+    assert requested == [path.as_uri()]
+    assert page.locator("script, img, a").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")

@@ -1,0 +1,168 @@
+import json
+import shutil
+
+import mlflow
+import numpy as np
+import pytest
+from scipy.stats import rankdata
+
+import softmcc_mlflow as sm
+from softmcc_mlflow.tracking import _runs
+from tests.support.data import AWKWARD_NAMES, forecast, labels, log_grid, runs
+
+pytestmark = pytest.mark.usefixtures("store")
+SKILLS = {"weak": 0.5, "strong": 2.5, "fair": 1.4, "rival": 1.4}
+Y = labels()
+
+
+def log(candidate, skill=1.0, y=Y, **options):
+    with mlflow.start_run() as run:
+        sm.log_predictions(y, forecast(y, skill), candidate=candidate, **options)
+    return run.info.run_id
+
+
+def test_every_selector_ranks_by_its_mean_in_its_own_direction(store):
+    ids = log_grid(SKILLS)
+    for key in sm.SELECTORS:
+        values = np.array(
+            [[store.get_run(ids[c, r]).data.metrics[key] for c in SKILLS] for r in range(4)]
+        )
+        good = -values if key == "brier" else values
+        order = np.argsort(-good.mean(axis=0))
+        board = sm.rank("exp", key)
+        assert board["candidate"].tolist() == [list(SKILLS)[i] for i in order]
+        assert board["score"].tolist() == pytest.approx(values.mean(axis=0)[order])
+        assert board["std"].tolist() == pytest.approx(values.std(axis=0, ddof=1)[order])
+        assert board["mean_rank"].tolist() == pytest.approx(
+            rankdata(-good, axis=1).mean(axis=0)[order]
+        )
+        assert board["wins"].tolist() == [4, 0, 0, 0]
+        assert board[["rank", "repeats"]].to_numpy().tolist() == [[n, 4] for n in (1, 2, 3, 4)]
+    assert board.attrs["picks"] == dict.fromkeys(sm.SELECTORS, "strong")
+    assert sm.rank(store.get_experiment_by_name("exp").experiment_id, "MCC@0.5").equals(board)
+
+
+def test_exact_ties_go_to_the_earliest_declared():
+    for name in "zab":
+        log(name)
+    log("z")  # running it again does not send it to the back
+    assert sm.rank("exp")["candidate"].tolist() == ["z", "a", "b"]
+    log("b", order=0)
+    assert sm.rank("exp")["candidate"].tolist() == ["b", "z", "a"]
+
+
+def test_unfit_runs_are_left_out_and_counted(store):
+    log("old", 3.0)
+    log("old", 0.5)
+    store.set_terminated(log("failed", 3.0), "FAILED")
+    store.set_terminated(log("killed", 3.0), "KILLED")
+    store.delete_run(log("deleted", 3.0))
+    store.delete_tag(log("half", 3.0), "softmcc.fingerprint")
+    with mlflow.start_run():
+        mlflow.log_metric("accuracy", 1)
+    with mlflow.start_run():
+        sm.log_predictions(Y, forecast(Y, 1.0), candidate="open")
+        with pytest.warns(sm.SoftMCCWarning, match="1 failed, 1 killed"):
+            board = sm.rank("exp")
+    assert board["candidate"].tolist() == ["open", "old"]
+    reasons = ("superseded", "failed", "killed", "deleted", "half-written", "not evaluated")
+    assert board.attrs["left_out"] == dict.fromkeys(reasons, 1)
+
+
+def test_only_shared_repeats_count_and_the_gap_is_named(store):
+    store.delete_run(log_grid(SKILLS)["weak", 2])
+    with pytest.warns(sm.SoftMCCWarning, match="'weak' on repeat 2"):
+        assert set(sm.rank("exp")["repeats"]) == {3}
+    assert set(sm.rank("exp", candidates=["strong", "fair"])["repeats"]) == {4}
+    log("late", repeat=9)
+    with pytest.raises(sm.InputError, match="share no repeat"):
+        sm.rank("exp")
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        ({"y": labels(1)}, "different validation rows"),
+        ({"row_id": np.arange(400)}, "different validation rows"),
+        ({"thresholds": "quantile"}, "different threshold modes"),
+        ({"setting": "elsewhere"}, "cannot be pooled"),
+    ],
+)
+def test_unlike_runs_are_refused_by_name(other, message):
+    first, second = log("a"), log("b", **other)
+    with pytest.raises(sm.InputError, match=f"{message}.*{first}.*{second}"):
+        sm.rank("exp")
+
+
+def test_every_page_is_read_and_no_artifact(monkeypatch):
+    monkeypatch.setattr(_runs, "_PAGE", 3)
+    log_grid(SKILLS)
+    shutil.rmtree("mlruns")
+    assert sm.rank("exp")[["candidate", "repeats"]].iloc[0].tolist() == ["strong", 4]
+
+
+def test_test_figures_never_enter(store):
+    ids = log_grid(SKILLS, 1, test=True)
+    before = sm.rank("exp")
+    store.log_metric(ids["weak", 0], "test_mcc", 1.0)
+    assert sm.rank("exp").equals(before)
+    with pytest.raises(sm.InputError, match="Unknown selector"):
+        sm.rank("exp", "test_mcc")
+
+
+def test_a_filter_and_existing_params_choose_and_name_the_runs():
+    for fold in (0, 1):
+        for model, skill in SKILLS.items():
+            with mlflow.start_run(tags={"fold": str(fold)}):
+                mlflow.log_param("model", model)
+                sm.log_predictions(labels(fold), forecast(labels(fold), skill))
+    fields = {"candidate_from": "params.model", "repeat_from": "tags.fold"}
+    board = sm.rank("exp", filter_string="params.model != 'strong'", **fields)
+    assert board[["candidate", "repeats"]].to_numpy().tolist() == [
+        ["fair", 2],
+        ["rival", 2],
+        ["weak", 2],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"experiment": "absent"}, "no experiment 'absent'.*'exp'"),
+        ({"experiment": "Default"}, "no complete SoftMCC run"),
+        ({"setting": "defualt"}, "Did you mean 'default'"),
+        ({"repeat": 7}, "No run has repeat 7"),
+        ({"candidates": ["b"]}, "Unknown candidate"),
+        ({"filter_string": "what?"}, "cannot read the filter"),
+        ({"candidate_from": "model"}, "params.NAME"),
+        ({"repeat_from": "params.fold"}, "has no params.fold"),
+        ({"repeat_from": "tags.softmcc.candidate"}, "whole number"),
+    ],
+)
+def test_a_wrong_choice_of_runs_names_the_fix(options, message):
+    log("a")
+    with pytest.raises(sm.InputError, match=message):
+        sm.rank(**{"experiment": "exp"} | options)
+
+
+def test_writing_keeps_one_summary_a_candidate_and_one_view_a_selector(store):
+    setting = AWKWARD_NAMES[3]
+    ids = log_grid(SKILLS, 2, setting=setting)
+    sm.rank("exp", write=True)
+    for repeat in (0, 1):
+        store.delete_run(ids["strong", repeat])
+    board = sm.rank("exp", "brier", setting=setting, write=True)
+    tags = store.get_experiment_by_name("exp").tags
+    assert len([key for key in tags if key.startswith("mlflow.sharedViewState.")]) == 7
+    view = json.loads(
+        tags["mlflow.sharedViewState." + board.attrs["links"]["brier"].split("=")[-1]]
+    )
+    assert (view["orderByKey"], view["orderByAsc"]) == ("metrics.`brier`", True)
+    shown = [
+        (r.data.metrics["rank_brier"], r.info.run_name, r.data.metrics["brier"])
+        for r in runs("exp", view["searchFilter"])
+    ]
+    assert sorted(shown) == list(
+        board[["rank", "candidate", "score"]].itertuples(index=False, name=None)
+    )
+    assert sm.rank("exp", "brier").equals(board)
