@@ -61,11 +61,13 @@ def write_summaries(
 
 def _view_state(selector: str, search_filter: str) -> str:
     shown = [f"rank_{selector}", selector, *(k for k in SELECTOR_NAMES if k != selector), "repeats"]
+    columns = [f"metrics.`{key}`" for key in shown]
     return json.dumps(
         {
             "searchFilter": search_filter,
             "orderByKey": f"metrics.`{selector}`",
             "orderByAsc": direction(selector) < 0,
-            "selectedColumns": [f"metrics.`{key}`" for key in shown],
+            "selectedColumns": columns,
+            "columnOrder": columns,  # else they are alphabetical, and the selector is out of sight
         }
     )

@@ -12,6 +12,7 @@ from ._concordance import Floats
 
 # Validation rows per training row in the paper's protocol: 22.5% to 52.5%.
 VALIDATION_RATIO = 3 / 7
+_ENUMERATED = 13
 
 
 def overlap_factor(repeats: int, validation_ratio: float) -> float:
@@ -35,7 +36,17 @@ def p_greater(gain: float, error: float, freedom: int) -> float:
 
 
 def wilcoxon_p(differences: Floats) -> float:
-    return float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
+    """Two-sided, as ``scipy.stats.wilcoxon`` by default; 1 if no pair differs."""
+    differing = differences[differences != 0]
+    if len(differing) and len(differences) > _ENUMERATED:
+        return float(stats.wilcoxon(differences).pvalue)
+    # SciPy goes through every assignment of signs too, but one at a time, which takes a second.
+    ranks = stats.rankdata(np.abs(differing))
+    sums = np.zeros(1)
+    for rank in ranks:
+        sums = np.concatenate((sums, sums + rank))
+    seen = ranks[differing > 0].sum()
+    return min(1.0, 2 * float(min((sums <= seen).mean(), (sums >= seen).mean())))
 
 
 def holm(p_values: Sequence[float]) -> Floats:

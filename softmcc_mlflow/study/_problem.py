@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from .. import tracking
 from ..metrics import InputError, Labels, check_count, read_labels, read_sample, warn
@@ -16,6 +18,12 @@ from ._features import as_frame, suspicions
 from ._splits import Rows, Split, make_splits, paper_groups, row_groups
 
 PAPER_SEED = 42
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> Any:
+    """Finding the native libraries takes as long as a small fit; only an import can add one."""
+    return ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -68,7 +76,7 @@ class Problem:
         parts: dict[fmt.Partition, Rows] = {"validation": split.validation, "test": split.test}
         predictions = {}
         # One thread a fit: sums then add up in one order, however many workers there are.
-        with threadpool_limits(1):
+        with _thread_pools(len(sys.modules)).limit(limits=1):
             model = wrapping.fit(candidate, self.features.iloc[split.train], y[split.train], groups)
             if not hasattr(model, "predict_proba"):
                 raise InputError("It has no predict_proba. Leave calibration on, which adds one.")

@@ -5,6 +5,8 @@ from __future__ import annotations
 from ._store import store_name
 
 _LOCAL_UI = "http://127.0.0.1:5000"
+# Without this, an experiment opens in the GenAI view and shows no runs.
+_CLASSIC = "workflowType=machine_learning"
 
 
 def is_served() -> bool:
@@ -18,10 +20,8 @@ def ui_link(route: str) -> str:
 
 def run_route(experiment_id: str, run_id: str, artifact: str | None = None) -> str:
     tail = f"/artifacts/{artifact}" if artifact else ""
-    return f"#/experiments/{experiment_id}/runs/{run_id}{tail}"
+    return f"#/experiments/{experiment_id}/runs/{run_id}{tail}?{_CLASSIC}"
 
 
 def view_route(experiment_id: str, key: str) -> str:
-    # Without the workflow type, an experiment opens in the GenAI view and shows no runs.
-    query = f"workflowType=machine_learning&viewStateShareKey={key}"
-    return f"#/experiments/{experiment_id}/runs?{query}"
+    return f"#/experiments/{experiment_id}/runs?{_CLASSIC}&viewStateShareKey={key}"

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import importlib.metadata
+import pickle
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..metrics import InputError
 from . import _format as fmt
 from ._read import CandidateRun
 from ._store import is_absent
@@ -19,6 +22,20 @@ if TYPE_CHECKING:
 _MODEL_LIBRARIES = {"sklearn": "scikit-learn"} | {
     name: name for name in ("pandas", "numpy", "scipy", "xgboost", "lightgbm", "catboost")
 }
+# Beyond skops' own list: the parts of calibrators and trees, and those of `compare`'s encoder.
+_TRUSTED = [
+    "numpy.asarray",
+    "numpy.dtype",
+    "numpy.expand_dims",
+    "pandas.DataFrame",
+    "pandas.core.frame.DataFrame",
+    "pandas.core.tools.datetimes.to_datetime",
+    "pandas.to_datetime",
+    "sklearn.calibration._CalibratedClassifier",
+    "sklearn.calibration._SigmoidCalibration",
+    "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor",
+    "sklearn.tree._tree.Tree",
+]
 
 
 def log_model(client: MlflowClient, run: Run, estimator: Any, positive_class: Any = None) -> str:
@@ -26,27 +43,15 @@ def log_model(client: MlflowClient, run: Run, estimator: Any, positive_class: An
 
     ``mlflow.sklearn.log_model`` works through the active run, which threads and workers lack.
     """
-    import mlflow.sklearn
     from mlflow.entities import LoggedModelOutput
-    from mlflow.models import Model
 
     run_id = run.info.run_id
     model = client.create_logged_model(run.info.experiment_id, "model", source_run_id=run_id)
     metadata = None if positive_class is None else {fmt.POSITIVE_CLASS: positive_class}
     try:
         with tempfile.TemporaryDirectory() as folder:
-            path = str(Path(folder, "model"))
-            options = _serialization(estimator)
-            mlflow.sklearn.save_model(
-                estimator,
-                path,
-                mlflow_model=Model(run_id=run_id, model_id=model.model_id, metadata=metadata),
-                pyfunc_predict_fn="predict_proba",
-                # Left to itself MLflow infers these in a subprocess, which takes seconds.
-                pip_requirements=_requirements(options["serialization_format"]),
-                **options,
-            )
-            client.log_model_artifacts(model.model_id, path)
+            identity = {"run_id": run_id, "model_id": model.model_id, "metadata": metadata}
+            client.log_model_artifacts(model.model_id, _save(estimator, Path(folder), identity))
     except Exception:
         client.finalize_logged_model(model.model_id, "FAILED")
         raise
@@ -55,18 +60,33 @@ def log_model(client: MlflowClient, run: Run, estimator: Any, positive_class: An
     return str(model.model_id)
 
 
-def _serialization(estimator: Any) -> dict[str, Any]:
-    """skops, trusting the types that this very model holds; cloudpickle for what it cannot save."""
-    import skops.io
+def _save(estimator: Any, folder: Path, identity: dict[str, Any]) -> str:
+    """With skops, which runs no code on loading, where the model is made of known parts."""
+    import mlflow.sklearn
+    from mlflow.exceptions import MlflowException
+    from mlflow.models import Model
 
+    def save(serializer: str, **options: Any) -> str:
+        mlflow.sklearn.save_model(
+            estimator,
+            str(folder / serializer),
+            mlflow_model=Model(**identity),
+            serialization_format=serializer,
+            pyfunc_predict_fn="predict_proba",
+            # Left to itself MLflow infers these in a subprocess, which takes seconds.
+            pip_requirements=_requirements(serializer),
+            **options,
+        )
+        return str(folder / serializer)
+
+    with suppress(MlflowException):
+        return save("skops", skops_trusted_types=_TRUSTED)
     try:
-        trusted = skops.io.get_untrusted_types(data=skops.io.dumps(estimator))
-    except Exception:
-        return {"serialization_format": "cloudpickle"}
-    # skops stores a class by name, so one from the user's own script could not be loaded again.
-    if {name.split(".")[0] for name in trusted} <= {"builtins", "collections", *_MODEL_LIBRARIES}:
-        return {"serialization_format": "skops", "skops_trusted_types": trusted}
-    return {"serialization_format": "cloudpickle"}
+        return save("cloudpickle")
+    except (TypeError, pickle.PickleError, MlflowException) as error:
+        raise InputError(
+            f"The model cannot be saved: {error}. Keep only picklable parts in it."
+        ) from None
 
 
 def _requirements(serializer: str) -> list[str]:

@@ -55,12 +55,12 @@ def link(*arguments):
 @pytest.mark.parametrize("selector", ["softmcc", "brier"])
 def test_the_ranking_link_opens_the_rows_in_order(awkward, server, page, selector):
     page.goto(link("rank", "--write", "--selector", selector, "--setting", SETTING))
-    names = page.locator('.ag-row [col-id*="Run Name"]')
+    names = page.locator('.ag-row [col-id*="Run Name"] a')
     expect(names).to_have_count(len(AWKWARD_NAMES))
     top_down = sorted(names.all(), key=lambda cell: cell.bounding_box()["y"])
     wanted = sm.rank("awkward", selector, setting=SETTING)["candidate"].tolist()
     assert [cell.inner_text().strip() for cell in top_down] == wanted
-    for column in (f"rank_{selector}", "auprc"):
+    for column in (f"rank_{selector}", "mcc_best"):
         expect(page.get_by_role("columnheader").filter(has_text=column)).to_be_visible()
 
 
@@ -75,13 +75,14 @@ def test_the_report_link_opens_the_rendered_report(awkward, server, page):
 
 
 def test_the_runs_description_shows_the_names_as_typed(awkward, server, page):
-    for trio in (AWKWARD_NAMES[:4], AWKWARD_NAMES[4:]):
-        report = sm.analyze_stability("awkward", setting=SETTING, candidates=trio, resamples=100)
-        page.goto(report.link.removesuffix("/artifacts/report.html"))
+    for four in (AWKWARD_NAMES[:4], AWKWARD_NAMES[4:]):
+        report = sm.analyze_stability("awkward", setting=SETTING, candidates=four, resamples=100)
+        page.goto(report.link.replace("/artifacts/report.html", ""))
         expect(page.get_by_text(report.verdict["winner"][0])).to_be_visible()
-        assert all(name in report.verdict["winner"][0] for name in trio)
-    page.get_by_role("link", name="Open the full report").click()
-    expect(page.context.pages[-1].frame_locator("iframe").locator("h1")).to_be_visible()
+        assert all(name in report.verdict["winner"][0] for name in four)
+    with page.expect_popup() as opened:
+        page.get_by_role("link", name="Open the full report").click()
+    expect(opened.value.frame_locator("iframe").locator("h1")).to_be_visible()
 
 
 def test_the_saved_report_needs_nothing_else(awkward, server, page, tmp_path):

@@ -54,7 +54,7 @@ def test_promoting_twice_makes_no_second_version(reigning):
 
 
 def test_a_tie_is_declined_and_a_real_gain_promoted(reigning):
-    log_fitted("twin", "b")
+    log_fitted("twin", "c")
     assert promote().outcome == "declined"
     log_fitted("strong", "abc")
     decision = promote()

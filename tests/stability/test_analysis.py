@@ -115,7 +115,7 @@ def test_what_the_data_cannot_support_is_left_out_with_its_reason(skills, repeat
     assert not {"friedman", "permutation", "utility"} & set(report.tables)
     assert len(report.tables["leaderboard"]) == 2 * len(skills)
     assert not [key for key in report.metrics if key.startswith("w_")]
-    assert "nan" not in " ".join(sum(report.verdict.values(), [])).lower()
+    assert "nan" not in str(report.verdict).lower()
 
 
 def test_weights_reach_every_table():

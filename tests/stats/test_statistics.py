@@ -58,6 +58,13 @@ def test_an_undefined_w_is_said_to_be_so(scores, message):
         sm.kendalls_w(scores)
 
 
+@pytest.mark.parametrize("pairs", [2, 5, 9, 13, 14, 60])
+@pytest.mark.parametrize("decimals", [0, 9])
+def test_wilcoxon_is_scipys_default_with_and_without_ties_and_zeros(pairs, decimals):
+    d = np.random.default_rng(pairs).normal(0.7, 1.5, pairs).round(decimals)
+    assert stats.wilcoxon_p(d) == pytest.approx(scipy.wilcoxon(d).pvalue, abs=1e-12)
+
+
 def test_critical_differences_are_the_papers():
     assert [round(stats.critical_difference(7, n), 2) for n in (18, 14)] == [2.12, 2.41]
 

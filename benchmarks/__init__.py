@@ -1,0 +1,1 @@
+"""Benchmarks. Speeds are ratios within one run; see docs/benchmarks.md."""

@@ -1,0 +1,24 @@
+"""``python -m benchmarks [NAME ...]`` prints Markdown tables."""
+
+import importlib
+import os
+import platform
+import sys
+import warnings
+
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+os.environ["MLFLOW_LOGGING_LEVEL"] = "ERROR"
+os.environ["MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"] = "false"
+
+SPEED = ("kernel", "evaluator", "stability", "compare", "scaling")
+SIMULATIONS = ("gate", "pruning", "quality")
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    names = sys.argv[1:] or SPEED
+    if set(names) - {*SPEED, *SIMULATIONS}:
+        sys.exit(f"Choose from: {', '.join(SPEED + SIMULATIONS)}")
+    print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+    for name in names:
+        print(f"\n### {name}\n", flush=True)
+        importlib.import_module(f"benchmarks.{name}").main()

@@ -1,0 +1,66 @@
+"""``sm.compare`` beside a serial loop that fits the same models and logs the same things."""
+
+from functools import partial
+from typing import Any
+
+import mlflow
+import pandas as pd
+from joblib.externals.loky import get_reusable_executor
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.metrics import matthews_corrcoef
+
+import softmcc_mlflow as sm
+from softmcc_mlflow.study import Problem
+from softmcc_mlflow.study._candidates import default_pool
+from softmcc_mlflow.study._datasets import Sources, load_setting
+
+from .baselines import seven
+from .harness import header, result, scratch_store, seconds, shared_folder
+
+TRUSTED = [
+    "sklearn.calibration._CalibratedClassifier",
+    "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor",
+]
+
+
+def serial_loop(X: Any, y: Any) -> None:
+    """It makes no report, which ``compare`` does within its time."""
+    for repeat, split in enumerate(Problem.build(X, y, repeats=12).splits):
+        for name, candidate in default_pool().items():
+            model = CalibratedClassifierCV(candidate, method="isotonic", cv=2).fit(
+                X[split.train], y[split.train]
+            )
+            with mlflow.start_run(run_name=name, tags={"repeat": str(repeat)}):
+                if repeat == 0:
+                    mlflow.sklearn.log_model(
+                        model, name="model", pip_requirements=[], skops_trusted_types=TRUSTED
+                    )
+                for partition, rows in (("validation", split.validation), ("test", split.test)):
+                    p = model.predict_proba(X[rows])[:, 1]
+                    pd.DataFrame({"label": y[rows], "probability": p}).to_parquet(
+                        f"{partition}.parquet"
+                    )
+                    mlflow.log_artifact(f"{partition}.parquet")
+                    test = {"test_mcc": matthews_corrcoef(y[rows], p >= 0.5)}
+                    mlflow.log_metrics(test if partition == "test" else seven(y[rows] * 1, p))
+
+
+def main() -> None:
+    sources = Sources(shared_folder() / "data")
+    header()
+    with scratch_store():  # neither side is charged for this process's imports
+        sm.compare(
+            *load_setting("breast_cancer"),
+            experiment="imports",
+            repeats=2,
+            n_jobs=1,
+            progress=False,
+        )
+    for name in ("synth_5pct", "coil_2000"):
+        X, y = load_setting(name, sources)
+        get_reusable_executor().shutdown()  # but `compare` pays for starting its workers
+        with scratch_store():
+            ours = partial(sm.compare, X, y, experiment=name, n_jobs=2, progress=False)
+            own, serial = seconds(ours, partial(serial_loop, X, y), rounds=1)
+        work = f"`compare`, `{name}`, 60 fits ({own:.0f} s): speed-up over a serial loop"
+        result(work, serial / own, least=1.5)

@@ -1,0 +1,70 @@
+"""Timing, printing and scratch stores."""
+
+import contextlib
+import os
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import mlflow
+
+
+def seconds(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each work's best time. The works take turns, so that a busy spell hits them alike."""
+    best = [float("inf")] * len(works)
+    for _ in range(rounds):
+        for index, work in enumerate(works):
+            start = time.perf_counter()
+            work()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells: str) -> None:
+    row(*(cells or ("Work", "Measured", "Target", "")))
+    print("|---" * (len(cells) or 4) + "|")
+
+
+def result(
+    work: str, value: float, *, most: float | None = None, least: float = 0, unit: str = "×"
+) -> None:
+    met = value >= least and (most is None or value <= most)
+    target = f"≥ {least:g}" if most is None else f"≤ {most:g}"
+    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    row(work, f"{shown}{unit}", f"{target}{unit}", "met" if met else "**missed**")
+
+
+@contextlib.contextmanager
+def scratch_store() -> Iterator[Path]:
+    """A new SQLite store as the tracking URI."""
+    home = Path.cwd()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        mlflow.set_tracking_uri(f"sqlite:///{folder}/mlflow.db")
+        mlflow.set_experiment("bench")
+        try:
+            yield Path(folder)
+        finally:
+            os.chdir(home)
+
+
+def shared_folder() -> Path:
+    folder = Path(os.environ.get("SOFTMCC_REFERENCE_DATA", "../shared")).resolve()
+    if not folder.is_dir():
+        sys.exit(f"The reference data is not in {folder}; set SOFTMCC_REFERENCE_DATA.")
+    return folder

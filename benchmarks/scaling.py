@@ -1,0 +1,72 @@
+"""How ranking and the stability job grow with ten times the input."""
+
+import math
+import shutil
+import sqlite3
+from contextlib import closing
+from functools import partial
+
+import mlflow
+
+import softmcc_mlflow as sm
+from tests.support.data import log_grid
+
+from .harness import header, peak_bytes, result, scratch_store, seconds
+
+
+def tenfold(n: int) -> float:
+    """The growth that n log n allows."""
+    return round(10 * math.log(10 * n) / math.log(n), 1)
+
+
+def multiply_runs(copies: int) -> None:
+    """Copy every run under new candidate names. Through the API it would take minutes."""
+    with closing(sqlite3.connect("mlflow.db")) as database, database:
+        for table in ("runs", "tags", "latest_metrics"):
+            columns = [column[1] for column in database.execute(f"pragma table_info({table})")]
+            changed = {"run_uuid": "printf('%04x', :copy) || substr(run_uuid, 5)"}
+            if table == "tags":
+                changed["value"] = "iif(key = 'softmcc.candidate', value || '_' || :copy, value)"
+            selected = ", ".join(changed.get(column, column) for column in columns)
+            database.execute(f"create temp table first as select * from {table}")
+            for copy in range(1, copies):
+                database.execute(
+                    f"insert into {table} select {selected} from first", {"copy": copy}
+                )
+            database.execute("drop table first")
+
+
+def main() -> None:
+    header()
+    times = []
+    for runs in (1000, 10_000):
+        with scratch_store():
+            log_grid({f"c{n}": 1 + n / 10 for n in range(10)}, 10)
+            shutil.rmtree("mlruns")  # so a ranking that touched an artifact would fail
+            multiply_runs(runs // 100)
+            assert sm.rank("bench")["repeats"].sum() == runs
+            times += seconds(partial(sm.rank, "bench"), rounds=2)
+    work = (
+        f"`rank`, 10,000 runs ({times[1]:.1f} s) over 1,000 ({times[0]:.1f} s), artifacts deleted"
+    )
+    result(work, times[1] / times[0], most=tenfold(1000))
+
+    base = {"rows": 50_000, "repeats": 6, "candidates": 5}
+    jobs = {}
+    with scratch_store():
+        for grown in ("nothing", *base):
+            size = {key: value * (10 if key == grown else 1) for key, value in base.items()}
+            mlflow.set_experiment(grown)
+            skills = {f"c{n}": 1 + n / 100 for n in range(size["candidates"])}
+            log_grid(skills, size["repeats"], rows=size["rows"])
+            jobs[grown] = partial(sm.analyze_stability, grown)
+        (plain,) = seconds(jobs["nothing"], rounds=2)
+        for grown in base:
+            (own,) = seconds(jobs[grown], rounds=1)
+            result(
+                f"Stability job, 10× the {grown}: time",
+                own / plain,
+                most=tenfold(math.prod(base.values())),
+            )
+        growth = peak_bytes(jobs["repeats"]) / peak_bytes(jobs["nothing"])
+        result("Stability job, 10× the repeats: peak memory", growth, most=2)

@@ -1,0 +1,40 @@
+"""The whole stability job on the paper's author's published predictions."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+import softmcc_mlflow as sm
+from tests.support import reference
+
+from .baselines import seven_by_loop
+from .harness import header, peak_bytes, result, row, scratch_store, seconds, shared_folder
+
+
+def plain_loops(cells: list[Any]) -> None:
+    """Only the scoring. The permutations, bootstraps, downloads and report are not timed."""
+    for _, _, _, y, p, _ in cells:
+        seven_by_loop(y, p)
+        for temperature in (0.5, 1.5, 2, 3):
+            seven_by_loop(y, expit(logit(np.clip(p, 1e-6, 1 - 1e-6)) / temperature))
+
+
+def main() -> None:
+    shared = shared_folder()
+    cells = list(reference.cells(shared))
+    job = partial(sm.analyze_stability, "reference")
+    with scratch_store():
+        reference.log_reference(shared, "reference")
+        (own,) = seconds(job, rounds=1)
+        peak = peak_bytes(job)
+    (sampled,) = seconds(partial(plain_loops, [cell for cell in cells if cell[1] == 0]), rounds=1)
+    header()
+    result("Stability job, 360 runs, 2.6M predictions, first call", own, most=25, unit=" s")
+    result(
+        "… speed-up over scikit-learn loops (6 of the 72 blocks timed)",
+        12 * sampled / own,
+        least=20,
+    )
+    row("… peak traced memory, report included", f"{peak / 2**20:.0f} MB", "none", "")
