@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ._labels import Mask
 from ._sample import Floats, Sample
+from ._tally import tally
 
 # Small enough for a block and its temporaries to stay in the processor's cache.
 BLOCK = 1 << 15
@@ -24,6 +25,8 @@ class SortedClass:
     w: Floats | None
     total: float
     _tail: Floats | None
+    # Whether each weight counts that many unweighted rows, which the standard error must know.
+    counted: bool = False
 
     def weight_from(self, index: NDArray[np.intp]) -> Floats:
         """The weight of the rows at and after each position."""
@@ -41,6 +44,9 @@ class SortedClass:
 
 def sort_classes(sample: Sample) -> tuple[SortedClass, SortedClass]:
     """The positives and the negatives."""
+    if tallies := tally(sample):
+        pos, neg = (_weighted(p, times.astype(float), counted=True) for p, times in tallies)
+        return pos, neg
     return _sort(sample, sample.y), _sort(sample, ~sample.y)
 
 
@@ -51,10 +57,13 @@ def _sort(sample: Sample, rows: Mask) -> SortedClass:
         return SortedClass(p, None, float(len(p)), None)
     rows = rows & (sample.w > 0)
     p, order = _sort_with_order(_select(sample.p, rows))
-    w = _select(sample.w, rows).take(order)
+    return _weighted(p, _select(sample.w, rows).take(order), counted=False)
+
+
+def _weighted(p: Floats, w: Floats, *, counted: bool) -> SortedClass:
     tail = np.zeros(len(w) + 1)
     np.cumsum(w[::-1], out=tail[-2::-1])
-    return SortedClass(p, w, float(tail[0]), tail)
+    return SortedClass(p, w, float(tail[0]), tail, counted)
 
 
 def _select(values: Floats, rows: Mask) -> Floats:

@@ -9,6 +9,7 @@ from ._sample import Floats
 from ._soft import dot
 
 CLIP = 1e-6
+_POOLS = 2000
 _EPSILON = float(np.finfo(np.float64).eps)  # scikit-learn's clip for log loss
 
 
@@ -43,11 +44,22 @@ def _distinct(rows: SortedClass) -> tuple[Floats, Floats]:
     return rows.p[starts], np.add.reduceat(rows.w, starts)
 
 
+def _first_guess(x: Floats, sign: Floats, w: Floats) -> tuple[float, float]:
+    """The line through pooled neighbours, after which two passes over all rows are enough."""
+    line = {}
+    if len(x) > 4 * _POOLS:
+        starts = np.union1d(np.arange(0, len(x), len(x) // _POOLS), [np.count_nonzero(sign > 0)])
+        pooled = np.add.reduceat(w, starts)
+        line = _logistic_line(np.add.reduceat(w * x, starts) / pooled, sign[starts], pooled)
+    return line.get("calibration_slope", 1.0), line.get("calibration_intercept", 0.0)
+
+
 def _logistic_line(x: Floats, sign: Floats, w: Floats) -> dict[str, float]:
     """Newton's method, halving any step that overshoots; empty if it does not settle."""
+    slope, intercept = _first_guess(x, sign, w)
     centre = dot(w, x)
     x = x - centre
-    line, step, best = np.array([centre, 1.0]), np.zeros(2), np.inf
+    line, step, best = np.array([intercept + slope * centre, slope]), np.zeros(2), np.inf
     for _ in range(200):
         margin = sign * (line[0] + line[1] * x)
         odds = np.exp(-np.abs(margin))
@@ -68,7 +80,7 @@ def _logistic_line(x: Floats, sign: Floats, w: Floats) -> dict[str, float]:
         line += step
         if not np.isfinite(line).all():
             break
-        if np.abs(step).max() < 1e-6:
+        if np.abs(step).max() < 1e-5:  # the error is then about its square
             return {
                 "calibration_slope": float(line[1]),
                 "calibration_intercept": float(line[0] - line[1] * centre),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ._errors import InputError
 
 Mask = NDArray[np.bool_]
+Rows = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Labels:
     mask: Mask
     positive: Any
     negative: Any
+    rare_rows: Rows | None = None  # sparse_rows(mask), where checking the labels already found it
 
 
 def as_array(values: Any, name: str) -> NDArray[Any]:
@@ -60,7 +62,9 @@ def read_labels(y_true: Any, pos_label: Any = None) -> Labels:
     y = as_array(y_true, "y_true")
     if y.ndim != 1:
         raise InputError(f"y_true has shape {y.shape}. Give one label for each row, not one-hot.")
-    other, first, second = _zeros_and_ones(y) or _two_classes(y)
+    if pos_label is None and (usual := _zeros_and_ones(y)):
+        return usual
+    other, first, second = _two_classes(y)
     if pos_label is None:
         if {first, second} not in ({0, 1}, {-1, 1}):
             raise InputError(
@@ -78,18 +82,24 @@ def read_labels(y_true: Any, pos_label: Any = None) -> Labels:
     )
 
 
-def _zeros_and_ones(y: NDArray[Any]) -> tuple[Mask, Any, Any] | None:
-    """The usual encodings, recognised in one pass over the labels."""
-    if y.dtype.kind == "b":
-        return (y, False, True) if y.any() and not y.all() else None
-    if y.dtype.kind not in "iuf":
+def _zeros_and_ones(y: NDArray[Any]) -> Labels | None:
+    """The usual encodings, recognised in one pass over the labels where positives are rare."""
+    if y.dtype.kind not in "biuf":
         return None
-    mask = y != 0
-    ones = y[mask] if np.count_nonzero(mask) * 16 < len(y) else None
-    binary = (ones == 1).all() if ones is not None else np.array_equal(mask, y == 1)
-    if binary and mask.any() and not mask.all():
-        return mask, y.dtype.type(0).item(), y.dtype.type(1).item()
-    return None
+    mask = y if y.dtype.kind == "b" else y != 0
+    rows = sparse_rows(mask)
+    if rows is not None:
+        binary = len(rows) > 0 and (y[rows] == 1).all()
+    else:
+        binary = not mask.all() and (
+            mask is y or np.count_nonzero(mask) == np.count_nonzero(y == 1)
+        )
+    return Labels(mask, y.dtype.type(1).item(), y.dtype.type(0).item(), rows) if binary else None
+
+
+def sparse_rows(mask: Mask) -> Rows | None:
+    """The numbers of the true rows, if they are so few that gathering beats a full pass."""
+    return mask.nonzero()[0] if 10 * np.count_nonzero(mask) < len(mask) else None
 
 
 def _two_classes(y: NDArray[Any]) -> tuple[Mask, Any, Any]:

@@ -37,7 +37,7 @@ def _sums(rows: SortedClass, anchor: float) -> tuple[_Sums, _Sums]:
             first2 += dot(wd, w)
             second2 += dot(wd, wd)
     sums = _Sums(rows.total, first, second)
-    return sums, sums if rows.w is None else _Sums(zeroth2, first2, second2)
+    return sums, sums if rows.w is None or rows.counted else _Sums(zeroth2, first2, second2)
 
 
 def moment_scores(pos: SortedClass, neg: SortedClass, softmcc: float) -> dict[str, float]:

@@ -61,7 +61,7 @@ def _bootstrap(
     """A Poisson bootstrap. Rows that pass the same cuts of both forecasts are drawn together."""
     on_grid = thresholds == "quantile" and selector != "auprc"
     passed = [
-        (quantile_grid(s.p) if on_grid else np.unique(s.p[s.y])).searchsorted(s.p, "right")
+        (quantile_grid(s) if on_grid else np.unique(s.p[s.y])).searchsorted(s.p, "right")
         for s in (a, b)
     ]
     keys = np.stack((a.y, *passed, w))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import InputError
-from ._labels import Labels, Mask, as_array, is_missing, plain, read_labels
+from ._labels import Labels, Mask, Rows, as_array, is_missing, plain, read_labels
 
 Floats = NDArray[np.float64]
 
@@ -27,6 +27,7 @@ class Sample:
     y: Mask
     p: Floats
     w: Floats | None = None
+    rare_rows: Rows | None = None  # as in Labels
 
 
 def read_sample(
@@ -39,9 +40,8 @@ def sample_for(labels: Labels, y_prob: Any, sample_weight: Any = None) -> Sample
     """Pair checked labels with probabilities and weights."""
     p = read_probabilities(y_prob, labels.positive, labels.negative)
     _same_length(labels.mask, p, "y_prob")
-    if sample_weight is None:
-        return Sample(labels.mask, p)
-    return Sample(labels.mask, p, _read_weights(sample_weight, labels))
+    w = None if sample_weight is None else _read_weights(sample_weight, labels)
+    return Sample(labels.mask, p, w, labels.rare_rows)
 
 
 def read_probabilities(y_prob: Any, positive: Any, negative: Any) -> Floats:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from ._classes import sort_classes
-from ._cuts import cut_scores
+from ._cuts import cut_scores, quantile_grid
 from ._diagnostics import diagnose
 from ._moments import moment_scores
 from ._sample import Sample, read_sample
@@ -35,7 +35,7 @@ class Scores(Mapping[str, float]):
         return dict(self._diagnostics)
 
     def __getitem__(self, key: str) -> float:
-        return self._values[SPELLINGS.get(str(key).lower(), key)]
+        return self._values[key if key in self._values else SPELLINGS.get(str(key).lower(), key)]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
@@ -83,7 +83,7 @@ def score_sample(sample: Sample, thresholds: Thresholds) -> Scores:
     softmcc = soft_mcc_of(sample)
     pos, neg = sort_classes(sample)
     values = dict.fromkeys(SELECTORS, softmcc)  # the selectors come first, in the paper's order
-    values |= cut_scores(pos, neg, thresholds)
+    values |= cut_scores(pos, neg, None if thresholds == "exact" else quantile_grid(sample))
     values |= moment_scores(pos, neg, softmcc)
     return Scores(values, partial(diagnose, pos, neg))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ._labels import Mask, sparse_rows
 from ._sample import Floats, Sample, read_sample
 
 
@@ -44,32 +45,32 @@ def soft_mcc(
 
 def soft_mcc_of(sample: Sample) -> float:
     y, p, w = sample.y, sample.p, sample.w
-    # Gathering the rarer class is cheaper, and keeps the subtraction below well conditioned.
-    sign = 1 if 2 * np.count_nonzero(y) <= len(y) else -1
-    rare = np.flatnonzero(y if sign == 1 else ~y)
     if w is None:
-        total, rare_total = float(len(p)), float(len(rare))
-        mass, rare_mass = float(p.sum()), float(p[rare].sum())
-        rest_total, rest_mass = total - rare_total, mass - rare_mass
+        total, mass = float(len(p)), float(p.sum())
+        rows = sparse_rows(y) if sample.rare_rows is None else sample.rare_rows
+        positives = float(np.count_nonzero(y) if rows is None else len(rows))
+        tp = dot(p, y) if rows is None else float(p[rows].sum())
+        negatives = total - positives
+        # The difference would lose digits where it is the smaller part by far.
+        fp = mass - tp if 100 * negatives > total else dot(p, ~y)
     else:
-        rare_w, rest_w = w[rare], w.copy()
-        rest_w[rare] = 0
-        rare_total, rest_total = float(rare_w.sum()), float(rest_w.sum())
-        rare_mass, rest_mass = dot(rare_w, p[rare]), dot(rest_w, p)
-        total, mass = rare_total + rest_total, rare_mass + rest_mass
+        on_positives, on_negatives = w * y, w * ~y
+        positives, negatives = float(on_positives.sum()), float(on_negatives.sum())
+        tp, fp = dot(on_positives, p), dot(on_negatives, p)
+        total, mass = positives + negatives, tp + fp
     mean = mass / total
     if mean > 0.999:  # 1 - mean would lose digits, and the score is symmetric in the classes
         return soft_mcc_of(Sample(~y, 1 - p, w))
-    gap = rare_mass / rare_total - rest_mass / rest_total
+    gap = tp / positives - fp / negatives
     if mean == 0 or (abs(gap) < 1e-9 * mean and np.ptp(p if w is None else p[w > 0]) == 0):
         return 0.0
-    labels_sd = math.sqrt(rare_total / total * (rest_total / total))
-    return bounded(sign * gap * labels_sd / math.sqrt(mean * (1 - mean)))
+    labels_sd = math.sqrt(positives / total * (negatives / total))
+    return bounded(gap * labels_sd / math.sqrt(mean * (1 - mean)))
 
 
-def dot(a: Floats, b: Floats) -> float:
-    # BLAS would wake its threads, and their number would change the last bits.
-    return float(np.einsum("i,i->", a, b))
+def dot(a: Floats, b: Floats | Mask) -> float:
+    # On long arrays BLAS would wake its threads, and their number would change the last bits.
+    return float(a.dot(b) if len(a) <= 4096 else np.einsum("i,i->", a, b))
 
 
 def bounded(correlation: float) -> float:

@@ -6,6 +6,8 @@ from sklearn import metrics
 from sklearn.linear_model import LogisticRegression
 
 import softmcc_mlflow as sm
+from softmcc_mlflow.metrics import read_sample
+from softmcc_mlflow.metrics._tally import tally
 from tests.support import reference
 from tests.support.data import forecast, labels
 from tests.support.strategies import samples
@@ -83,6 +85,21 @@ def test_the_calibration_line_is_a_logistic_regression_on_the_logit(weighted, ro
     found = sm.score(y, expit(x), sample_weight=w).diagnostics
     assert found["calibration_slope"] == pytest.approx(fit.coef_[0, 0], abs=1e-7)
     assert found["calibration_intercept"] == pytest.approx(fit.intercept_[0], abs=1e-7)
+
+
+@pytest.mark.parametrize("thresholds", ["exact", "quantile"])
+@pytest.mark.parametrize("levels", [1, 3, 450])
+def test_counting_few_distinct_values_gives_what_sorting_gives(levels, thresholds):
+    y = labels(rows=250_000, share=0.3)
+    p = np.round(forecast(y, 1.0) * levels) / levels
+    p[1::5003] = np.random.default_rng(0).random(50)  # values too rare for a sample to see
+    assert tally(read_sample(y, p)) is not None
+    counted, ordered = (
+        sm.score(y, p, sample_weight=w, thresholds=thresholds) for w in (None, np.ones(len(y)))
+    )
+    assert dict(counted) == pytest.approx(dict(ordered), rel=1e-12, abs=1e-12)
+    assert counted.diagnostics == pytest.approx(ordered.diagnostics)
+    assert counted["auroc"] == close(metrics.roc_auc_score(y, p))
 
 
 def test_all_360_reference_rows_are_reproduced(shared):
