@@ -6,7 +6,6 @@ On one split the models have their true coefficients, which makes them exactly e
 each is fitted anew on the overlapping training rows of one data set.
 """
 
-import os
 from itertools import product
 from typing import Any
 
@@ -24,7 +23,7 @@ from .harness import header, row
 
 ROWS, TRAIN, VALIDATION = 10_000, 0.525, 0.225
 SEPARATION, BETTER = 2.0, 2.6
-TRIALS = int(os.environ.get("SOFTMCC_GATE_TRIALS", "1000"))
+TRIALS = 2000
 
 
 def simulate(seed: int, share: float, repeats: int) -> Any:

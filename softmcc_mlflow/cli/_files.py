@@ -72,7 +72,7 @@ def score(
 
 @click.command("import")
 @click.argument("file")
-@options.experiment(note=" By default the file's name.")
+@options.experiment(note=" By default MLFLOW_EXPERIMENT_NAME, else the file's name.")
 @click.option("--setting", default="default", help="For a table without a setting column.")
 @_label
 @click.option(

@@ -61,7 +61,7 @@ def _load_candidates(reference: str) -> Any:
     "--calibrate/--no-calibrate", default=True, help="Whether to calibrate the candidates."
 )
 @click.option("--preprocess/--no-preprocess", default=True, help="Whether to impute and encode.")
-@options.experiment(note=" By default the file's name.")
+@options.experiment(note=" By default MLFLOW_EXPERIMENT_NAME, else the file's name.")
 @click.option("--setting", help="By default the file's name.")
 @options.fitting
 @click.option("--scheduler", metavar="ADDRESS", help="Fit on this Dask cluster.")

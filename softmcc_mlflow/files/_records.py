@@ -46,12 +46,19 @@ def find_delimiter(data: bytes) -> str:
 
 
 def delimited_records(data: bytes, name: str, delimiter: str) -> Iterator[Record]:
-    rows = csv.reader(_lines(data), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    ended = False
+
+    def lines() -> Iterator[str]:
+        nonlocal ended
+        yield from _lines(data)
+        ended = True
+
+    rows = csv.reader(lines(), delimiter=delimiter, skipinitialspace=delimiter != "\t")
     start = 1
     try:
         for cells in rows:
-            spans_lines = rows.line_num > start
-            if spans_lines and _swallows_rows(cells, delimiter):
+            # Only an open quote makes the reader ask for a line beyond the last.
+            if ended or (rows.line_num > start and _swallows_rows(cells, delimiter)):
                 raise csv.Error("a quote is not closed")
             if start > 1 or not cells or not cells[0].startswith("sep="):
                 yield start, cells
@@ -61,15 +68,15 @@ def delimited_records(data: bytes, name: str, delimiter: str) -> Iterator[Record
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:
-    """Whether a cell holds whole lines of the table, which is what a stray quote does."""
+    """Whether a cell holds whole lines of the table, as between two stray quotes."""
     for cell in cells:
-        inner = cell.splitlines()[1:]
+        inner = cell.splitlines()[1:-1]
         if (
             inner
             and len(cells) > 1
             and all(line.count(delimiter) >= len(cells) - 1 for line in inner)
         ):
-            return len(inner) > 1 or cell.endswith(("\n", "\r"))
+            return True
     return False
 
 

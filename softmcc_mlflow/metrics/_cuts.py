@@ -20,7 +20,7 @@ _QUANTILES = np.linspace(0.01, 0.99, 99)
 
 def mcc(tp: Any, fp: Any, positives: Any, negatives: Any) -> Any:
     """MCC of counts; 0 where everything or nothing is flagged, as in scikit-learn."""
-    unflagged = (positives - tp) + (negatives - fp)
+    unflagged = abs((positives - tp) + (negatives - fp))  # weights can round it below zero
     scale = np.sqrt((tp + fp) * unflagged * (positives * negatives))
     return (tp * negatives - fp * positives) / (scale + (scale == 0))  # the numerator is 0 there
 

@@ -25,10 +25,28 @@ def paired_standard_error(
     w = np.ones(len(a.y)) if a.w is None else a.w
     if selector in BOOTSTRAPPED:
         return _bootstrap(a, b, w, selector, thresholds, np.random.default_rng(seed))
+    floor = _swapped(a, b, w, np.random.default_rng(seed)) if selector == "mcc_05" else 0.0
     w = w / w.sum()
     difference = _influence(a, w, selector) - _influence(b, w, selector)
     terms = w * (difference - dot(w, difference))
-    return math.sqrt(dot(terms, terms))
+    return max(floor, math.sqrt(dot(terms, terms)))
+
+
+def _swapped(a: Sample, b: Sample, w: Floats, rng: np.random.Generator) -> float:
+    """The spread of the MCC difference when each disputed flag goes to either forecast by lot.
+
+    With rare positives only a few rows reach 0.5, or none, and the delta method sees no risk.
+    """
+    flags_a, flags_b = a.p >= 0.5, b.p >= 0.5
+    counts_a, counts_b, totals = [], [], []
+    for rows in (a.y, ~a.y):
+        agreed = w[rows & flags_a & flags_b].sum()
+        weights, times = np.unique(w[rows & (flags_a != flags_b)], return_counts=True)
+        to_a = np.array([dot(weights, rng.binomial(times, 0.5) * 1.0) for _ in range(_RESAMPLES)])
+        counts_a.append(agreed + to_a)
+        counts_b.append(agreed + np.maximum(0, dot(weights, times * 1.0) - to_a))
+        totals.append(w[rows].sum())
+    return float(np.std(mcc(*counts_a, *totals) - mcc(*counts_b, *totals)))
 
 
 def _influence(sample: Sample, w: Floats, selector: str) -> Floats:

@@ -82,9 +82,9 @@ def encoder(train: pd.DataFrame) -> Any:
                 sparse_output=False,
             )
             return make_pipeline(
-                call(pd.DataFrame),
-                call(pd.DataFrame, dtype="string"),
+                call(pd.Series, dtype="string"),
                 call(np.asarray, dtype="U"),
+                call(np.expand_dims, axis=1),
                 one_hot,
             )
         if kind == "prose":
@@ -105,7 +105,7 @@ def encoder(train: pd.DataFrame) -> Any:
     parts: list[tuple[str, Any, Any]] = []
     for kind in dict.fromkeys(kinds):
         columns = [name for name, own in zip(names, kinds, strict=True) if own == kind]
-        if kind in ("number", "category"):
+        if kind == "number":
             parts.append((kind, steps(kind), columns))
         else:
             parts += [(f"{kind}{index}", steps(kind), name) for index, name in enumerate(columns)]

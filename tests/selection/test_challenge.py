@@ -63,6 +63,12 @@ def test_two_positives_prove_nothing_however_well_they_are_ranked():
     assert sm.challenge(y, np.full(52, 0.1), {"perfect": y}, selector="auroc").winner is None
 
 
+def test_two_lucky_flags_at_one_half_are_no_evidence():
+    y, silent = np.arange(2000) < 25, np.full(2000, 0.01)
+    lucky = np.where(np.arange(2000) < 2, 0.6, silent)
+    assert sm.challenge(y, silent, {"lucky": lucky}, selector="mcc_05").p_value > 0.05
+
+
 def test_the_policies_ask_for_a_test_a_margin_or_any_lead():
     lead = sm.soft_mcc(Y, NEW) - sm.soft_mcc(Y, OLD)
 
