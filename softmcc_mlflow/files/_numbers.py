@@ -10,6 +10,7 @@ _DRESSING = re.compile(r"^['$€£¥]+|[$€£¥]$|[\s\u200b]")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I | re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d+)?")
+_TO_ASCII = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | {ord("−"): ord("-")}  # full width
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -19,7 +20,7 @@ class Ambiguous(ValueError):
 
 def _bare(text: str) -> tuple[str, bool]:
     """Without currency, spaces and the percent sign; and whether there was one."""
-    text = text.strip().replace("−", "-")
+    text = text.strip().translate(_TO_ASCII)
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = f"-{text[1:-1]}"
     if re.search(r"\d\s+(\d{1,2}|\d{4,})(?!\d)", text):  # spaces group thousands, nothing else

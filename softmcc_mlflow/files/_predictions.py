@@ -72,7 +72,7 @@ def prediction_cells(
     )
     cells = []
     for (name, repeat, partition), block in keys.groupby(list(keys.columns[:3]), sort=False):
-        where = f"repeat {repeat} of setting {name!r}, {partition} rows"
+        where = f"repeat {repeat} ({partition}) of setting {name!r}"
         for candidate, rows in _aligned(table, block, ids, role["row_id"], labels, w, where):
             for column in columns:
                 try:
@@ -80,8 +80,10 @@ def prediction_cells(
                         labels.mask[rows], p[column][rows], None, None if w is None else w[rows]
                     )
                 except InputError as error:
-                    problem = f"{where} cannot be scored: {error}"
-                    raise table.fault(label, rows[0], problem) from None
+                    raise InputError(
+                        f"{table.name}, row {table.rows[rows[0]]}: {candidate or column!r} has "
+                        f"{len(rows)} row(s) in {where}, which cannot be scored: {error}"
+                    ) from None
                 family, own_ids = (
                     block["family"].iloc[0] or None,
                     None if ids is None else ids[rows],

@@ -100,13 +100,17 @@ def from_new_data(
                 f"The labels in validation_data are not those that run {cell} was scored on. "
                 "Pass the same rows in the same order."
             )
-        p = tracking.predict_probabilities(
-            model,
-            features,
-            labels.positive,
-            labels.negative,
-            column=version.tags.get(versions.OUTPUT_COLUMN),
+        classes, column = (
+            (labels.positive, labels.negative),
+            version.tags.get(versions.OUTPUT_COLUMN),
         )
+        try:
+            p = tracking.predict_probabilities(model, features, *classes, column=column)
+        except Exception as error:  # the model's own code can raise anything
+            raise InputError(
+                f"The incumbent cannot score validation_data: {str(error).partition(chr(10))[0]} "
+                "Give the columns that it was trained on, with the same types."
+            ) from None
         samples.append(tracking.Predictions.check(labels.mask, p, None, stored.sample.w).sample)
     return scored("incumbent", samples, thresholds, rules), repeats
 

@@ -132,13 +132,8 @@ def _decide(
     names, repeats, incumbent, note = grid.candidates, grid.repeats, None, ""
     if champion is not None:
         own = incumbents.own_runs(client, champion)
-        own_ids = {cell.run_id for cell in own.values()}
-        reigning = {cell.candidate for cell in grid.cells.values() if cell.run_id in own_ids}
-        # A candidate is the champion itself while the run that gave the model is still its own.
-        itself = next(
-            (c.candidate for c in grid.cells.values() if c.run_id == champion.run_id), None
-        )
-        if itself is not None and itself in reigning:
+        itself = _reigning(grid, champion, own)
+        if itself is not None:
             names = [name for name in names if name != itself]
             own = {cell.repeat: cell for cell in grid.runs_of(itself)}
             if not names:
@@ -165,6 +160,15 @@ def _decide(
     return replace(
         plan, verdict=verdict, candidate=verdict.challenger, reason=verdict.reason + note
     )
+
+
+def _reigning(
+    grid: tracking.Grid, champion: ModelVersion, own: Mapping[int, tracking.CandidateRun]
+) -> str | None:
+    """The candidate that still has the run which gave the champion's model, unchanged."""
+    if all(cell.run_id != champion.run_id for cell in own.values()):
+        return None
+    return next((c.candidate for c in grid.cells.values() if c.run_id == champion.run_id), None)
 
 
 def _one_split(cells: Sequence[tracking.CandidateRun]) -> bool:

@@ -60,7 +60,7 @@ def encoder(train: pd.DataFrame) -> Any:
     from sklearn.feature_extraction.text import TfidfVectorizer
     from sklearn.impute import SimpleImputer
     from sklearn.pipeline import make_pipeline
-    from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
+    from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
     def call(function: Any, **options: Any) -> Any:
         return FunctionTransformer(function, kw_args=options, check_inverse=False)
@@ -97,6 +97,7 @@ def encoder(train: pd.DataFrame) -> Any:
             call(np.asarray, dtype="float64"),
             call(np.expand_dims, axis=1),
             impute(_NAT_AS_FLOAT),
+            StandardScaler(),  # or its billions would swamp every other feature
         )
 
     # scikit-learn takes a number as a position, whatever the column is called.

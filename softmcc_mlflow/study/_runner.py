@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from .. import tracking
-from ..metrics import SoftMCCError, Thresholds, listing, threshold_mode, unknown, warn
+from ..metrics import InputError, SoftMCCError, Thresholds, listing, threshold_mode, unknown, warn
 from ..tracking import fmt
 from ._candidates import Wrapping
 from ._problem import Problem
@@ -146,17 +146,22 @@ def _log(
     result: Done,
 ) -> str:
     """Write one cell's run, and return the candidate's error if it has one."""
-    tags = identity.tags() | {fmt.RECIPE: recipe}
-    if result.fitted is None:
-        run = client.create_run(experiment_id, None, tags | {fmt.ERROR: result.error}, result.name)
-        tracking.end_run(client, run.info.run_id, "FAILED")
-        return result.error
-    with tracking.new_run(client, experiment_id, result.name, tags) as run:
-        model = result.fitted.model
-        model_id = None if model is None else tracking.log_model(client, run, model, 1)
-        for partition, rows in result.fitted.predictions.items():
-            evaluation = tracking.Evaluation(
-                rows, identity, partition, job.thresholds, model_id=model_id
-            )
-            tracking.write(client, run.info.run_id, evaluation)
-    return ""
+    tags, error = identity.tags() | {fmt.RECIPE: recipe}, result.error
+    if result.fitted is not None:
+        try:
+            with tracking.new_run(client, experiment_id, result.name, tags) as run:
+                model = result.fitted.model
+                model_id = None if model is None else tracking.log_model(client, run, model, 1)
+                for partition, rows in result.fitted.predictions.items():
+                    evaluation = tracking.Evaluation(
+                        rows, identity, partition, job.thresholds, model_id=model_id
+                    )
+                    tracking.write(client, run.info.run_id, evaluation)
+            return ""
+        except InputError as unsaved:  # a model that cannot be saved is that candidate's failure
+            error = str(unsaved)
+    else:
+        run = client.create_run(experiment_id, None, tags, result.name)
+    client.set_tag(run.info.run_id, fmt.ERROR, error)
+    tracking.end_run(client, run.info.run_id, "FAILED")
+    return error

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..metrics import Floats, InputError, plain, read_probabilities
+from ..metrics import Floats, InputError, listing, plain, read_probabilities
 from . import _format as fmt
 
 _LOGISTIC = {"binary:logistic", "reg:logistic", "multi:softprob"}
@@ -131,9 +131,16 @@ def _model_input(model: Any, raw: Any, features: Any) -> Any:
             return _enforce_schema(features, schema)
         except MlflowException as error:
             raise InputError(f"The data does not fit the model's signature: {error}") from None
-    if names and isinstance(features, pd.DataFrame) and set(names) <= set(features.columns):
-        return features[names]
-    return features
+    if not names or not isinstance(features, pd.DataFrame):
+        return features
+    # A file saved by another tool may have the same headers in other letter case.
+    folded = {str(column).strip().casefold(): column for column in features.columns}
+    found = [name if name in features.columns else folded.get(name.casefold()) for name in names]
+    if lacking := [repr(name) for name, own in zip(names, found, strict=True) if own is None]:
+        raise InputError(
+            f"The data lacks {listing(lacking)}, which the model was fitted on. Add it."
+        )
+    return features[found].set_axis(names, axis=1)
 
 
 def _class_column(output: Any, model: Any, raw: Any, positive: Any, negative: Any) -> Floats:

@@ -96,6 +96,7 @@ def test_a_wide_table_has_a_candidate_in_each_column(store):
         ("repeat", 0.5, "row 721, column 'repeat'"),
         ("partition", "train", "row 721, column 'partition'"),
         ("Candidate", "", "row 721, column 'Candidate': it is blank"),
+        ("Candidate", "typo", "row 720: in repeat 1 (test)"),
         ("Row ID", 0, "row 721, column 'Row ID': this id is already"),
         ("label", 1 - Y[-1], "row 721: in repeat 1"),
     ],

@@ -39,6 +39,7 @@ def test_the_champion_decides_at_its_threshold_in_the_users_labels(store):
     )
     assert (champion.predict_proba(X) == sm.load_predictions(run_id)["probability"]).all()
     assert champion.threshold == logged["mcc_best_threshold"]
+    assert mlflow.get_active_model_id() is None
     assert set(champion.predict(X)) == {"fraud", "ok"}
     assert matthews_corrcoef(y, champion.predict(X)) == pytest.approx(logged["mcc_best"])
     assert champion.scores == {key: logged[key] for key in sm.SELECTORS}
@@ -116,8 +117,13 @@ def test_an_incumbent_from_other_rows_is_scored_anew_or_not_at_all(reigning):
     with pytest.raises(sm.InputError, match="not those that run"):
         sm.promote_champion("next night", "fraud", validation_data=table(3))
     X, y = table(2)
+    for unfit, cause in ((X[["b"]], "lacks 'a'"), (X.assign(a="text"), "cannot score")):
+        with pytest.raises(sm.InputError, match=cause):
+            sm.promote_champion("next night", "fraud", validation_data=(unfit, y), dry_run=True)
     wanted = sm.soft_mcc(y, sm.load_champion("fraud").predict_proba(X), pos_label="fraud")
-    decision = sm.promote_champion("next night", "fraud", validation_data={0: (X, y)})
+    decision = sm.promote_champion(
+        "next night", "fraud", validation_data={0: (X.rename(columns=str.upper), y)}
+    )
     assert (decision.version, decision.verdict.incumbent_score) == (2, wanted)
     assert "must not have trained" in decision.reason
     assert sm.champion_history("fraud")["outcome"].tolist() == [

@@ -164,6 +164,18 @@ class Broken(LogisticRegression):
         raise RuntimeError("out of cheese")
 
 
+class Unsavable(GaussianNB):
+    def fit(self, X, y):
+        self.rows_ = (row for row in X)
+        return super().fit(X, y)
+
+
+def test_a_model_that_cannot_be_saved_fails_alone(store):
+    with pytest.warns(sm.SoftMCCWarning):
+        report = compare({"unsavable": Unsavable(), "bayes": GaussianNB()}, log_models="first")
+    assert "cannot be saved" in report.failures["unsavable"]
+
+
 def test_a_failing_candidate_is_reported_and_the_others_finish(store):
     with pytest.warns(sm.SoftMCCWarning) as caught:
         report = compare({"broken": Broken(), **POOL})

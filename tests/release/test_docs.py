@@ -1,0 +1,69 @@
+"""The code in the README, the docs and the examples runs."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+import softmcc_mlflow as sm
+from tests.support.data import softmcc
+
+ROOT = Path(__file__).parents[2]
+PAGES = {
+    str(path.relative_to(ROOT)): path
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+# Set-up and servers, which other tests and CI itself exercise.
+RUN_ELSEWHERE = ("make ", "pip ", "mlflow ", ".ci/run")
+SHORTER = {"compare": ["--repeats", "2", "-j", "1"], "reproduce": ["--repeats", "1", "-j", "1"]}
+
+
+@pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
+@pytest.mark.parametrize("page", PAGES)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(store, page):
+    text, scope = PAGES[page].read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (PAGES[page].parent / target).exists(), target
+    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
+        if language == "python":
+            exec(compile(code, page, "exec"), scope)
+            continue
+        for line in code.replace("\\\n", " ").splitlines():
+            if not line.startswith(RUN_ELSEWHERE):
+                program, *arguments = shlex.split(line, comments=True)
+                assert program == "softmcc"
+                softmcc(*arguments, *SHORTER.get(arguments[0], ()))
+
+
+def example(name, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    return capsys.readouterr().out
+
+
+def test_the_training_loop(server, capsys):
+    assert "leads with mean SoftMCC" in example("training_loop", capsys)
+    assert sm.rank("training-loop")["repeats"].tolist() == [5, 5, 5]
+
+
+def test_the_optuna_search(server, capsys):
+    example("optuna_search", capsys)
+    assert sm.load_champion("tuned-tree").candidate == sm.rank("optuna-search")["candidate"][0]
+
+
+def test_a_temperature_fools_the_tuner_unless_it_calibrates(server, capsys):
+    with pytest.warns(sm.SoftMCCWarning, match="miscalibrated.*overconfident") as caught:
+        example("optuna_temperature", capsys)
+    assert sum(own.category is sm.SoftMCCWarning for own in caught) == 1
+    by_hand, calibrated = (
+        sm.rank("temperature", setting=name)["score"] for name in ("by hand", "calibrated")
+    )
+    assert by_hand.max() - by_hand.min() > 0.15
+    assert calibrated.max() - calibrated.min() < 0.01
+
+
+def test_three_nights_promote_decline_and_promote(server, capsys):
+    nights = re.findall(r"Night \d: (\w+)", example("nightly_champion", capsys))
+    assert nights == ["promoted", "declined", "promoted"]
+    assert sm.load_champion("fraud-detector").version == 2
