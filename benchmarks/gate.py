@@ -23,7 +23,7 @@ from .harness import header, row
 
 ROWS, TRAIN, VALIDATION = 10_000, 0.525, 0.225
 SEPARATION, BETTER = 2.0, 2.6
-TRIALS = 2000
+TRIALS = 1000
 
 
 def simulate(seed: int, share: float, repeats: int) -> Any:

@@ -47,7 +47,7 @@ class Verdict:
         The incumbent's mean score on the same rows; with no incumbent, a constant forecast's.
     gain, standard_error, p_value : float, optional
         The challenger's lead (positive is better, for Brier too), its paired error, and the
-        one-sided p-value, already multiplied by the number of challengers.
+        two-sided p-value, already multiplied by the number of challengers.
     test : str, optional
         The test behind the p-value.
     """
@@ -174,7 +174,9 @@ def judge(
         )
 
     error, freedom, test = _uncertainty(best, incumbent, rules, thresholds, same_rows)
-    p = min(1.0, len(challengers) * p_greater(gain - rules.margin, error, freedom))
+    # Two-sided, though only a lead can win. Rows that flatter a model in validation also sharpen it
+    # in training, so over repeats a one-sided test of SoftMCC promotes an equal 7% of the time.
+    p = min(1.0, 2 * len(challengers) * p_greater(gain - rules.margin, error, freedom))
     verdict = replace(verdict, standard_error=error, p_value=p, test=test)
     allowing = f", allowing for {len(challengers)} challengers" if len(challengers) > 1 else ""
     return decided(

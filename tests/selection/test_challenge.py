@@ -32,7 +32,7 @@ def test_equal_models_are_seldom_promoted(challengers):
             promoted[policy] += (
                 sm.challenge(y, old, dict(enumerate(new)), policy=policy).winner is not None
             )
-    assert promoted["significant"] <= 16
+    assert promoted["significant"] <= 10
     assert promoted["best"] >= 80
 
 
@@ -48,7 +48,7 @@ def test_repeats_get_the_corrected_test_and_pay_for_every_challenger():
     p = stats.t.sf(d.mean() / np.sqrt((1 / 8 + 0.25) * d.var(ddof=1)), 7)
     verdict = sm.challenge(ys, old, {"new": new, "same": old, "again": old}, validation_ratio=0.25)
     assert (verdict.test, verdict.repeats) == ("corrected resampled t-test", 8)
-    assert verdict.p_value == pytest.approx(3 * p)
+    assert verdict.p_value == pytest.approx(3 * 2 * p)
 
 
 def test_copies_of_one_split_are_no_more_evidence_than_one():
