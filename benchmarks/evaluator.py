@@ -47,7 +47,7 @@ def main() -> None:
                 uri = f"models:/{tracking.log_model(mlflow.MlflowClient(), run, model)}"
             rivals = ("softmcc", "default", "only_predicts")
             own, built_in, floor = seconds(
-                *(partial(evaluate, uri, X[20_000:], y[20_000:], r) for r in rivals), rounds=4
+                *(partial(evaluate, uri, X[20_000:], y[20_000:], r) for r in rivals), rounds=3
             )
             result(
                 f"Evaluator, `{name}`, 100k-row {form}: speed-up over MLflow's",

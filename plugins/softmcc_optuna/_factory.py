@@ -55,7 +55,7 @@ def estimator_objective(
             for partition, rows in fitted.predictions.items():
                 record(trial, rows, repeat, partition)
         if model is not None:  # only now, as saving a model can cost more than fitting it
-            with tracking.connect(f"log the model of trial {trial.number}") as client:
+            with tracking.connect(f"log the model of trial {trial.number}", probe=False) as client:
                 attach_model(client, runs_of(trial)["0"], model, 1)
         return mean_score(trial)
 

@@ -62,7 +62,7 @@ def log_trial(
     rows = tracking.Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id)
     trials.record(trial, rows, repeat, partition)
     if model is not None:
-        with tracking.connect(f"log the model of trial {trial.number}") as client:
+        with tracking.connect(f"log the model of trial {trial.number}", probe=False) as client:
             trials.attach_model(client, trials.run_for(client, trial, int(repeat)), model)
     return trials.mean_score(trial)
 
@@ -204,7 +204,7 @@ class Search:
         return {"selector": home.selector} | options | own
 
     def _close(self, trial: FrozenTrial) -> None:
-        with tracking.connect(f"end the runs of trial {trial.number}") as client:
+        with tracking.connect(f"end the runs of trial {trial.number}", probe=False) as client:
             trials.close(client, home_of(self.study), trial, list(trials.runs_of(trial).values()))
 
     def _reconcile(self) -> None:

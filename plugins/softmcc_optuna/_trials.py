@@ -78,7 +78,7 @@ def record(
     home = home_of(trial.study)
     identity = tracking.Identity(repeat=repeat)
     evaluation = tracking.Evaluation(rows, identity, partition, home.thresholds)
-    with tracking.connect(f"log trial {trial.number}") as client:
+    with tracking.connect(f"log trial {trial.number}", probe=False) as client:
         scores = tracking.write(client, run_for(client, trial, int(repeat)), evaluation)
     if partition == "validation" and str(repeat) not in (known := scores_of(trial)):
         trial.set_user_attr(_SCORES, known | {str(repeat): scores[home.selector]})

@@ -20,7 +20,8 @@ class Friedman(NamedTuple):
 
 def critical_difference(treatments: int, blocks: int) -> float:
     """The least gap in mean rank that Nemenyi's test calls significant at 5%."""
-    q = stats.studentized_range.ppf(0.95, treatments, np.inf) / math.sqrt(2)
+    # Rounded as in the printed tables that the paper uses, to give its digits.
+    q = round(round(stats.studentized_range.ppf(0.95, treatments, np.inf), 3) / math.sqrt(2), 3)
     return float(q * math.sqrt(treatments * (treatments + 1) / (6 * blocks)))
 
 

@@ -70,27 +70,26 @@ def encoder(train: pd.DataFrame) -> Any:
             missing_values=missing, strategy="median", add_indicator=True, keep_empty_features=True
         )
 
+    def as_text() -> list[Any]:
+        """Through pandas' text type, None, NaN and NA all become the same word."""
+        return [call(pd.Series, dtype="string"), call(np.asarray, dtype="U")]
+
     def steps(kind: str) -> Any:
         if kind == "number":
             return make_pipeline(call(pd.DataFrame, dtype="float64"), call(np.asarray), impute())
-        if (
-            kind == "category"
-        ):  # through pandas' text type, every kind of missing value is one category
+        if kind == "category":
             one_hot = OneHotEncoder(
                 handle_unknown="infrequent_if_exist",
                 max_categories=_MAX_CATEGORIES,
                 sparse_output=False,
             )
             return make_pipeline(
-                call(pd.Series, dtype="string"),
-                call(np.asarray, dtype="U"),
+                *as_text(),
                 call(np.expand_dims, axis=1),
                 one_hot,
             )
         if kind == "prose":
-            return make_pipeline(
-                call(np.asarray, dtype="U"), TfidfVectorizer(max_features=_MAX_WORDS)
-            )
+            return make_pipeline(*as_text(), TfidfVectorizer(max_features=_MAX_WORDS))
         return make_pipeline(  # a date, or its ISO text, as seconds since 1970
             call(pd.to_datetime, utc=True, format="ISO8601"),
             call(np.asarray, dtype="datetime64[s]"),

@@ -38,7 +38,10 @@ def store_name() -> str:
 
 @contextmanager
 def connect(doing: str, *, probe: bool = True) -> Iterator[MlflowClient]:
-    """A client for MLflow's current tracking URI. ``doing`` completes "Could not ..."."""
+    """A client for MLflow's current tracking URI. ``doing`` completes "Could not ...".
+
+    In the middle of a job, ``probe=False`` lets MLflow's retries ride out a restart.
+    """
     import mlflow
     from mlflow.exceptions import MlflowException
     from sqlalchemy.exc import SQLAlchemyError

@@ -22,7 +22,8 @@ def of_function(name, function):
     yield name
     for place, own in enumerate(inspect.signature(function).parameters.values()):
         where = "*" if own.kind is own.KEYWORD_ONLY else place
-        yield f"{name}({where}: {own.replace(annotation=own.empty)})"
+        default = getattr(own.default, "name", own.default)  # an enum's repr varies with Optuna
+        yield f"{name}({where}: {own.replace(annotation=own.empty, default=default)})"
 
 
 def of_class(name, kind):

@@ -77,8 +77,8 @@ def test_friedman_to_the_digits_printed(shared, tables):
     for test in tables["friedman"].query("unit == 'setting'").itertuples():
         ranks = tables["friedman_ranks"].query("unit == 'setting' and endpoint == @test.endpoint")
         printed += [
-            f"chi2={test.chi2:.3f} p={str(test.p)[:4]}",
-            f"CD(0.05)={test.critical_difference:.2f}"[:-1],
+            f"chi2={test.chi2:.3f} p={test.p:.4g}",
+            f"CD(0.05)={test.critical_difference:.3f}",
         ]
         names = {key: name for name, key in reference.KEYS.items() if "_" not in name}
         printed += [

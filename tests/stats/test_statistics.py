@@ -66,7 +66,7 @@ def test_wilcoxon_is_scipys_default_with_and_without_ties_and_zeros(pairs, decim
 
 
 def test_critical_differences_are_the_papers():
-    assert [round(stats.critical_difference(7, n), 2) for n in (18, 14)] == [2.12, 2.41]
+    assert [round(stats.critical_difference(7, n), 3) for n in (18, 14)] == [2.124, 2.408]
 
 
 def test_the_corrected_test_is_a_t_test_with_an_inflated_variance():

@@ -54,7 +54,9 @@ def table(seed=0, rows=600):
     """Three features that each tell a little, with labels "fraud" and "ok"."""
     rng = np.random.default_rng(seed)
     y = rng.random(rows) < 0.2
-    X = pd.DataFrame(rng.normal(size=(rows, 3)) + 1.2 * y[:, None], columns=["a", "b", "c"])
+    values = rng.normal(size=(rows, 3)) + 1.2 * y[:, None]
+    # Column by column, as pandas lays out its own copies: the layout moves a prediction's last bit.
+    X = pd.DataFrame(dict(zip("abc", values.T, strict=True)))
     return X, np.where(y, "fraud", "ok")
 
 
