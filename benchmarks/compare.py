@@ -23,9 +23,9 @@ TRUSTED = [
 ]
 
 
-def serial_loop(X: Any, y: Any) -> None:
+def serial_loop(X: Any, y: Any, repeats: int) -> None:
     """It makes no report, which ``compare`` does within its time."""
-    for repeat, split in enumerate(Problem.build(X, y, repeats=12).splits):
+    for repeat, split in enumerate(Problem.build(X, y, repeats=repeats).splits):
         for name, candidate in default_pool().items():
             model = CalibratedClassifierCV(candidate, method="isotonic", cv=2).fit(
                 X[split.train], y[split.train]
@@ -56,11 +56,13 @@ def main() -> None:
             n_jobs=1,
             progress=False,
         )
-    for name in ("synth_5pct", "coil_2000"):
+    for name, repeats in (("synth_5pct", 12), ("coil_2000", 12), ("synth_5pct", 48)):
         X, y = load_setting(name, sources)
         get_reusable_executor().shutdown()  # but `compare` pays for starting its workers
         with scratch_store():
-            ours = partial(sm.compare, X, y, experiment=name, n_jobs=2, progress=False)
-            own, serial = seconds(ours, partial(serial_loop, X, y), rounds=1)
-        work = f"`compare`, `{name}`, 60 fits ({own:.0f} s): speed-up over a serial loop"
+            ours = partial(
+                sm.compare, X, y, experiment=name, repeats=repeats, n_jobs=2, progress=False
+            )
+            own, serial = seconds(ours, partial(serial_loop, X, y, repeats), rounds=1)
+        work = f"`compare`, `{name}`, {5 * repeats} fits ({own:.0f} s): speed-up over a serial loop"
         result(work, serial / own, least=1.5)

@@ -11,7 +11,7 @@ from scipy import stats
 
 from ._concordance import Floats
 
-_VALUES_PER_BATCH = 2_000_000
+_VALUES_PER_BATCH = 100_000
 
 
 class Interval(NamedTuple):
