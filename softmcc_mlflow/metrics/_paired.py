@@ -42,9 +42,11 @@ def _swapped(a: Sample, b: Sample, w: Floats, rng: np.random.Generator) -> float
     for rows in (a.y, ~a.y):
         agreed = w[rows & flags_a & flags_b].sum()
         weights, times = np.unique(w[rows & (flags_a != flags_b)], return_counts=True)
-        to_a = np.array([dot(weights, rng.binomial(times, 0.5) * 1.0) for _ in range(_RESAMPLES)])
+        to_a = np.array(
+            [dot(weights, rng.binomial(times, 0.5).astype(float)) for _ in range(_RESAMPLES)]
+        )
         counts_a.append(agreed + to_a)
-        counts_b.append(agreed + np.maximum(0, dot(weights, times * 1.0) - to_a))
+        counts_b.append(agreed + np.maximum(0, dot(weights, times.astype(float)) - to_a))
         totals.append(w[rows].sum())
     return float(np.std(mcc(*counts_a, *totals) - mcc(*counts_b, *totals)))
 
