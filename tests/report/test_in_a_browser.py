@@ -61,7 +61,7 @@ def test_the_ranking_link_opens_the_rows_in_order(awkward, server, page, selecto
     wanted = sm.rank("awkward", selector, setting=SETTING)["candidate"].tolist()
     assert [cell.inner_text().strip() for cell in top_down] == wanted
     for column in (f"rank_{selector}", "mcc_best"):
-        expect(page.get_by_role("columnheader").filter(has_text=column)).to_be_visible()
+        expect(page.get_by_role("columnheader").filter(has_text=column).first).to_be_visible()
 
 
 def test_the_report_link_opens_the_rendered_report(awkward, server, page):
