@@ -50,6 +50,13 @@ def sort_classes(sample: Sample) -> tuple[SortedClass, SortedClass]:
     return _sort(sample, sample.y), _sort(sample, ~sample.y)
 
 
+def as_sample(pos: SortedClass, neg: SortedClass) -> Sample:
+    """Both classes as one sample, which is short where equal rows were counted."""
+    y = np.arange(len(pos.p) + len(neg.p)) < len(pos.p)
+    w = None if pos.w is None or neg.w is None else np.concatenate((pos.w, neg.w))
+    return Sample(y, np.concatenate((pos.p, neg.p)), w)
+
+
 def _sort(sample: Sample, rows: Mask) -> SortedClass:
     if sample.w is None:
         p = _select(sample.p, rows)

@@ -90,10 +90,10 @@ def _zeros_and_ones(y: NDArray[Any]) -> Labels | None:
     rows = sparse_rows(mask)
     if rows is not None:
         binary = len(rows) > 0 and (y[rows] == 1).all()
-    else:
-        binary = not mask.all() and (
-            mask is y or np.count_nonzero(mask) == np.count_nonzero(y == 1)
-        )
+    elif y.dtype.kind == "f":
+        binary = not mask.all() and np.count_nonzero(mask) == np.count_nonzero(y == 1)
+    else:  # any other whole number sets a higher bit
+        binary = not mask.all() and np.bitwise_or.reduce(y) == 1
     return Labels(mask, y.dtype.type(1).item(), y.dtype.type(0).item(), rows) if binary else None
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from ._classes import sort_classes
+from ._classes import as_sample, sort_classes
 from ._cuts import cut_scores, quantile_grid
 from ._diagnostics import diagnose
 from ._moments import moment_scores
@@ -80,8 +80,8 @@ def score(
 
 
 def score_sample(sample: Sample, thresholds: Thresholds) -> Scores:
-    softmcc = soft_mcc_of(sample)
     pos, neg = sort_classes(sample)
+    softmcc = soft_mcc_of(as_sample(pos, neg) if pos.counted else sample)
     values = dict.fromkeys(SELECTORS, softmcc)  # the selectors come first, in the paper's order
     values |= cut_scores(pos, neg, None if thresholds == "exact" else quantile_grid(sample))
     values |= moment_scores(pos, neg, softmcc)

@@ -16,7 +16,7 @@ _LEAST_ROWS = 200_000
 _SAMPLED, _MOST_DISTINCT = 4096, 500
 _SLOT_BITS = 13
 _SHIFT = np.uint64(64 - _SLOT_BITS)
-_BLOCK = 1 << 15
+_BLOCK = 1 << 16
 # Odd multiples of 2**64 over the golden ratio; the one with the fewest collisions is used.
 _MULTIPLIERS = np.arange(1, 32, 2, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
 
@@ -44,7 +44,7 @@ def tally(sample: Sample) -> tuple[Tally, Tally] | None:
     for start in range(0, len(p), _BLOCK):
         block = p[start : start + _BLOCK]
         slots = _slots(block, multiplier)
-        known = table.take(slots, mode="wrap") == block
+        known = table.take(slots, mode="clip") == block
         slots ^= y[start : start + _BLOCK]
         if not known.all():
             strays.append(start + np.flatnonzero(~known))
