@@ -17,6 +17,20 @@ if TYPE_CHECKING:
 
 # A hash of the setting, so that no user's text ever stands in a search filter or a URL.
 _BOARD = "softmcc.board"
+# Older UIs take a saved view as their whole state, and crash on one that lacks these.
+_UNCHOSEN: dict[str, object] = {
+    "startTime": "ALL",
+    "lifecycleFilter": "Active",
+    "modelVersionFilter": "All Runs",
+    "datasetsFilter": [],
+    "runsExpanded": {},
+    "runsPinned": [],
+    "runsHidden": [],
+    "runsVisibilityMap": {},
+    "runsHiddenMode": "FIRST_10_RUNS",
+    "groupBy": None,
+    "groupsExpanded": {},
+}
 
 
 def write_summaries(
@@ -63,7 +77,8 @@ def _view_state(selector: str, search_filter: str) -> str:
     shown = [f"rank_{selector}", selector, *(k for k in SELECTOR_NAMES if k != selector), "repeats"]
     columns = [f"metrics.`{key}`" for key in shown]
     return json.dumps(
-        {
+        _UNCHOSEN
+        | {
             "searchFilter": search_filter,
             "orderByKey": f"metrics.`{selector}`",
             "orderByAsc": direction(selector) < 0,

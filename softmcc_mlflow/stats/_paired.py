@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 from collections.abc import Sequence
 
@@ -52,7 +53,13 @@ def wilcoxon_p(differences: Floats) -> float:
 def holm(p_values: Sequence[float]) -> Floats:
     from statsmodels.stats.multitest import multipletests
 
-    return np.asarray(multipletests(p_values, method="holm")[1])
+    # statsmodels runs a full garbage collection in every call, which with MLflow loaded takes a
+    # third of a second unless what already exists is set aside.
+    gc.freeze()
+    try:
+        return np.asarray(multipletests(p_values, method="holm")[1])
+    finally:
+        gc.unfreeze()
 
 
 def rank_biserial(differences: Floats) -> float:

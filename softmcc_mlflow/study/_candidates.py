@@ -9,9 +9,8 @@ from typing import Any
 import pandas as pd
 
 from .. import tracking
-from ..metrics import InputError, Mask
+from ..metrics import InputError, Mask, Rows
 from ._features import encoder
-from ._splits import Rows
 
 
 def default_pool(*, scaled: bool = True) -> dict[str, Any]:

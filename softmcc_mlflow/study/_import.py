@@ -35,8 +35,7 @@ def import_cells(
                 continue
             tags = evaluations[0].identity.tags()
             with tracking.new_run(client, experiment_id, key[1], tags) as run:
-                for evaluation in evaluations:
-                    tracking.write(client, run.info.run_id, evaluation)
+                tracking.write_to_new_run(client, run, evaluations)
             counts["replaced" if key in held else "added"] += 1
     return dict(counts)
 

@@ -11,11 +11,11 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from .. import tracking
-from ..metrics import InputError, Labels, check_count, read_labels, read_sample, warn
+from ..metrics import InputError, Labels, Rows, check_count, read_labels, read_sample, warn
 from ..tracking import fmt
 from ._candidates import Wrapping
 from ._features import as_frame, suspicions
-from ._splits import Rows, Split, make_splits, paper_groups, row_groups
+from ._splits import Split, make_splits, paper_groups, row_groups
 
 PAPER_SEED = 42
 

@@ -8,6 +8,9 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
 from .. import tracking
 from ..metrics import InputError, SoftMCCError, Thresholds, listing, threshold_mode, unknown, warn
 from ..tracking import fmt
@@ -50,9 +53,6 @@ def run_cells(
     experiment: str | int, problem: Problem, candidates: Mapping[str, Any], job: Job
 ) -> dict[str, str]:
     """Bring every cell up to date, and return the error of each candidate that failed."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress, TextColumn
-
     how = dataclasses.astuple(job.wrapping), job.thresholds, job.family
     by_candidate = {name: candidate_hash(own) for name, own in candidates.items()}
     recipes = {
@@ -77,19 +77,7 @@ def run_cells(
             results = fit_locally(problem, tasks, job.n_jobs)
         else:
             results = fit_on_dask(problem, tasks, job.scheduler)
-        columns = (
-            TextColumn("{task.description}", markup=False),
-            *Progress.get_default_columns()[1:2],
-        )
-        bar = Progress(
-            *columns,
-            MofNCompleteColumn(),
-            console=Console(stderr=True),
-            disable=not job.progress,
-            redirect_stdout=False,
-            refresh_per_second=2,
-        )
-        with bar, closing(results):
+        with _progress_bar(shown=job.progress) as bar, closing(results):
             title = f"Fitting {job.setting}" + (f" ({len(done)} already done)" if done else "")
             counter = bar.add_task(title, total=len(recipes), completed=len(done))
             for result in results:
@@ -101,15 +89,26 @@ def run_cells(
                     failures.setdefault(result.name, f"on repeat {result.repeat}, {error}")
                 notes |= {f"Candidate {result.name!r} gave a {w}": None for w in result.warnings}
                 bar.advance(counter)
-    for note in (
-        *notes,
-        *(f"Candidate {name!r} failed {error}" for name, error in failures.items()),
-    ):
+    for note in notes:
         warn(note)
+    for name, error in failures.items():
+        warn(f"Candidate {name!r} failed {error}")
     if len(failures) == len(candidates):
         errors = listing((f"{name!r} {error}" for name, error in failures.items()), 3)
         raise SoftMCCError(f"Every candidate failed: {errors}")
     return failures
+
+
+def _progress_bar(*, shown: bool) -> Progress:
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        console=Console(stderr=True),
+        disable=not shown,
+        redirect_stdout=False,
+        refresh_per_second=2,
+    )
 
 
 def _already_done(
@@ -152,11 +151,11 @@ def _log(
             with tracking.new_run(client, experiment_id, result.name, tags) as run:
                 model = result.fitted.model
                 model_id = None if model is None else tracking.log_model(client, run, model, 1)
-                for partition, rows in result.fitted.predictions.items():
-                    evaluation = tracking.Evaluation(
-                        rows, identity, partition, job.thresholds, model_id=model_id
-                    )
-                    tracking.write(client, run.info.run_id, evaluation)
+                evaluations = [
+                    tracking.Evaluation(rows, identity, part, job.thresholds, model_id=model_id)
+                    for part, rows in result.fitted.predictions.items()
+                ]
+                tracking.write_to_new_run(client, run, evaluations)
             return ""
         except InputError as unsaved:  # a model that cannot be saved is that candidate's failure
             error = str(unsaved)

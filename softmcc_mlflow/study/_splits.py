@@ -7,11 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from ..metrics import InputError, Mask, as_array
-
-Rows = NDArray[np.intp]
+from ..metrics import InputError, Mask, Rows, as_array
 
 # The fewest that leave each class in the test rows, the validation rows and both calibration folds.
 MIN_GROUPS_PER_CLASS = 8

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -60,7 +61,13 @@ def check_n_jobs(n_jobs: int) -> None:
 def fit_locally(problem: Problem, tasks: Sequence[Task], n_jobs: int) -> Generator[Done]:
     workers = min(joblib.effective_n_jobs(n_jobs), len(tasks))
     parallel = joblib.Parallel(
-        workers, return_as="generator_unordered", batch_size=1, mmap_mode="c"
+        workers,
+        return_as="generator_unordered",
+        batch_size=1,
+        mmap_mode="c",
+        # By default the collector takes a quarter of a worker's start, walking what it imports.
+        initializer=gc.set_threshold,
+        initargs=(100_000,),
     )
     try:
         yield from parallel(joblib.delayed(_fit)(problem, task) for task in tasks)

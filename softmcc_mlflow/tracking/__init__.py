@@ -5,6 +5,7 @@ from ._artifacts import ArtifactError, download, load_predictions, repository
 from ._grid import Grid, grids, logged_thresholds
 from ._identity import Identity, check_name
 from ._links import is_served, run_route, ui_link, view_route
+from ._log import log_predictions
 from ._models import is_ready, log_model, models_of
 from ._predictions import Predictions
 from ._probabilities import predict_probabilities, read_output
@@ -20,7 +21,7 @@ from ._store import (
     redact,
     store_name,
 )
-from ._write import Evaluation, log_predictions, prepare, write
+from ._write import Evaluation, prepare, write, write_to_new_run
 
 __all__ = [
     "ROUTINE",
@@ -68,4 +69,5 @@ __all__ = [
     "ui_link",
     "view_route",
     "write",
+    "write_to_new_run",
 ]

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..metrics import (
     OPTIONAL_KEYS,
@@ -19,8 +19,7 @@ from . import _format as fmt
 from ._artifacts import is_uploaded, repository, upload
 from ._identity import Identity
 from ._predictions import Predictions
-from ._runs import current_test, is_complete, log_batch, new_run, validation_key
-from ._store import connect
+from ._runs import current_test, is_complete, log_batch, validation_key
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -184,83 +183,20 @@ def write(client: MlflowClient, run_id: str, evaluation: Evaluation) -> Scores:
     return entry.scores
 
 
-def log_predictions(
-    y_true: Any,
-    y_prob: Any,
-    *,
-    run_id: str | None = None,
-    candidate: str | None = None,
-    repeat: int | None = None,
-    setting: str | None = None,
-    partition: fmt.Partition = "validation",
-    family: str | None = None,
-    order: int | None = None,
-    pos_label: Any = None,
-    sample_weight: Any = None,
-    row_id: Any = None,
-    thresholds: Thresholds | None = None,
-    store_predictions: bool = True,
-    overwrite: bool = False,
-    model_id: str | None = None,
-) -> Scores:
-    """Score predictions and store them in a run, which makes that run a candidate.
+def write_to_new_run(client: MlflowClient, run: Run, evaluations: Sequence[Evaluation]) -> None:
+    """A validation and then its test, in a run that the caller has just made, with one request."""
+    from mlflow.entities import Metric, Run, RunData, RunTag
 
-    Use it in a training loop that already has labels and probabilities in hand.
-
-    Parameters
-    ----------
-    y_true, y_prob, pos_label, sample_weight
-        As for :func:`soft_mcc`.
-    run_id : str, optional
-        By default the active run; with none, a new run in the current experiment.
-    candidate, repeat, setting : optional
-        The run's cell. By default the run's ``softmcc.*`` tags, else its name, 0 and "default".
-    partition : {"validation", "test"}
-        "test" logs ``test_mcc`` at the run's validation threshold. No ranking reads it.
-    family : str, optional
-        Groups settings that share a source, for the stability report.
-    order : int, optional
-        The declaration order, which breaks exact ties. By default, by start time.
-    row_id : array-like of shape (n,), optional
-        Lets a ranking prove that two runs scored the same rows, and not only the same labels.
-    thresholds : {"exact", "quantile"}, optional
-        As for :func:`score`; "exact" by default.
-    store_predictions : bool
-        False logs the scores alone. The stability job needs the predictions.
-    overwrite : bool
-        Replace a different evaluation of the same partition instead of refusing.
-    model_id : str, optional
-        The logged model behind the predictions, if the run did not log it itself.
-
-    Returns
-    -------
-    Scores
-        By the keys that were logged.
-    """
-    evaluation = Evaluation(
-        Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id),
-        Identity(candidate, repeat, setting, family, order),
-        partition,
-        thresholds,
-        store_predictions,
-        overwrite,
-        model_id,
-    )
-    import mlflow
-    from mlflow.tracking.fluent import _get_experiment_id
-
-    active = mlflow.active_run()
-    run_id = run_id or (active.info.run_id if active else None)
-    with connect("log the predictions") as client:
-        if model_id is not None:
-            client.get_logged_model(model_id)  # fails before anything is written
-        if run_id is not None:
-            return write(client, run_id, evaluation)
-        if partition == "test":
-            raise InputError(
-                "There is no active run, and the test partition belongs with its validation "
-                "partition. Log both inside one mlflow.start_run(), or pass run_id."
-            )
-        name = evaluation.identity.tags().get(fmt.CANDIDATE)
-        with new_run(client, str(_get_experiment_id()), name, {}) as run:
-            return write(client, run.info.run_id, evaluation)
+    metrics: dict[str, float] = {}
+    tags = dict(run.data.tags)
+    for evaluation in evaluations:
+        so_far = RunData(
+            [Metric(key, value, 0, 0) for key, value in metrics.items()],
+            tags=[RunTag(*tag) for tag in tags.items()],
+        )
+        entry = prepare(Run(run.info, so_far), evaluation)
+        if evaluation.store_predictions:
+            upload(run, evaluation.partition, evaluation.predictions)
+        metrics |= entry.metrics
+        tags |= entry.tags
+    log_batch(client, run.info.run_id, metrics, tags, None, evaluations[0].model_id)
