@@ -46,18 +46,9 @@ def score(
     dialect: Dialect,
 ) -> None:
     """Print every score of the predictions in FILE (- for standard input). Needs no server."""
-    from .. import files, metrics
+    from ..files import score_file
 
-    table = files.read_table(file, [label, *probability], dialect)
-    labels = files.read_label_column(table, table.column(label), pos_label, rarer=False)
-    weights = None if weight is None else files.weight_column(table, table.column(weight))
-    if weight is None and (unused := table.find("weight")):
-        metrics.warn(f"The column {unused!r} is not used. To weight the rows, add --weight.")
-    found = {}
-    for name in probability:
-        p = files.probability_column(table, table.column(name))
-        scores = metrics.score(labels.mask, p, sample_weight=weights, thresholds=thresholds)
-        found[name] = dict(scores) | scores.diagnostics
+    labels, found = score_file(file, label, probability, weight, pos_label, thresholds, dialect)
     if as_json:
         out.note(labels.describe())
         out.print_json(found)
@@ -103,13 +94,11 @@ def import_(
     column for each candidate. Either may have repeat, setting, family, partition, row_id and
     weight.
     """
-    from .. import files
+    from ..files import read_cells
     from ..study import import_cells
 
     experiment = experiment or options.name_of(file)
-    table = files.read_table(file, [label], dialect)
-    labels = files.read_label_column(table, table.column(label), pos_label, rarer=False)
-    cells = files.prediction_cells(table, table.column(label), labels, probability, setting)
+    labels, cells = read_cells(file, label, probability, pos_label, setting, dialect)
     counts = import_cells(experiment, cells, labels, thresholds)
     if as_json:
         out.print_json({"experiment": experiment, "pos_label": labels.positive, **counts})

@@ -2,8 +2,9 @@
 
 from ._dataset import read_dataset
 from ._labels import LabelColumn, read_label_column
-from ._predictions import FileCell, prediction_cells, probability_column, weight_column
+from ._predictions import FileCell, read_cells
 from ._reader import read_table
+from ._score import score_file
 from ._table import Dialect, Table
 
 __all__ = [
@@ -11,10 +12,9 @@ __all__ = [
     "FileCell",
     "LabelColumn",
     "Table",
-    "prediction_cells",
-    "probability_column",
+    "read_cells",
     "read_dataset",
     "read_label_column",
     "read_table",
-    "weight_column",
+    "score_file",
 ]

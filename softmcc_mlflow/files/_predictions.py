@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..metrics import PROBABILITY_ROUNDING, Floats, InputError, Sample, read_sample, unknown
-from ._labels import LabelColumn
-from ._reader import UNNAMED
-from ._table import Table
+from ._labels import LabelColumn, read_label_column
+from ._reader import UNNAMED, read_table
+from ._table import Dialect, Table
 
 _ROLES = ("candidate", "repeat", "setting", "family", "partition", "row_id", "weight")
 _PARTITIONS = dict.fromkeys(("validation", "valid", "val"), "validation") | {"test": "test"}
@@ -52,10 +52,18 @@ def weight_column(table: Table, column: str) -> Floats:
     return _checked(table, column, 0, np.finfo(float).max, "a finite weight of 0 or more")
 
 
-def prediction_cells(
-    table: Table, label: str, labels: LabelColumn, probabilities: Sequence[str], setting: str
-) -> list[FileCell]:
+def read_cells(
+    source: str,
+    label: str,
+    probabilities: Sequence[str],
+    pos_label: str | None,
+    setting: str,
+    dialect: Dialect,
+) -> tuple[LabelColumn, list[FileCell]]:
     """A long table (it has a candidate column) or a wide one, checked from end to end."""
+    table = read_table(source, [label], dialect)
+    label = table.column(label)
+    labels = read_label_column(table, label, pos_label, rarer=False)
     role = {name: table.find(name) for name in _ROLES}
     columns = _probability_columns(table, label, probabilities, role)
     p = {column: probability_column(table, column) for column in columns}
@@ -73,6 +81,7 @@ def prediction_cells(
     cells = []
     for (name, repeat, partition), block in keys.groupby(list(keys.columns[:3]), sort=False):
         where = f"repeat {repeat} ({partition}) of setting {name!r}"
+        family = block["family"].iloc[0] or None
         for candidate, rows in _aligned(table, block, ids, role["row_id"], labels, w, where):
             for column in columns:
                 try:
@@ -84,15 +93,12 @@ def prediction_cells(
                         f"{table.name}, row {table.rows[rows[0]]}: {candidate or column!r} has "
                         f"{len(rows)} row(s) in {where}, which cannot be scored: {error}"
                     ) from None
-                family, own_ids = (
-                    block["family"].iloc[0] or None,
-                    None if ids is None else ids[rows],
-                )
+                own_ids = None if ids is None else ids[rows]
                 cells.append(
                     FileCell(name, family, candidate or column, repeat, partition, sample, own_ids)
                 )
     _check_whole(table, cells, keys)
-    return cells
+    return labels, cells
 
 
 def _probability_columns(

@@ -5,7 +5,7 @@ from ._classes import sort_classes
 from ._cuts import f1, mcc, mcc_at
 from ._diagnostics import with_temperature
 from ._errors import InputError, SoftMCCError, SoftMCCWarning, check_count, listing, unknown, warn
-from ._labels import Labels, Mask, Rows, as_array, is_missing, plain, read_labels
+from ._labels import Labels, Mask, Rows, as_array, plain, read_labels
 from ._paired import BOOTSTRAPPED, paired_standard_error
 from ._permutation import permuted_soft_mcc
 from ._sample import (
@@ -49,7 +49,6 @@ __all__ = [
     "check_count",
     "direction",
     "f1",
-    "is_missing",
     "listing",
     "mcc",
     "mcc_at",

@@ -3,7 +3,7 @@
 from ._challenge import challenge
 from ._champion import Champion, _load_pyfunc, describe_champion, load_champion
 from ._decisions import Decision, champion_history
-from ._gate import Policy, Rules, Verdict
+from ._gate import Rules, Verdict
 from ._leaderboard import best_first, leaderboard, means, picks, winners
 from ._promote import promote_champion
 from ._rank import rank, read_grids
@@ -14,7 +14,6 @@ from ._versions import check_names
 __all__ = [
     "Champion",
     "Decision",
-    "Policy",
     "Rules",
     "Verdict",
     "_load_pyfunc",

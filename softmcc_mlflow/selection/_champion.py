@@ -151,9 +151,8 @@ def describe_champion(model_name: str, alias: str) -> dict[str, Any]:
     """The champion's facts, without loading its model."""
     versions.check_names(model_name, alias)
     with tracking.connect(f"read the champion of {model_name!r}") as client:
-        return _champion(
-            versions.champion_version(client, model_name, alias), alias, None
-        ).to_dict()
+        version = versions.champion_version(client, model_name, alias)
+    return _champion(version, alias, None).to_dict()
 
 
 def load_champion(model_name: str, *, alias: str = "champion") -> Champion:

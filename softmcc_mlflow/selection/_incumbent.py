@@ -87,23 +87,21 @@ def from_new_data(
                 raise unknown("repeat in validation_data", repeat, repeats)
         repeats = sorted(data)
     model, samples = versions.load(versions.version_uri(version)), []
+    column = version.tags.get(versions.OUTPUT_COLUMN)
     for repeat in repeats:
         cell = grid.block(repeat)[0]
         stored = tracking.download(cell.run, "validation")
-        pair, alone = (
-            (data[repeat], True) if isinstance(data, Mapping) else (data, len(repeats) == 1)
-        )
-        features, y = _same_rows(pair, stored, alone, repeat)
+        if isinstance(data, Mapping):
+            features, y = _same_rows(data[repeat], stored, repeat, only_its_own=True)
+        else:
+            features, y = _same_rows(data, stored, repeat, only_its_own=len(repeats) == 1)
         labels = read_labels(y, cell.receipt.positive if cell.receipt else None)
         if not np.array_equal(labels.mask, stored.sample.y):
             raise InputError(
                 f"The labels in validation_data are not those that run {cell} was scored on. "
                 "Pass the same rows in the same order."
             )
-        classes, column = (
-            (labels.positive, labels.negative),
-            version.tags.get(versions.OUTPUT_COLUMN),
-        )
+        classes = labels.positive, labels.negative
         try:
             p = tracking.predict_probabilities(model, features, *classes, column=column)
         except Exception as error:  # the model's own code can raise anything
@@ -116,13 +114,13 @@ def from_new_data(
 
 
 def _same_rows(
-    pair: Any, stored: tracking.Predictions, alone: bool, repeat: int
+    pair: Any, stored: tracking.Predictions, repeat: int, *, only_its_own: bool
 ) -> tuple[Any, Any]:
     """One repeat's features and labels: all that was given, or those that the row ids name."""
     if not isinstance(pair, (tuple, list)) or len(pair) != 2 or len(pair[0]) != len(pair[1]):
         raise InputError("validation_data must be (X, y) of equal lengths, or {repeat: (X, y)}.")
     features, y = pair
-    if alone and len(y) == len(stored.sample.y):
+    if only_its_own and len(y) == len(stored.sample.y):
         return features, y
     ids = stored.row_id
     if ids is not None and ids.dtype.kind == "i" and ids.min() >= 0 and ids.max() < len(y):

@@ -62,6 +62,7 @@ class StabilityReport:
             "verdict": self.verdict,
             "metrics": self.metrics,
             "omitted": self.omitted,
+            "tables": list(self.tables),
             **{name: records(self.tables[name]) for name in ("leaderboard", "stability")},
             **self.provenance,
         }
@@ -74,10 +75,14 @@ class StabilityReport:
         files |= {f"tables/{name}.csv": spreadsheet_csv(t) for name, t in self.tables.items()}
         try:
             (root / "tables").mkdir(parents=True, exist_ok=True)
+            outdated = _tables_saved_in(root) - set(self.tables)
             for name, text in files.items():
                 partial = root / f"{name}.partial"
                 partial.write_text(text, encoding="utf-8", newline="")
                 partial.replace(root / name)
+            for path in (root / "tables").glob("*.csv"):
+                if path.stem in outdated:  # it would pass for part of this report
+                    path.unlink()
         except OSError as error:
             raise InputError(
                 f"Cannot save the report in {root}: {error}. Choose another folder."
@@ -88,6 +93,14 @@ class StabilityReport:
         # In a frame, the report's styles cannot leak into the notebook.
         style = "width:100%;height:800px;border:0"
         return f'<iframe sandbox style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+
+
+def _tables_saved_in(root: Path) -> set[str]:
+    """The tables of an earlier report in the folder, as its summary names them."""
+    try:
+        return set(json.loads((root / "summary.json").read_bytes())["tables"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

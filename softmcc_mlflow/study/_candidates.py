@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
 from .. import tracking
 from ..metrics import InputError, Mask, Rows
-from ._features import encoder
 
 
 def default_pool(*, scaled: bool = True) -> dict[str, Any]:
@@ -50,11 +47,6 @@ def check_estimator(estimator: Any, what: str) -> None:
         )
 
 
-def _parts(estimator: Any) -> Iterator[Any]:
-    yield estimator
-    yield from estimator.get_params(deep=True).values()
-
-
 @dataclass(frozen=True)
 class Wrapping:
     """What is added around a candidate. A candidate that already has a part is left alone."""
@@ -62,14 +54,21 @@ class Wrapping:
     calibrate: bool = True
     preprocess: bool = True
 
-    def fit(self, candidate: Any, X: pd.DataFrame, y: Mask, groups: Rows | None) -> Any:
+    def encodes_for(self, candidate: Any) -> bool:
+        """Whether the candidate is given encoded features, and not the user's table."""
+        from sklearn.compose import ColumnTransformer
+        from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
+
+        encoders = (ColumnTransformer, OneHotEncoder, OrdinalEncoder, TargetEncoder)
+        parts = (candidate, *candidate.get_params(deep=True).values())
+        return self.preprocess and not any(isinstance(part, encoders) for part in parts)
+
+    def fit(self, candidate: Any, X: Any, y: Mask, groups: Rows | None) -> Any:
         """A fitted copy, from training rows alone, with 1 as its positive class."""
         from sklearn.base import clone
         from sklearn.calibration import CalibratedClassifierCV
-        from sklearn.compose import ColumnTransformer
         from sklearn.model_selection import StratifiedGroupKFold
         from sklearn.pipeline import Pipeline
-        from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
 
         model = clone(candidate)
         # Left unseeded, a fit would depend on which worker made it.
@@ -79,16 +78,12 @@ class Wrapping:
             if key.rpartition("__")[2] == "random_state" and value is None
         ]
         model.set_params(**dict.fromkeys(unseeded, 0))
-        encoders = (ColumnTransformer, OneHotEncoder, OrdinalEncoder, TargetEncoder)
-        encodes = any(isinstance(part, encoders) for part in _parts(model))
         last = model[-1] if isinstance(model, Pipeline) else model
         calibrator = None
         if self.calibrate and not isinstance(last, CalibratedClassifierCV):
             # A group in both folds would make a model that memorises it look calibrated.
             folds = 2 if groups is None else list(StratifiedGroupKFold(2).split(X, y, groups))
             model = calibrator = CalibratedClassifierCV(model, method="isotonic", cv=folds)
-        if self.preprocess and not encodes:
-            model = Pipeline([("features", encoder(X)), ("model", model)])
         model.fit(X, y.astype(int))
         if calibrator is not None:
             calibrator.cv = 2  # the folds' row numbers have no place in a saved model

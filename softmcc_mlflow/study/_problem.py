@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import sys
-from dataclasses import dataclass
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -11,10 +13,10 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from .. import tracking
-from ..metrics import InputError, Labels, Rows, check_count, read_labels, read_sample, warn
+from ..metrics import Floats, InputError, Labels, Rows, check_count, read_labels, read_sample, warn
 from ..tracking import fmt
 from ._candidates import Wrapping
-from ._features import as_frame, suspicions
+from ._features import as_frame, encoder, suspicions
 from ._splits import Split, make_splits, paper_groups, row_groups
 
 PAPER_SEED = 42
@@ -35,12 +37,23 @@ class Fitted:
 
 
 @dataclass(frozen=True)
+class Encoded:
+    """Preprocessing fitted on a repeat's training rows, and its output for each partition."""
+
+    encoder: Any
+    rows: list[Floats]
+
+
+@dataclass(frozen=True)
 class Problem:
-    features: pd.DataFrame
-    labels: Labels
-    splits: list[Split]
+    """It equals the copies of it that workers are sent, and nothing else."""
+
+    features: pd.DataFrame = field(compare=False)
+    labels: Labels = field(compare=False)
+    splits: list[Split] = field(compare=False)
     # Only when the user gave groups: then the calibration folds keep them apart too.
-    groups: Rows | None = None
+    groups: Rows | None = field(compare=False)
+    identity: uuid.UUID = field(default_factory=uuid.uuid4)
 
     @classmethod
     def build(
@@ -70,19 +83,46 @@ class Problem:
             warn(suspicion)
         return cls(features, labels, splits, None if groups is None else numbers)
 
-    def fit(self, candidate: Any, repeat: int, wrapping: Wrapping, *, keep_model: bool) -> Fitted:
+    def encode(self, repeat: int) -> Encoded:
+        split = self.splits[repeat]
+        train = self.features.iloc[split.train]
+        fitted = encoder(train)
+        rows = [fitted.fit_transform(train)]
+        rows += [fitted.transform(self.features.iloc[own]) for own in split[1:]]
+        return Encoded(fitted, rows)
+
+    def fit(
+        self,
+        candidate: Any,
+        repeat: int,
+        wrapping: Wrapping,
+        *,
+        keep_model: bool,
+        encode: Callable[[Problem, int], Encoded] = encode,
+    ) -> Fitted:
+        """``encode`` may remember its result, which all candidates of a repeat can share."""
+        from sklearn.pipeline import Pipeline
+
         split, y = self.splits[repeat], self.labels.mask
         groups = None if self.groups is None else self.groups[split.train]
-        parts: dict[fmt.Partition, Rows] = {"validation": split.validation, "test": split.test}
-        predictions = {}
         # One thread a fit: sums then add up in one order, however many workers there are.
         with _thread_pools(len(sys.modules)).limit(limits=1):
-            model = wrapping.fit(candidate, self.features.iloc[split.train], y[split.train], groups)
+            encoded = encode(self, repeat) if wrapping.encodes_for(candidate) else None
+            if encoded is None:
+                train, validation, test = (self.features.iloc[rows] for rows in split)
+            else:  # copies, as a candidate may scale its input in place
+                train, validation, test = (rows.copy(order="K") for rows in encoded.rows)
+            model = wrapping.fit(candidate, train, y[split.train], groups)
             if not hasattr(model, "predict_proba"):
                 raise InputError("It has no predict_proba. Leave calibration on, which adds one.")
-            for partition, rows in parts.items():
-                sample = read_sample(y[rows], model.predict_proba(self.features.iloc[rows]))
-                predictions[partition] = tracking.Predictions(
-                    sample, rows.astype("int64"), self.labels.positive, self.labels.negative
-                )
+            predictions: dict[fmt.Partition, tracking.Predictions] = {
+                "validation": self._predictions(split.validation, model.predict_proba(validation)),
+                "test": self._predictions(split.test, model.predict_proba(test)),
+            }
+        if encoded is not None:
+            model = Pipeline([("features", encoded.encoder), ("model", model)])
         return Fitted(predictions, model if keep_model else None)
+
+    def _predictions(self, rows: Rows, p: Any) -> tracking.Predictions:
+        sample, labels = read_sample(self.labels.mask[rows], p), self.labels
+        return tracking.Predictions(sample, rows.astype("int64"), labels.positive, labels.negative)

@@ -27,7 +27,7 @@ def data_hashes(problem: Problem) -> list[str]:
     described = [(str(name), kind.kind) for name, kind in frame.dtypes.items()]
     return [
         fmt.short_hash(
-            whole, described, labels.positive, labels.negative, joblib.hash(vars(split), "sha1")
+            whole, described, labels.positive, labels.negative, joblib.hash(split._asdict(), "sha1")
         )
         for split in problem.splits
     ]

@@ -8,9 +8,6 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
-
 from .. import tracking
 from ..metrics import InputError, SoftMCCError, Thresholds, listing, threshold_mode, unknown, warn
 from ..tracking import fmt
@@ -21,6 +18,7 @@ from ._workers import Done, Task, check_n_jobs, fit_locally, fit_on_dask
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from rich.progress import Progress
 
 LogModels = Literal["first", "all", "none"]
 
@@ -100,6 +98,9 @@ def run_cells(
 
 
 def _progress_bar(*, shown: bool) -> Progress:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),

@@ -8,6 +8,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import joblib
@@ -18,6 +19,8 @@ from ._candidates import Wrapping
 from ._problem import Fitted, Problem
 
 _CONNECT_SECONDS = 10
+# Tasks come repeat by repeat, so a worker encodes the features once for several candidates.
+_encode = lru_cache(maxsize=1)(Problem.encode)
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,11 @@ def _fit(problem: Problem, task: Task) -> Done:
     with warnings.catch_warnings(record=True) as caught:
         try:
             fitted = problem.fit(
-                task.candidate, task.repeat, task.wrapping, keep_model=task.keep_model
+                task.candidate,
+                task.repeat,
+                task.wrapping,
+                keep_model=task.keep_model,
+                encode=_encode,
             )
         except Exception as error:  # one candidate's failure must not stop the others
             return Done(task.name, task.repeat, None, _first_line(error))
@@ -76,6 +83,8 @@ def fit_locally(problem: Problem, tasks: Sequence[Task], n_jobs: int) -> Generat
             f"A worker process died or could not load a candidate ({_first_line(error)}) Finished "
             "cells are kept: run again to resume, with fewer jobs if memory ran out."
         ) from None
+    finally:
+        _encode.cache_clear()
 
 
 def fit_on_dask(problem: Problem, tasks: Sequence[Task], scheduler: Any) -> Generator[Done]:

@@ -188,15 +188,15 @@ def write_to_new_run(client: MlflowClient, run: Run, evaluations: Sequence[Evalu
     from mlflow.entities import Metric, Run, RunData, RunTag
 
     metrics: dict[str, float] = {}
-    tags = dict(run.data.tags)
+    tags: dict[str, str] = {}
     for evaluation in evaluations:
         so_far = RunData(
             [Metric(key, value, 0, 0) for key, value in metrics.items()],
-            tags=[RunTag(*tag) for tag in tags.items()],
+            tags=[RunTag(*tag) for tag in (run.data.tags | tags).items()],
         )
         entry = prepare(Run(run.info, so_far), evaluation)
         if evaluation.store_predictions:
             upload(run, evaluation.partition, evaluation.predictions)
         metrics |= entry.metrics
-        tags |= entry.tags
+        tags |= {k: v for k, v in entry.tags.items() if run.data.tags.get(k) != v}
     log_batch(client, run.info.run_id, metrics, tags, None, evaluations[0].model_id)

@@ -1,3 +1,5 @@
+import functools
+import inspect
 import json
 import subprocess
 import sys
@@ -8,6 +10,7 @@ import numpy as np
 import pytest
 
 import softmcc_mlflow as sm
+from softmcc_mlflow.cli import main
 from tests.support.data import log_fitted, log_grid, runs, softmcc, table
 
 CANDIDATES = """
@@ -23,6 +26,29 @@ def pool():
 
 def as_json(*arguments, **options):
     return json.loads(softmcc(*arguments, "--json", **options).stdout)
+
+
+@pytest.mark.parametrize(
+    ("words", "function"),
+    [
+        (["rank"], sm.rank),
+        (["stability"], sm.analyze_stability),
+        (["compare"], sm.compare),
+        (["champion", "promote"], sm.promote_champion),
+        (["champion", "rollback"], sm.rollback_champion),
+    ],
+)
+def test_a_command_has_the_defaults_of_its_function(words, function):
+    """The command line repeats them, because importing the functions would slow --help."""
+    command = functools.reduce(lambda group, word: group.commands[word], words, main)
+    own = {name: p.default for name, p in inspect.signature(function).parameters.items()}
+    stated = {
+        option.name: option.default
+        for option in command.params
+        if option.name in own and isinstance(option.default, (str, int, float))
+    }
+    assert stated
+    assert stated == {name: own[name] for name in stated}
 
 
 def test_importing_and_help_load_nothing_heavy():

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import softmcc_mlflow as sm
 from softmcc_mlflow import files
 from softmcc_mlflow.files._numbers import parse_number
+from softmcc_mlflow.files._predictions import probability_column
 
 pytestmark = pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
 CLEAN = "label,probability,città\n0,0.125,Köln\n1,0.7,Zürich\n0,0.001,Köln\n"
@@ -68,7 +69,7 @@ def test_every_form_gives_the_clean_files_values(read, form):
     assert files.read_label_column(
         table, table.column("label"), None, rarer=False
     ).mask.tolist() == [0, 1, 0]
-    assert files.probability_column(table, table.column("probability")).tolist() == [
+    assert probability_column(table, table.column("probability")).tolist() == [
         0.125,
         0.7,
         0.001,
@@ -113,7 +114,7 @@ def test_what_cannot_be_read_is_named_with_its_row_and_column(read, content, mes
     with pytest.raises(sm.InputError, match=message):
         table = read(content)
         files.read_label_column(table, table.column("label"), None, rarer=False)
-        files.probability_column(table, table.column("probability"))
+        probability_column(table, table.column("probability"))
 
 
 @pytest.mark.parametrize(

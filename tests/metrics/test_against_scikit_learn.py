@@ -99,6 +99,7 @@ def test_counting_few_distinct_values_gives_what_sorting_gives(levels, threshold
     )
     assert dict(counted) == pytest.approx(dict(ordered), rel=1e-12, abs=1e-12)
     assert counted.diagnostics == pytest.approx(ordered.diagnostics)
+    assert counted["softmcc"] == pytest.approx(sm.soft_mcc(y, p), abs=1e-14)
     assert counted["auroc"] == close(metrics.roc_auc_score(y, p))
 
 

@@ -144,3 +144,11 @@ def test_the_layout_in_memory_does_not_move_the_last_bit():
 def test_an_unknown_threshold_mode_is_refused():
     with pytest.raises(sm.InputError, match="Did you mean 'quantile'"):
         sm.score(Y, P, thresholds="quantiles")
+
+
+@pytest.mark.parametrize("kind", ["int8", "int64", ">i4", "float64"])
+@pytest.mark.parametrize("stray", [2, 3, -1])
+def test_a_third_class_is_found_where_positives_are_common(stray, kind):
+    y = np.array([0, 1] * 20 + [stray], dtype=kind)
+    with pytest.raises(sm.InputError, match="third class.* at row 40"):
+        sm.score(y, np.full(41, 0.5))

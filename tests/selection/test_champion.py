@@ -1,9 +1,12 @@
+import gc
 import shutil
+import tempfile
 
 import mlflow
 import numpy as np
 import pytest
 import requests
+from scipy.special import expit
 from sklearn.metrics import matthews_corrcoef
 
 import softmcc_mlflow as sm
@@ -153,6 +156,44 @@ def test_the_alias_never_moves_to_a_model_that_cannot_load(store, reigning, faul
     decision = promote()
     assert (decision.outcome, decision.version, versions()) == ("refused", 1, [1])
     assert fault in decision.reason
+
+
+def test_no_copy_of_a_model_outlives_its_use(reigning, tmp_path, monkeypatch):
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    log_fitted("better", "abc")
+    assert sm.promote_champion("exp", "fraud").promoted
+    champion = sm.load_champion("fraud")
+    gc.collect()
+    assert len(list(scratch.rglob("MLmodel"))) == 1
+    del champion
+    gc.collect()
+    assert list(scratch.iterdir()) == []
+
+
+class WithCode(mlflow.pyfunc.PythonModel):
+    def load_context(self, context):
+        import brought  # noqa: F401
+
+    def predict(self, context, model_input, params=None):
+        from brought.late import squash
+
+        return squash(model_input["a"].to_numpy())
+
+
+def test_code_that_a_model_brings_is_still_there_after_the_promotion(store, tmp_path):
+    (package := tmp_path / "source" / "brought").mkdir(parents=True)
+    (package / "__init__.py").touch()
+    (package / "late.py").write_text("from scipy.special import expit as squash")
+    X, y = table()
+    with mlflow.start_run():
+        mlflow.pyfunc.log_model(
+            name="model", python_model=WithCode(), code_paths=[str(package)], pip_requirements=[]
+        )
+        sm.log_predictions(y, expit(X["a"]), pos_label="fraud")
+    assert sm.promote_champion("exp", "coded").promoted
+    gc.collect()
+    assert (sm.load_champion("coded").predict_proba(X) == expit(X["a"])).all()
 
 
 def test_a_dry_run_writes_nothing():

@@ -54,6 +54,16 @@ def test_one_run_holds_the_report_and_is_never_a_candidate(store, tmp_path):
     assert report._repr_html_().startswith("<iframe sandbox")
 
 
+def test_saving_over_an_earlier_report_leaves_none_of_its_tables(store, tmp_path):
+    log_grid({"a": 1.0, "b": 2.0}, 3)
+    folder = tmp_path / "report"
+    first = sm.analyze_stability("exp", resamples=50, output=folder, write=False)
+    (folder / "tables" / "mine.csv").write_text("the user's own")
+    second = sm.analyze_stability("exp", resamples=50, permutations=0, output=folder, write=False)
+    assert set(second.tables) < set(first.tables)
+    assert {path.stem for path in (folder / "tables").iterdir()} == {*second.tables, "mine"}
+
+
 def test_the_same_runs_and_seed_give_the_same_report():
     log_grid(SKILLS, 6, test=True)
     first, second, other = analyze(write=False), analyze(write=False), analyze(write=False, seed=1)

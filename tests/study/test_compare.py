@@ -159,6 +159,23 @@ def test_results_do_not_depend_on_the_number_of_workers(store):
     pd.testing.assert_frame_equal(one, two, check_exact=True)
 
 
+class Vandal(GaussianNB):
+    def fit(self, X, y):
+        super().fit(X, y)
+        X[:] = 0
+        return self
+
+
+def test_candidates_that_share_preprocessing_cannot_spoil_each_others_rows(store):
+    def score(pool, **options):
+        scores = compare(pool, calibrate=False, repeats=1, **options).tables["scores"]
+        return scores.set_index("candidate")["softmcc"]["bayes"]
+
+    alone = score({"bayes": GaussianNB()})
+    assert score({"vandal": Vandal(), "bayes": GaussianNB()}, experiment="after") == alone
+    assert score({"bayes": GaussianNB()}, X=X[["a"]], experiment="other table") != alone
+
+
 class Broken(LogisticRegression):
     def fit(self, X, y):
         raise RuntimeError("out of cheese")

@@ -34,8 +34,8 @@ def test_equal_rows_and_given_groups_stay_in_one_partition(seed, grouped):
         X, y, repeats=2, seed=seed, groups=customer if grouped else None
     ).splits:
         parts = pd.Series(
-            np.repeat([0, 1, 2], list(map(len, vars(split).values()))),
-            np.concatenate(list(vars(split).values())),
+            np.repeat([0, 1, 2], list(map(len, split))),
+            np.concatenate(split),
         )
         assert sorted(parts.index) == list(range(500))
         keys = [[X["a"], X["b"].fillna(""), y], *([customer] if grouped else [])]

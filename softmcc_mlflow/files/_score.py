@@ -1,0 +1,34 @@
+"""Every score of a file's probability columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..metrics import Thresholds, score, warn
+from ._labels import LabelColumn, read_label_column
+from ._predictions import probability_column, weight_column
+from ._reader import read_table
+from ._table import Dialect
+
+
+def score_file(
+    source: str,
+    label: str,
+    probabilities: Sequence[str],
+    weight: str | None,
+    pos_label: str | None,
+    thresholds: Thresholds,
+    dialect: Dialect,
+) -> tuple[LabelColumn, dict[str, dict[str, float]]]:
+    """The labels as they were read, and the metrics by column."""
+    table = read_table(source, [label, *probabilities], dialect)
+    labels = read_label_column(table, table.column(label), pos_label, rarer=False)
+    weights = None if weight is None else weight_column(table, table.column(weight))
+    if weight is None and (unused := table.find("weight")):
+        warn(f"The column {unused!r} is not used. To weight the rows, add --weight.")
+    found = {}
+    for name in probabilities:
+        p = probability_column(table, table.column(name))
+        scores = score(labels.mask, p, sample_weight=weights, thresholds=thresholds)
+        found[name] = dict(scores) | scores.diagnostics
+    return labels, found
