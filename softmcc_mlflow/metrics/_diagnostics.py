@@ -20,7 +20,8 @@ def logit(p: Floats) -> Floats:
 
 def with_temperature(p: Floats, temperature: float) -> Floats:
     """Sharpen (below 1) or flatten (above 1) probabilities without changing their order."""
-    return 1 / (1 + np.exp(-logit(p) / temperature))
+    odds_against: Floats = np.exp(-logit(p) / temperature)
+    return 1 / (1 + odds_against)
 
 
 def diagnose(pos: SortedClass, neg: SortedClass) -> dict[str, float]:

@@ -112,7 +112,7 @@ def record_error(
 
 
 def _tags(decision: Decision) -> dict[str, str]:
-    record = decision.to_dict() | {"reason": decision.reason[:2000]}
+    record: dict[str, Any] = decision.to_dict() | {"reason": decision.reason[:2000]}
     if decision.verdict:
         del record["verdict"]["reason"]
     return {_DECISION: json.dumps(record, ensure_ascii=False), "softmcc.outcome": decision.outcome}

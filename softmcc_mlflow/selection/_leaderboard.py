@@ -15,7 +15,7 @@ from ..stats import midranks
 
 def means(values: Floats) -> Floats:
     """The mean over repeats. An exact sum keeps candidates with the same scores exactly tied."""
-    return np.array([math.fsum(column) for column in values.T]) / len(values)
+    return np.array([math.fsum(column) / len(values) for column in values.T])
 
 
 def best_first(values: Floats, selector: str) -> NDArray[np.intp]:
