@@ -1,5 +1,6 @@
 """``sm.compare`` beside a serial loop that fits the same models and logs the same things."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -17,10 +18,18 @@ from softmcc_mlflow.study._datasets import Sources, load_setting
 from .baselines import seven
 from .harness import header, result, scratch_store, seconds, shared_folder
 
+JOBS = (("synth_5pct", 12, 2), ("coil_2000", 12, 2), ("synth_5pct", 48, 1))  # repeats, rounds
 TRUSTED = [
     "sklearn.calibration._CalibratedClassifier",
     "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor",
 ]
+
+
+def in_new_store(work: Callable[[], object]) -> float:
+    """Its time, with nothing to resume and no worker left from an earlier call."""
+    get_reusable_executor().shutdown()
+    with scratch_store():
+        return seconds(work, rounds=1)[0]
 
 
 def serial_loop(X: Any, y: Any, repeats: int) -> None:
@@ -56,13 +65,11 @@ def main() -> None:
             n_jobs=1,
             progress=False,
         )
-    for name, repeats in (("synth_5pct", 12), ("coil_2000", 12), ("synth_5pct", 48)):
+    for name, repeats, rounds in JOBS:
         X, y = load_setting(name, sources)
-        get_reusable_executor().shutdown()  # but `compare` pays for starting its workers
-        with scratch_store():
-            ours = partial(
-                sm.compare, X, y, experiment=name, repeats=repeats, n_jobs=2, progress=False
-            )
-            own, serial = seconds(ours, partial(serial_loop, X, y, repeats), rounds=1)
+        ours = partial(sm.compare, X, y, experiment=name, repeats=repeats, n_jobs=2, progress=False)
+        rivals = (ours, partial(serial_loop, X, y, repeats))
+        times = [[in_new_store(rival) for rival in rivals] for _ in range(rounds)]
+        own, serial = map(min, zip(*times, strict=True))
         work = f"`compare`, `{name}`, {5 * repeats} fits ({own:.0f} s): speed-up over a serial loop"
         result(work, serial / own, least=1.5)
