@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # A hash of the setting, so that no user's text ever stands in a search filter or a URL.
 _BOARD = "softmcc.board"
+# Without it, the UIs of MLflow 3.4 to 3.8 infer the experiment's kind and drop the link's view.
+_KIND = "mlflow.experimentKind"
 # Older UIs take a saved view as their whole state, and crash on one that lacks these.
 _UNCHOSEN: dict[str, object] = {
     "startTime": "ALL",
@@ -64,13 +66,13 @@ def write_summaries(
         if run.info.run_id not in kept:
             client.delete_run(run.info.run_id)
 
-    links = {}
-    for key in SELECTORS:
-        view = f"softmcc-{board}-{key}"
+    if _KIND not in client.get_experiment(experiment_id).tags:
+        client.set_experiment_tag(experiment_id, _KIND, "custom_model_development")
+    views = {key: f"softmcc-{board}-{key}" for key in SELECTORS}
+    for key, view in views.items():
         state = _view_state(key, only_this_board)
         client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{view}", state)
-        links[key] = tracking.ui_link(tracking.view_route(experiment_id, view))
-    return links
+    return tracking.view_links(experiment_id, views)
 
 
 def _view_state(selector: str, search_filter: str) -> str:

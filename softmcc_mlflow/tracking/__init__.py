@@ -4,7 +4,7 @@ from . import _format as fmt
 from ._artifacts import ArtifactError, download, load_predictions, repository
 from ._grid import Grid, grids, logged_thresholds
 from ._identity import Identity, check_name
-from ._links import is_served, run_route, ui_link, view_route
+from ._links import is_served, run_route, ui_link, view_links
 from ._log import log_predictions
 from ._models import is_ready, log_model, models_of
 from ._predictions import Predictions
@@ -67,7 +67,7 @@ __all__ = [
     "run_route",
     "store_name",
     "ui_link",
-    "view_route",
+    "view_links",
     "write",
     "write_to_new_run",
 ]

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Mapping
+
 from ._store import store_name
 
 _LOCAL_UI = "http://127.0.0.1:5000"
@@ -23,5 +26,22 @@ def run_route(experiment_id: str, run_id: str, artifact: str | None = None) -> s
     return f"#/experiments/{experiment_id}/runs/{run_id}{tail}?{_CLASSIC}"
 
 
-def view_route(experiment_id: str, key: str) -> str:
-    return f"#/experiments/{experiment_id}/runs?{_CLASSIC}&viewStateShareKey={key}"
+def view_links(experiment_id: str, views: Mapping[str, str]) -> dict[str, str]:
+    """A link for each saved view. Each UI drops the view when it redirects from the other path."""
+    path = f"#/experiments/{experiment_id}" + ("" if _ui_is_before_3_4() else "/runs")
+    return {
+        name: ui_link(f"{path}?{_CLASSIC}&viewStateShareKey={key}") for name, key in views.items()
+    }
+
+
+def _ui_is_before_3_4() -> bool:
+    """The UI is the server's, whose version need not be this client's."""
+    import mlflow
+    from mlflow.utils.credentials import get_default_host_creds
+    from mlflow.utils.rest_utils import http_request
+
+    version = mlflow.__version__
+    if is_served():
+        host = get_default_host_creds(mlflow.get_tracking_uri())
+        version = http_request(host, "/version", "GET").text
+    return re.match(r"3\.[0-3]\.", version) is not None

@@ -82,8 +82,9 @@ def _save(estimator: Any, folder: Path, identity: dict[str, Any]) -> str:
         )
         return str(folder / serializer)
 
-    with suppress(MlflowException):
-        return save("skops", skops_trusted_types=_TRUSTED)
+    if "skops" in mlflow.sklearn.SUPPORTED_SERIALIZATION_FORMATS:  # older MLflow lacks it
+        with suppress(MlflowException):
+            return save("skops", skops_trusted_types=_TRUSTED)
     try:
         return save("cloudpickle")
     except (TypeError, pickle.PickleError, MlflowException) as error:

@@ -1,6 +1,7 @@
 import gc
 import shutil
 import tempfile
+from contextlib import suppress
 
 import mlflow
 import numpy as np
@@ -173,7 +174,8 @@ def test_no_copy_of_a_model_outlives_its_use(reigning, tmp_path, monkeypatch):
 
 class WithCode(mlflow.pyfunc.PythonModel):
     def load_context(self, context):
-        import brought  # noqa: F401
+        with suppress(ImportError):  # older MLflow also calls this on logging, without the code
+            import brought  # noqa: F401
 
     def predict(self, context, model_input, params=None):
         from brought.late import squash

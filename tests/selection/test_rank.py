@@ -145,6 +145,16 @@ def test_a_wrong_choice_of_runs_names_the_fix(options, message):
         sm.rank(**{"experiment": "exp"} | options)
 
 
+@pytest.mark.parametrize("kind", [None, "genai_development"])
+def test_writing_gives_the_experiment_a_kind_unless_it_has_one(store, kind):
+    log_grid(SKILLS, 1)
+    if kind:
+        mlflow.set_experiment_tag("mlflow.experimentKind", kind)
+    sm.rank("exp", write=True)
+    tags = store.get_experiment_by_name("exp").tags
+    assert tags["mlflow.experimentKind"] == (kind or "custom_model_development")
+
+
 def test_writing_keeps_one_summary_a_candidate_and_one_view_a_selector(store):
     setting = AWKWARD_NAMES[3]
     ids = log_grid(SKILLS, 2, setting=setting)

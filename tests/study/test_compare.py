@@ -80,12 +80,18 @@ def test_a_messy_table_gives_a_champion_that_loads_without_us(store, tmp_path):
         "models:/m@champion", dst_path=str(tmp_path / "model")
     )
     rows.to_pickle("rows.pickle")
+    load = 'import pickle; model = pickle.load(open(folder + "/model.pkl", "rb"))'
+    if "skops" in mlflow.sklearn.SUPPORTED_SERIALIZATION_FORMATS:
+        load = """
+import skops.io
+path = folder + "/model.skops"
+model = skops.io.load(path, trusted=skops.io.get_untrusted_types(file=path))"""
     script = f"""
 import sys
 sys.modules["softmcc_mlflow"] = sys.modules["mlflow"] = None
-import pandas, skops.io
-path = {folder!r} + "/model.skops"
-model = skops.io.load(path, trusted=skops.io.get_untrusted_types(file=path))
+import pandas
+folder = {folder!r}
+{load}
 print(model.predict_proba(pandas.read_pickle("rows.pickle"))[:, 1].sum())
 """
     assert float(subprocess.check_output([sys.executable, "-c", script])) == pytest.approx(

@@ -6,14 +6,17 @@ A profile hook watches the requests that MLflow really sends; nothing is replace
 import os
 import signal
 import sys
+from contextlib import suppress
 
 import mlflow
 import mlflow.sklearn
-import skops.io  # noqa: F401  (slow to import, so it is loaded before the fork)
 
 import softmcc_mlflow as sm
 from softmcc_mlflow import tracking
 from tests.support.data import forecast, labels
+
+with suppress(ImportError):  # slow, so it is loaded before the fork; older MLflow has none
+    import skops.io  # noqa: F401
 
 
 def run(uri, work, *arguments):
