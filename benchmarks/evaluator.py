@@ -2,7 +2,7 @@
 
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, ClassVar
 
 import mlflow
 import pandas as pd
@@ -14,7 +14,7 @@ from sklearn.datasets import make_classification
 from softmcc_mlflow import tracking
 from softmcc_mlflow.study._candidates import default_pool
 
-from .harness import header, result, scratch_store, seconds
+from .harness import header, result, row, scratch_store, seconds
 
 
 class OnlyPredicts(ModelEvaluator):
@@ -27,15 +27,26 @@ class OnlyPredicts(ModelEvaluator):
         return EvaluationResult({}, {})
 
 
-def evaluate(uri: str, X: Any, y: Any, evaluator: str) -> None:
+class ReturnsConstants(OnlyPredicts):
+    """It computes nothing either, but MLflow writes whatever an evaluator returns to the store."""
+
+    metrics: ClassVar[dict[str, float]] = {}
+
+    def evaluate(self, **call: Any) -> EvaluationResult:
+        super().evaluate(**call)
+        return EvaluationResult(dict(self.metrics), {})
+
+
+def evaluate(uri: str, X: Any, y: Any, evaluator: str) -> Any:
     config = {"log_model_explainability": False} if evaluator == "default" else None
     data, targets = (X.assign(y=y), "y") if isinstance(X, pd.DataFrame) else (X, y)
     options = {"model_type": "classifier", "evaluators": evaluator, "evaluator_config": config}
-    mlflow.models.evaluate(uri, data, targets=targets, **options)
+    return mlflow.models.evaluate(uri, data, targets=targets, **options)
 
 
 def main() -> None:
     _model_evaluation_registry.register("only_predicts", OnlyPredicts)
+    _model_evaluation_registry.register("constants", ReturnsConstants)
     array, y = make_classification(120_000, 25, n_informative=8, weights=[0.99], random_state=0)
     forms = {"array": array, "DataFrame": pd.DataFrame(array).add_prefix("x")}
     header()
@@ -45,10 +56,10 @@ def main() -> None:
             model.fit(X[:20_000], y[:20_000])
             with mlflow.start_run() as run:
                 uri = f"models:/{tracking.log_model(mlflow.MlflowClient(), run, model)}"
-            rivals = ("softmcc", "default", "only_predicts")
-            own, built_in, floor = seconds(
-                *(partial(evaluate, uri, X[20_000:], y[20_000:], r) for r in rivals), rounds=3
-            )
+            call = partial(evaluate, uri, X[20_000:], y[20_000:])
+            ReturnsConstants.metrics = dict.fromkeys(call("softmcc").metrics, 0.5)
+            rivals = ("softmcc", "default", "only_predicts", "constants")
+            own, built_in, floor, constants = seconds(*(partial(call, r) for r in rivals), rounds=3)
             result(
                 f"Evaluator, `{name}`, 100k-row {form}: speed-up over MLflow's",
                 built_in / own,
@@ -57,3 +68,5 @@ def main() -> None:
             result(
                 f"… time over a plugin that only predicts ({floor:.2f} s)", own / floor, most=1.2
             )
+            work = "… time over one that also returns as many metrics, all constant"
+            row(work, f"{own / constants:.3g}×", "none", "")
