@@ -44,12 +44,12 @@ def tally(sample: Sample) -> tuple[Tally, Tally] | None:
     for start in range(0, len(p), _BLOCK):
         block = p[start : start + _BLOCK]
         slots = _slots(block, multiplier)
-        known = table.take(slots, mode="clip") == block
+        known = table.take(slots, mode="wrap") == block  # the quickest mode; none is out of range
         slots ^= y[start : start + _BLOCK]
         if not known.all():
             strays.append(start + np.flatnonzero(~known))
             slots = slots[known]
-        counts += np.bincount(slots, minlength=len(counts))
+        np.add.at(counts, slots, 1)
     held, rest = owners[owners >= 0], np.concatenate(strays)
 
     def of_class(label: int) -> Tally:
