@@ -106,9 +106,8 @@ def test_a_job_outlives_a_restart_of_the_server(name, running):
     with ThreadPoolExecutor(1) as background:
         job = background.submit(compare, name)
         wait_until(lambda: len(runs(name)) >= 3)
-        running.kill()
-        assert not job.done()
-        running.start()
+        with running.frozen_then_restarted():
+            assert not job.done()
         try:
             scores = job.result()
         except sm.StoreError:  # a request that was cut off midway: the job says so, and resumes

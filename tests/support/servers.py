@@ -78,6 +78,16 @@ class Process:
         except requests.RequestException:
             return False
 
+    @contextlib.contextmanager
+    def frozen_then_restarted(self):
+        """Inside the block, requests neither finish nor fail. Then it is killed and started."""
+        os.killpg(self.process.pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.kill()
+            self.start()
+
     def kill(self, *_):
         with contextlib.suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)
