@@ -14,7 +14,7 @@ from sklearn.datasets import make_classification
 from softmcc_mlflow import tracking
 from softmcc_mlflow.study._candidates import default_pool
 
-from .harness import header, result, row, scratch_store, seconds
+from .harness import header, result, scratch_store, seconds
 
 
 class OnlyPredicts(ModelEvaluator):
@@ -68,5 +68,6 @@ def main() -> None:
             result(
                 f"… time over a plugin that only predicts ({floor:.2f} s)", own / floor, most=1.2
             )
-            work = "… time over one that also returns as many metrics, all constant"
-            row(work, f"{own / constants:.3g}×", "none", "")
+            result(
+                "… time over one that also returns as many metrics, all constant", own / constants
+            )

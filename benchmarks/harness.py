@@ -43,9 +43,12 @@ def header(*cells: str) -> None:
 def result(
     work: str, value: float, *, most: float | None = None, least: float = 0, unit: str = "×"
 ) -> None:
+    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    if most is None and not least:
+        row(work, f"{shown}{unit}", "none", "")
+        return
     met = value >= least and (most is None or value <= most)
     target = f"≥ {least:g}" if most is None else f"≤ {most:g}"
-    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
     row(work, f"{shown}{unit}", f"{target}{unit}", "met" if met else "**missed**")
 
 

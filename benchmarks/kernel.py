@@ -14,7 +14,7 @@ from scipy.special import expit
 import softmcc_mlflow as sm
 
 from .baselines import seven
-from .harness import header, peak_bytes, result, row, seconds
+from .harness import header, peak_bytes, result, seconds
 
 SIZES = {"1M": 10**6, "10M": 10**7}
 
@@ -60,12 +60,7 @@ def main() -> None:
         result("… speed-up over the fastest peer's AUROC alone", min(others) / own, least=2.5)
         result("… speed-up over the seven from scikit-learn", library / own, least=50)
         (full,) = seconds(lambda y=y, p=p: sm.score(y, p).diagnostics, rounds=2)
-        row(
-            "… with `.diagnostics` read too: time over one `np.sort`",
-            f"{full / sort:.3g}×",
-            "none",
-            "",
-        )
+        result("… with `.diagnostics` read too: time over one `np.sort`", full / sort)
     own, total = seconds(partial(sm.soft_mcc, y, p), p.sum, rounds=15)
     result("`soft_mcc`, 10M rows: time over one `p.sum()`", own / total, most=5)
     result(

@@ -10,7 +10,7 @@ import softmcc_mlflow as sm
 from tests.support import reference
 
 from .baselines import seven_by_loop
-from .harness import header, peak_bytes, result, row, scratch_store, seconds, shared_folder
+from .harness import header, peak_bytes, result, scratch_store, seconds, shared_folder
 
 
 def plain_loops(cells: list[Any]) -> None:
@@ -37,4 +37,4 @@ def main() -> None:
         12 * sampled / own,
         least=20,
     )
-    row("… peak traced memory, report included", f"{peak / 2**20:.0f} MB", "none", "")
+    result("… peak traced memory, report included", round(peak / 2**20), unit=" MB")
