@@ -11,7 +11,7 @@ from mlflow.models.evaluation.evaluator_registry import _model_evaluation_regist
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import make_classification
 
-from softmcc_mlflow import tracking
+from softmcc_mlflow import models
 from softmcc_mlflow.study._candidates import default_pool
 
 from .harness import header, result, scratch_store, seconds
@@ -55,7 +55,7 @@ def main() -> None:
             model = CalibratedClassifierCV(default_pool()[name], method="isotonic", cv=2)
             model.fit(X[:20_000], y[:20_000])
             with mlflow.start_run() as run:
-                uri = f"models:/{tracking.log_model(mlflow.MlflowClient(), run, model)}"
+                uri = f"models:/{models.log_model(mlflow.MlflowClient(), run, model)}"
             call = partial(evaluate, uri, X[20_000:], y[20_000:])
             ReturnsConstants.metrics = dict.fromkeys(call("softmcc").metrics, 0.5)
             rivals = ("softmcc", "default", "only_predicts", "constants")

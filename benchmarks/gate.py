@@ -14,10 +14,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 import softmcc_mlflow as sm
+from softmcc_mlflow.gate import Rules, judge, scored
 from softmcc_mlflow.metrics import SELECTOR_NAMES, Sample
-from softmcc_mlflow.selection import Rules
-from softmcc_mlflow.selection._challenge import scored
-from softmcc_mlflow.selection._gate import judge
 
 from .harness import header, row
 

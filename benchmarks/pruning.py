@@ -6,7 +6,7 @@ import optuna
 from sklearn.tree import DecisionTreeClassifier
 
 import softmcc_optuna
-from softmcc_mlflow.study._datasets import load_setting
+from softmcc_mlflow.paper._datasets import load_setting
 
 from .harness import header, row, scratch_store
 

@@ -10,28 +10,20 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ._errors import InputError, SoftMCCError, SoftMCCWarning
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .metrics import (
-        SELECTORS,
-        InputError,
-        Scores,
-        SoftMCCError,
-        SoftMCCWarning,
-        score,
-        soft_mcc,
-    )
+    from .gate import Verdict, challenge
+    from .metrics import SELECTORS, Scores, score, soft_mcc
+    from .ranking import get_scorer, rank
     from .selection import (
         Champion,
         Decision,
-        Verdict,
-        challenge,
         champion_history,
-        get_scorer,
         load_champion,
         promote_champion,
-        rank,
         rollback_champion,
     )
     from .stability import StabilityReport, analyze_stability, kendalls_w
@@ -65,12 +57,14 @@ __all__ = [
     "soft_mcc",
 ]
 
+_LAYERS = ("metrics", "gate", "tracking", "ranking", "selection", "stability", "study")
+
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         """Import the lowest layer that has the name, so that scoring loads NumPy and no more."""
         if name in __all__:
-            for layer in ("metrics", "tracking", "selection", "stability", "study"):
+            for layer in _LAYERS:
                 module = importlib.import_module(f"{__name__}.{layer}")
                 if name in module.__all__:
                     return globals().setdefault(name, getattr(module, name))

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from softmcc_mlflow.metrics import InputError, Thresholds, unknown
+from softmcc_mlflow._errors import InputError, unknown
+from softmcc_mlflow.metrics import Thresholds
 from softmcc_mlflow.tracking import fmt
 
 from ._caller import NAME

@@ -9,8 +9,9 @@ import pandas as pd
 from mlflow.models.evaluation.artifacts import ImageEvaluationArtifact, ParquetEvaluationArtifact
 from mlflow.models.evaluation.base import EvaluationResult
 
-from softmcc_mlflow import tracking
-from softmcc_mlflow.metrics import InputError, read_labels, unknown
+from softmcc_mlflow import models, tracking
+from softmcc_mlflow._errors import InputError, unknown
+from softmcc_mlflow.metrics import read_labels
 
 from ._caller import runs_beside_builtin
 from ._config import Config, read_config
@@ -38,7 +39,7 @@ def evaluate(
     rows = _predict(model, dataset, predictions, config)
     with tracking.connect("read the run", probe=False) as client:
         linked = getattr(model, "model_id", None) or model_id
-        if linked and linked != model_id and not tracking.is_ready(client, linked):
+        if linked and linked != model_id and not models.is_ready(client, linked):
             linked = None  # a model loaded from a folder remembers an id from another store
         evaluation = tracking.Evaluation(
             rows,
@@ -96,12 +97,12 @@ def _predict(model: Any, dataset: Any, column: str | None, config: Config) -> tr
     labels = read_labels(dataset.labels_data, config.pos_label)
     classes, hard = (labels.positive, labels.negative), config.allow_hard_predictions
     if model is not None:
-        p = tracking.predict_probabilities(
+        p = models.predict_probabilities(
             model, dataset.features_data, *classes, column=column, allow_hard=hard
         )
     elif dataset.predictions_data is not None:
         source = f"The column {dataset.predictions_name!r}"
-        p = tracking.read_output(dataset.predictions_data, *classes, source, allow_hard=hard)
+        p = models.read_output(dataset.predictions_data, *classes, source, allow_hard=hard)
     else:
         raise InputError("There is nothing to score. Pass a model, or predictions='COLUMN'.")
     weights = config.sample_weights if config.sample_weight is None else config.sample_weight

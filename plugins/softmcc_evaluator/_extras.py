@@ -10,7 +10,8 @@ from mlflow.metrics import MetricValue
 from mlflow.models.evaluation.base import EvaluationResult
 from mlflow.models.evaluation.default_evaluator import BuiltInEvaluator
 
-from softmcc_mlflow.metrics import Floats, InputError, listing
+from softmcc_mlflow._errors import InputError, listing
+from softmcc_mlflow.metrics import Floats
 
 
 class Extras(BuiltInEvaluator):

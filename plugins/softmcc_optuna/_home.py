@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import optuna
 
 from softmcc_mlflow import tracking
-from softmcc_mlflow.metrics import InputError, Thresholds
+from softmcc_mlflow._errors import InputError
+from softmcc_mlflow.metrics import Thresholds
 from softmcc_mlflow.tracking import fmt
 
 if TYPE_CHECKING:

@@ -13,16 +13,15 @@ import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 from threadpoolctl import threadpool_limits
 
-from softmcc_mlflow import selection, stability, tracking
+from softmcc_mlflow import ranking, selection, stability, tracking
+from softmcc_mlflow._errors import InputError, warn
 from softmcc_mlflow.metrics import (
-    InputError,
     Thresholds,
     check_calibration,
     direction,
     miscalibration,
     selector_key,
     threshold_mode,
-    warn,
 )
 from softmcc_mlflow.stats import VALIDATION_RATIO, overlap_factor
 from softmcc_mlflow.tracking import fmt
@@ -182,7 +181,7 @@ class Search:
     def rank(self, selector: str | None = None, **options: Any) -> pd.DataFrame:
         """:func:`softmcc_mlflow.rank` on the finished trials, by any selector and with no refit."""
         self._reconcile()
-        return selection.rank(**self._runs(options | ({"selector": selector} if selector else {})))
+        return ranking.rank(**self._runs(options | ({"selector": selector} if selector else {})))
 
     def analyze_stability(self, **options: Any) -> stability.StabilityReport:
         """:func:`softmcc_mlflow.analyze_stability` on the finished trials."""

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
-from softmcc_mlflow import tracking
-from softmcc_mlflow.metrics import InputError
+from softmcc_mlflow import models, tracking
+from softmcc_mlflow._errors import InputError
 from softmcc_mlflow.tracking import fmt
 
 from ._home import Home, home_of
@@ -69,7 +69,7 @@ def attach_model(client: MlflowClient, run_id: str, model: Any, positive_class: 
         raise InputError(
             f"model is a {type(model).__name__}. Give a fitted estimator with predict_proba."
         )
-    tracking.log_model(client, client.get_run(run_id), model, positive_class)
+    models.log_model(client, client.get_run(run_id), model, positive_class)
 
 
 def record(

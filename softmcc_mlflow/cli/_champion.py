@@ -12,8 +12,8 @@ from . import _options as options
 from . import _output as out
 
 if TYPE_CHECKING:
-    from ..files import Dialect
     from ..selection import Decision
+    from ..tables import Dialect
 
 NOT_PROMOTED = 3
 _model = click.argument("model_name")
@@ -83,8 +83,8 @@ def promote(
     """Put the best candidate through the gate, as champion of MODEL_NAME."""
     if (data is None) != (target is None):
         raise click.UsageError("--data and --target go together.")
-    from ..files import read_dataset
     from ..selection import promote_champion
+    from ..tables import read_dataset
 
     if data is not None and target is not None:
         rows = read_dataset(data, target, dialect=dialect)

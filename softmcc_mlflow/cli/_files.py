@@ -11,7 +11,7 @@ from . import _options as options
 from . import _output as out
 
 if TYPE_CHECKING:
-    from ..files import Dialect
+    from ..tables import Dialect
 
 _label = click.option(
     "--label", metavar="COLUMN", default="label", show_default=True, help="The labels."
@@ -46,7 +46,7 @@ def score(
     dialect: Dialect,
 ) -> None:
     """Print every score of the predictions in FILE (- for standard input). Needs no server."""
-    from ..files import score_file
+    from ..tables import score_file
 
     labels, found = score_file(file, label, probability, weight, pos_label, thresholds, dialect)
     if as_json:
@@ -94,8 +94,8 @@ def import_(
     column for each candidate. Either may have repeat, setting, family, partition, row_id and
     weight.
     """
-    from ..files import read_cells
-    from ..study import import_cells
+    from ..tables import read_cells
+    from ..tracking import import_cells
 
     experiment = experiment or options.name_of(file)
     labels, cells = read_cells(file, label, probability, pos_label, setting, dialect)

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from ..metrics import SoftMCCError, SoftMCCWarning
+from .._errors import SoftMCCError, SoftMCCWarning
 from ._champion import champion
 from ._files import import_, score
 from ._output import note, printable

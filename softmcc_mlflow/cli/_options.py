@@ -9,7 +9,8 @@ from typing import Any
 
 import click
 
-from ..metrics import SELECTORS, InputError, selector_key
+from .._errors import InputError
+from ..metrics import SELECTORS, selector_key
 
 Decorator = Callable[[Any], Any]
 
@@ -130,7 +131,7 @@ def dialect(command: Callable[..., None]) -> Any:
     @click.option("--sheet", help="Of an Excel workbook.")
     @functools.wraps(command)
     def with_dialect(**options: Any) -> None:
-        from ..files import Dialect
+        from ..tables import Dialect
 
         given = {key: options.pop(key) for key in ("encoding", "decimal", "day_first", "sheet")}
         command(dialect=Dialect(**given), **options)

@@ -18,9 +18,9 @@ from . import _output as out
 @options.server
 def rank(as_json: bool, **given: Any) -> None:
     """Rank an experiment's candidates by a selector."""
-    from .. import selection, tracking
+    from .. import ranking, tracking
 
-    board = selection.rank(**given)
+    board = ranking.rank(**given)
     if as_json:
         out.print_json(out.leaderboard_json(board))
         return

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..metrics import SELECTOR_NAMES, InputError
+from .._errors import InputError
+from ..metrics import SELECTOR_NAMES
 from . import _options as options
 from . import _output as out
 
 if TYPE_CHECKING:
-    from ..files import Dialect
+    from ..tables import Dialect
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -94,7 +95,7 @@ def compare(
 ) -> None:
     """Compare candidates on repeated splits of the table DATA (- for standard input)."""
     from .. import study
-    from ..files import read_dataset
+    from ..tables import read_dataset
 
     pool = None if candidates is None else _load_candidates(candidates)
     rows = read_dataset(data, target, pos_label, group, drop, categorical, dialect)
@@ -127,9 +128,9 @@ def compare(
 @options.server
 def demo(as_json: bool, **given: Any) -> None:
     """Run the whole job on three built-in data sets."""
-    from .. import study
+    from .. import paper
 
-    done = study.demo(**given)
+    done = paper.demo(**given)
     if as_json:
         out.print_json(
             {
@@ -167,12 +168,12 @@ def demo(as_json: bool, **given: Any) -> None:
 @options.server
 def reproduce(experiment: str, setting: list[str] | None, as_json: bool, **given: Any) -> None:
     """Run the paper's study on the settings at hand, and set the result beside the paper's."""
-    from .. import study
+    from .. import paper
     from ..report import number
     from ..stability import records
 
-    sources = study.Sources(*map(given.pop, ("data_home", "download", "creditcard", "iotid20")))
-    done = study.reproduce(experiment, setting or [], sources, **given)
+    sources = paper.Sources(*map(given.pop, ("data_home", "download", "creditcard", "iotid20")))
+    done = paper.reproduce(experiment, setting or [], sources, **given)
     if as_json:
         found = {"table": records(done.table), "settings": done.settings, "skipped": done.skipped}
         out.print_json(found | {"report": done.report.to_dict() | {"link": done.report.link}})

@@ -4,8 +4,8 @@ from ._calibration import Calibration, check_calibration, miscalibration, reliab
 from ._classes import sort_classes
 from ._cuts import f1, mcc, mcc_at
 from ._diagnostics import with_temperature
-from ._errors import InputError, SoftMCCError, SoftMCCWarning, check_count, listing, unknown, warn
 from ._labels import Labels, Mask, Rows, as_array, plain, read_labels
+from ._order import best_first, means, winners
 from ._paired import BOOTSTRAPPED, paired_standard_error
 from ._permutation import permuted_soft_mcc
 from ._sample import (
@@ -35,23 +35,20 @@ __all__ = [
     "SELECTOR_NAMES",
     "Calibration",
     "Floats",
-    "InputError",
     "Labels",
     "Mask",
     "Rows",
     "Sample",
     "Scores",
-    "SoftMCCError",
-    "SoftMCCWarning",
     "Thresholds",
     "as_array",
+    "best_first",
     "check_calibration",
-    "check_count",
     "direction",
     "f1",
-    "listing",
     "mcc",
     "mcc_at",
+    "means",
     "miscalibration",
     "paired_standard_error",
     "permuted_soft_mcc",
@@ -68,7 +65,6 @@ __all__ = [
     "soft_mcc",
     "sort_classes",
     "threshold_mode",
-    "unknown",
-    "warn",
+    "winners",
     "with_temperature",
 ]

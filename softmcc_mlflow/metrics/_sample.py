@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
+from .._errors import InputError
 from ._labels import Labels, Mask, Rows, as_array, is_missing, plain, read_labels
 
 Floats = NDArray[np.float64]

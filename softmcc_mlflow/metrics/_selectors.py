@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from ._errors import unknown
+from .._errors import unknown
 
 Thresholds = Literal["exact", "quantile"]
 

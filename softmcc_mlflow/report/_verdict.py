@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 
-from ..metrics import SELECTOR_NAMES, listing
+from .._errors import listing
+from ..metrics import SELECTOR_NAMES
 from ._summary import Tables, number, of_setting, p_value, selector_summary
 
 _SETTINGS_IN_WORDS = 3

@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .. import tracking
-from ..metrics import Floats, InputError
+from .. import models, tracking
+from .._errors import InputError
+from ..metrics import Floats
 from ..tracking import fmt
 from . import _versions as versions
 
@@ -58,7 +59,7 @@ class Champion:
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of ``pos_label`` for each row, shaped (n,)."""
-        return tracking.predict_probabilities(
+        return models.predict_probabilities(
             self._model, X, self.pos_label, self.neg_label, column=self._output_column
         )
 
@@ -163,7 +164,4 @@ def load_champion(model_name: str, *, alias: str = "champion") -> Champion:
     versions.check_names(model_name, alias)
     with tracking.connect(f"load the champion of {model_name!r}") as client:
         version = versions.champion_version(client, model_name, alias)
-        try:
-            return _champion(version, alias, versions.load(versions.version_uri(version)))
-        except versions.Refusal as refusal:
-            raise tracking.StoreError(str(refusal)) from None
+        return _champion(version, alias, models.load(versions.version_uri(version)))

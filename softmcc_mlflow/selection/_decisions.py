@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from .. import tracking
-from ..metrics import InputError, SoftMCCError
+from .._errors import InputError, SoftMCCError
+from ..gate import Verdict
 from ..tracking import fmt
 from . import _versions as versions
-from ._gate import Verdict
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

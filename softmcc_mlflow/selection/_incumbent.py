@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import tracking
-from ..metrics import InputError, Sample, Thresholds, read_labels, unknown
+from .. import models, tracking
+from .._errors import InputError, unknown
+from ..gate import Contender, Rules, scored
+from ..metrics import Sample, Thresholds, read_labels
 from . import _versions as versions
-from ._challenge import scored
-from ._gate import Contender, Rules
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -103,7 +103,7 @@ def from_new_data(
             )
         classes = labels.positive, labels.negative
         try:
-            p = tracking.predict_probabilities(model, features, *classes, column=column)
+            p = models.predict_probabilities(model, features, *classes, column=column)
         except Exception as error:  # the model's own code can raise anything
             raise InputError(
                 f"The incumbent cannot score validation_data: {str(error).partition(chr(10))[0]} "

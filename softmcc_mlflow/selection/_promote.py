@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import tracking
-from ..metrics import SELECTORS, InputError, listing
+from .. import models, tracking
+from .._errors import InputError, listing
+from ..gate import Policy, Rules, Verdict, judge
+from ..metrics import SELECTORS
+from ..ranking import read_grid
 from ..stats import VALIDATION_RATIO
 from ..tracking import fmt
 from . import _incumbent as incumbents
 from . import _versions as versions
 from ._decisions import Decision, carry_out, finish_interrupted, record_error
-from ._gate import Policy, Rules, Verdict, judge
-from ._rank import read_grid
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -196,14 +197,14 @@ def _source(
                 "narrow the challengers with the candidates option."
             )
     for cell in cells:
-        models = tracking.models_of(client, cell)
-        if len(models) > 1:
+        found = models.models_of(client, cell)
+        if len(found) > 1:
             raise versions.Refusal(
-                f"Run {cell} holds several models ({listing(models)}). Say which one made the "
+                f"Run {cell} holds several models ({listing(found)}). Say which one made the "
                 "predictions, with model_id in log_predictions."
             )
-        if models:
-            return _Source(cell, models[0])
+        if found:
+            return _Source(cell, found[0])
     raise versions.Refusal(
         f"The winner, {winner!r}, has no logged model in run {listing(c.run_id for c in cells)}. "
         "Log its model in one of its runs, or evaluate it by its model URI."

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..metrics import SELECTORS, listing
+from .._errors import listing
+from ..metrics import SELECTORS
 from ..stats import friedman
 from ._evidence import Evidence
 

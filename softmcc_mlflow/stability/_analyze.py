@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .. import report, tracking
-from ..metrics import Thresholds, check_count, threshold_mode, warn
-from ..selection import Rules, read_grids
+from .._errors import check_count, warn
+from ..gate import Rules
+from ..metrics import Thresholds, threshold_mode
+from ..ranking import read_grids
 from ..stats import VALIDATION_RATIO
 from ._across import add_friedman
 from ._blocks import Options, Setting, read_settings

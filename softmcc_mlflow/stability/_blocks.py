@@ -9,16 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import tracking
+from .._errors import InputError, listing
 from ..metrics import (
     SELECTORS,
     Calibration,
     Floats,
-    InputError,
     Sample,
     Thresholds,
     check_calibration,
     direction,
-    listing,
     mcc_at,
     permuted_soft_mcc,
     reliability_sums,

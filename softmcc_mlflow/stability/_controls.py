@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..metrics import SELECTORS, Floats
-from ..selection import winners
+from ..metrics import SELECTORS, Floats, winners
 from ..stats import concordance, mean_interval, rank_agreement, why_no_concordance
 from ._blocks import TEMPERATURES, Options, Setting
 from ._evidence import Evidence

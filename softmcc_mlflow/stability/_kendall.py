@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..metrics import InputError
+from .._errors import InputError
 from ..stats import concordance, midranks, why_no_concordance
 
 

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..metrics import direction, miscalibration
-from ..selection import best_first, means
+from ..metrics import best_first, direction, means, miscalibration
 from ..stats import corrected_error, holm, overlap_factor, p_greater
 from ._blocks import Options, Setting
 from ._evidence import Evidence

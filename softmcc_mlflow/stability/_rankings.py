@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..metrics import SELECTOR_NAMES, SELECTORS, listing
-from ..selection import leaderboard, winners
+from .._errors import listing
+from ..metrics import SELECTOR_NAMES, SELECTORS, winners
+from ..ranking import leaderboard
 from ..stats import bootstrap_interval, concordance, tie_correction, why_no_concordance
 from ._blocks import Options, Setting
 from ._evidence import Evidence

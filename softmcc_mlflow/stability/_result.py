@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..metrics import InputError
+from .._errors import InputError
 from ..report import spreadsheet_csv
 from ..selection import Decision
 

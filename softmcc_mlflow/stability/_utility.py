@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..metrics import SELECTORS, listing
-from ..selection import winners
+from .._errors import listing
+from ..metrics import SELECTORS, winners
 from ..stats import cliffs_delta, holm, mean_interval, rank_biserial, wilcoxon_p
 from ._blocks import Options, Setting
 from ._evidence import Evidence

@@ -1,21 +1,19 @@
-"""Splits, the candidate pool, the paper's data sets and the repeated-split runner."""
+"""Splits, the candidate pool and the repeated-split runner."""
 
-from ._candidates import Wrapping, check_estimator
+from ._candidates import Wrapping, check_estimator, default_pool
 from ._compare import compare
-from ._datasets import Sources
-from ._demo import demo
-from ._import import import_cells
 from ._problem import PAPER_SEED, Problem
-from ._reproduce import reproduce
+from ._runner import Job, run_cells
+from ._splits import paper_groups
 
 __all__ = [
     "PAPER_SEED",
+    "Job",
     "Problem",
-    "Sources",
     "Wrapping",
     "check_estimator",
     "compare",
-    "demo",
-    "import_cells",
-    "reproduce",
+    "default_pool",
+    "paper_groups",
+    "run_cells",
 ]

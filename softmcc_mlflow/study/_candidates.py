@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import tracking
-from ..metrics import InputError, Mask, Rows
+from .._errors import InputError
+from ..metrics import Mask, Rows
 
 
 def default_pool(*, scaled: bool = True) -> dict[str, Any]:

@@ -7,8 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..metrics import InputError, Thresholds, selector_key
-from ..selection import check_names, promote_champion, rank
+from .._errors import InputError
+from ..metrics import Thresholds, selector_key
+from ..ranking import rank
+from ..selection import check_names, promote_champion
 from ..stability import StabilityReport, analyze_stability
 from ..tracking import fmt
 from ._candidates import Wrapping, check_candidates, default_pool

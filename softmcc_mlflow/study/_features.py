@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..metrics import InputError, Mask, listing
+from .._errors import InputError, listing
+from ..metrics import Mask
 
 _MAX_CATEGORIES = 50
 _MAX_WORDS = 200

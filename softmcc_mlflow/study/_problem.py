@@ -13,7 +13,8 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from .. import tracking
-from ..metrics import Floats, InputError, Labels, Rows, check_count, read_labels, read_sample, warn
+from .._errors import InputError, check_count, warn
+from ..metrics import Floats, Labels, Rows, read_labels, read_sample
 from ..tracking import fmt
 from ._candidates import Wrapping
 from ._features import as_frame, encoder, suspicions

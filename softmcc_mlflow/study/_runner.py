@@ -8,8 +8,9 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from .. import tracking
-from ..metrics import InputError, SoftMCCError, Thresholds, listing, threshold_mode, unknown, warn
+from .. import models, tracking
+from .._errors import InputError, SoftMCCError, listing, unknown, warn
+from ..metrics import Thresholds, threshold_mode
 from ..tracking import fmt
 from ._candidates import Wrapping
 from ._problem import Problem
@@ -151,7 +152,7 @@ def _log(
         try:
             with tracking.new_run(client, experiment_id, result.name, tags) as run:
                 model = result.fitted.model
-                model_id = None if model is None else tracking.log_model(client, run, model, 1)
+                model_id = None if model is None else models.log_model(client, run, model, 1)
                 evaluations = [
                     tracking.Evaluation(rows, identity, part, job.thresholds, model_id=model_id)
                     for part, rows in result.fitted.predictions.items()

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..metrics import InputError, Mask, Rows, as_array
+from .._errors import InputError
+from ..metrics import Mask, Rows, as_array
 
 # The fewest that leave each class in the test rows, the validation rows and both calibration folds.
 MIN_GROUPS_PER_CLASS = 8

@@ -14,7 +14,7 @@ from typing import Any
 import joblib
 
 from .. import tracking
-from ..metrics import InputError, SoftMCCError
+from .._errors import InputError, SoftMCCError
 from ._candidates import Wrapping
 from ._problem import Fitted, Problem
 

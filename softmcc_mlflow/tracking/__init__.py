@@ -4,11 +4,10 @@ from . import _format as fmt
 from ._artifacts import ArtifactError, download, load_predictions, repository
 from ._grid import Grid, grids, logged_thresholds
 from ._identity import Identity, check_name
+from ._import import import_cells
 from ._links import is_served, run_route, ui_link, view_links
 from ._log import log_predictions
-from ._models import is_ready, log_model, models_of
 from ._predictions import Predictions
-from ._probabilities import predict_probabilities, read_output
 from ._read import ROUTINE, CandidateRun, Query, as_candidate, describe_left_out, find_runs
 from ._runs import all_runs, current_test, end_run, is_complete, log_batch, new_run, role_tags
 from ._store import (
@@ -47,20 +46,16 @@ __all__ = [
     "find_runs",
     "fmt",
     "grids",
+    "import_cells",
     "is_absent",
     "is_complete",
-    "is_ready",
     "is_served",
     "load_predictions",
     "log_batch",
-    "log_model",
     "log_predictions",
     "logged_thresholds",
-    "models_of",
     "new_run",
-    "predict_probabilities",
     "prepare",
-    "read_output",
     "redact",
     "repository",
     "role_tags",

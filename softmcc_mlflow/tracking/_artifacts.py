@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import pyarrow as pa
 
-from ..metrics import InputError
+from .._errors import InputError
 from . import _format as fmt
 from ._predictions import Predictions
 from ._store import StoreError, connect, explain

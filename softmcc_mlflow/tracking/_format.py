@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ..metrics import InputError, unknown
+from .._errors import InputError, unknown
 
 VERSION = 1
 Partition = Literal["validation", "test"]

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..metrics import Floats, InputError, Thresholds, listing, threshold_mode
+from .._errors import InputError, listing
+from ..metrics import Floats, Thresholds, threshold_mode
 from . import _format as fmt
 from ._identity import whole_number
 from ._read import CandidateRun, Found, describe_left_out

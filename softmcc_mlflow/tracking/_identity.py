@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..metrics import InputError, check_count
+from .._errors import InputError, check_count
 from . import _format as fmt
 
 if TYPE_CHECKING:

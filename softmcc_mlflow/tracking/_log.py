@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..metrics import InputError, Scores, Thresholds
+from .._errors import InputError
+from ..metrics import Scores, Thresholds
 from . import _format as fmt
 from ._identity import Identity
 from ._predictions import Predictions

@@ -14,7 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from ..metrics import InputError, Sample, as_array, read_labels, sample_for
+from .._errors import InputError
+from ..metrics import Sample, as_array, read_labels, sample_for
 
 
 @dataclass(frozen=True)

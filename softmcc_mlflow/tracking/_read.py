@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ..metrics import InputError, check_count, listing, unknown
+from .._errors import InputError, check_count, listing, unknown
 from . import _format as fmt
 from ._identity import whole_number
 from ._runs import all_runs, current_test, is_complete

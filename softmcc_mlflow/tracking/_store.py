@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from ..metrics import InputError, SoftMCCError, listing
+from .._errors import InputError, SoftMCCError, listing
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

@@ -6,15 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from ..metrics import (
-    OPTIONAL_KEYS,
-    InputError,
-    Scores,
-    Thresholds,
-    mcc_at,
-    score_sample,
-    threshold_mode,
-)
+from .._errors import InputError
+from ..metrics import OPTIONAL_KEYS, Scores, Thresholds, mcc_at, score_sample, threshold_mode
 from . import _format as fmt
 from ._artifacts import is_uploaded, repository, upload
 from ._identity import Identity

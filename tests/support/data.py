@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 from sklearn.linear_model import LogisticRegression
 
 import softmcc_mlflow as sm
-from softmcc_mlflow import tracking
+from softmcc_mlflow import models
 from softmcc_mlflow.cli import main
 
 AWKWARD_NAMES = [
@@ -67,7 +67,7 @@ def log_fitted(name, columns, *, rows_seed=1, repeat=0, with_model=True, **optio
     X, y = table(rows_seed + repeat)
     with mlflow.start_run() as run:
         if with_model:
-            tracking.log_model(mlflow.MlflowClient(), run, model)
+            models.log_model(mlflow.MlflowClient(), run, model)
         p = model.predict_proba(X[list(columns)])
         sm.log_predictions(y, p, candidate=name, repeat=repeat, pos_label="fraud", **options)
     return run.info.run_id

@@ -15,7 +15,8 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..metrics import Floats, InputError, listing, unknown
+from .._errors import InputError, listing, unknown
+from ..metrics import Floats
 from ._dates import looks_like_date, parse_dates
 from ._numbers import MISSING, Ambiguous, decimal_mark, parse_number
 

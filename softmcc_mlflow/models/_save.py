@@ -1,4 +1,4 @@
-"""The models that runs carry."""
+"""Saving a fitted estimator as a logged model."""
 
 from __future__ import annotations
 
@@ -10,10 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..metrics import InputError
-from . import _format as fmt
-from ._read import CandidateRun
-from ._store import is_absent
+from .._errors import InputError
+from ..tracking import fmt
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -97,24 +95,3 @@ def _requirements(serializer: str) -> list[str]:
     loaded = {name: module for module, name in _MODEL_LIBRARIES.items() if module in sys.modules}
     pins = [f"{name}=={sys.modules[module].__version__}" for name, module in loaded.items()]
     return [*pins, f"{serializer}=={importlib.metadata.version(serializer)}"]
-
-
-def is_ready(client: MlflowClient, model_id: str) -> bool:
-    from mlflow.exceptions import MlflowException
-
-    try:
-        return bool(client.get_logged_model(model_id).status == "READY")
-    except MlflowException as error:
-        if is_absent(error):
-            return False
-        raise
-
-
-def models_of(client: MlflowClient, cell: CandidateRun) -> list[str]:
-    """The id of the model that was evaluated, else those of the run's own finished models."""
-    if cell.receipt and cell.receipt.model:
-        ids = [cell.receipt.model]
-    else:
-        outputs = client.get_run(cell.run_id).outputs
-        ids = [output.model_id for output in (outputs.model_outputs if outputs else ())]
-    return [model_id for model_id in dict.fromkeys(ids) if is_ready(client, model_id)]

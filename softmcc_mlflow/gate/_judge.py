@@ -10,21 +10,20 @@ from typing import Literal
 
 import numpy as np
 
+from .._errors import InputError, check_count, unknown
 from ..metrics import (
     BOOTSTRAPPED,
     SELECTOR_NAMES,
     Floats,
-    InputError,
     Sample,
     Thresholds,
-    check_count,
+    best_first,
     direction,
+    means,
     paired_standard_error,
     selector_key,
-    unknown,
 )
 from ..stats import VALIDATION_RATIO, corrected_error, p_greater
-from ._leaderboard import best_first, means
 
 Policy = Literal["significant", "margin", "best"]
 _POLICIES = ("significant", "margin", "best")

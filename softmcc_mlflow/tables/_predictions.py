@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..metrics import PROBABILITY_ROUNDING, Floats, InputError, Sample, read_sample, unknown
+from .._errors import InputError, unknown
+from ..metrics import PROBABILITY_ROUNDING, Floats, Sample, read_sample
 from ._labels import LabelColumn, read_label_column
 from ._reader import UNNAMED, read_table
 from ._table import Dialect, Table

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import InputError
 from ..metrics import (
-    InputError,
     Labels,
     Sample,
     Thresholds,
@@ -18,7 +18,7 @@ from ..metrics import (
     threshold_mode,
 )
 from ..stats import VALIDATION_RATIO
-from ._gate import Contender, Policy, Rules, Verdict, judge
+from ._judge import Contender, Policy, Rules, Verdict, judge
 
 
 def challenge(

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..metrics import Floats, InputError, listing, plain, read_probabilities
-from . import _format as fmt
+from .._errors import InputError, listing
+from ..metrics import Floats, plain, read_probabilities
+from ..tracking import fmt
 
 _LOGISTIC = {"binary:logistic", "reg:logistic", "multi:softprob"}
 _LOGISTIC |= {"binary", "cross_entropy", "xentropy", "multiclass"}

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
-from ..metrics import InputError, listing, unknown
+from .._errors import InputError, listing, unknown
 from ._source import check_columns, check_size
 
 # The row's number as an editor or a spreadsheet shows it, and its cells.

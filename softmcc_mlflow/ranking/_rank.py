@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .. import tracking
-from ..metrics import SELECTORS, InputError, listing, selector_key, warn
+from .._errors import InputError, listing, warn
+from ..metrics import SELECTORS, selector_key
 from ._leaderboard import leaderboard, picks
 from ._summaries import write_summaries
 

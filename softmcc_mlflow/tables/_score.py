@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..metrics import Thresholds, score, warn
+from .._errors import warn
+from ..metrics import Thresholds, score
 from ._labels import LabelColumn, read_label_column
 from ._predictions import probability_column, weight_column
 from ._reader import read_table

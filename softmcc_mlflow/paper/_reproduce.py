@@ -8,14 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..metrics import SELECTORS, InputError, listing, unknown, warn
+from .._errors import InputError, listing, unknown, warn
+from ..metrics import SELECTORS
 from ..report import selector_summary
 from ..stability import StabilityReport, analyze_stability
-from ._candidates import Wrapping, default_pool
+from ..study import Job, Problem, Wrapping, default_pool, paper_groups, run_cells
 from ._datasets import SETTINGS, Sources, Unavailable, load_setting
-from ._problem import Problem
-from ._runner import Job, run_cells
-from ._splits import paper_groups
 
 # The main table of Özkan Canay's paper, over all 18 settings, in the order of SELECTORS.
 _PAPER = pd.DataFrame(

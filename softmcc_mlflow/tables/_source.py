@@ -11,7 +11,7 @@ import zlib
 from pathlib import Path
 from typing import IO, Any
 
-from ..metrics import InputError, warn
+from .._errors import InputError, warn
 
 _LIMIT_VARIABLE = "SOFTMCC_MAX_FILE_MB"
 _DEFAULT_LIMIT_MB = 1024

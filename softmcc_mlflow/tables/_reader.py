@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..metrics import InputError, warn
+from .._errors import InputError, warn
 from ._records import Record, delimited_records, excel_records, find_delimiter, json_records
 from ._source import as_utf8, check_columns, check_size, read_bytes
 from ._table import Dialect, Table, header_key

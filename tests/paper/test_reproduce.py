@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 import sklearn
 
-from softmcc_mlflow.study import Sources
-from softmcc_mlflow.study._datasets import SETTINGS, load_setting
-from softmcc_mlflow.study._reproduce import _problem
+from softmcc_mlflow.paper import Sources
+from softmcc_mlflow.paper._datasets import SETTINGS, load_setting
+from softmcc_mlflow.paper._reproduce import _problem
 from tests.support.data import softmcc
 
 

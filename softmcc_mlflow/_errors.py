@@ -1,4 +1,4 @@
-"""The roots of every error and warning; they live in the lowest layer so that all can use them."""
+"""The roots of every error and warning, and helpers for their wording."""
 
 from __future__ import annotations
 

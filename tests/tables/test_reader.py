@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import softmcc_mlflow as sm
 from softmcc_mlflow import files
-from softmcc_mlflow.files._numbers import parse_number
-from softmcc_mlflow.files._predictions import probability_column
+from softmcc_mlflow.tables._numbers import parse_number
+from softmcc_mlflow.tables._predictions import probability_column
 
 pytestmark = pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
 CLEAN = "label,probability,città\n0,0.125,Köln\n1,0.7,Zürich\n0,0.001,Köln\n"

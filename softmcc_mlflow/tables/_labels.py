@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..metrics import InputError, Mask
+from .._errors import InputError
+from ..metrics import Mask
 from ._numbers import MISSING, parse_number
 from ._table import FALSE_WORDS, TRUE_WORDS, Table
 

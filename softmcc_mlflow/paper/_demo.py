@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..selection import Decision, promote_champion, rank
+from ..ranking import rank
+from ..selection import Decision, promote_champion
 from ..stability import StabilityReport, analyze_stability
-from ._candidates import default_pool
+from ..study import Job, Problem, default_pool, run_cells
 from ._datasets import BUILT_IN, SETTINGS, load_setting
-from ._problem import Problem
-from ._runner import Job, run_cells
 
 
 @dataclass(frozen=True)

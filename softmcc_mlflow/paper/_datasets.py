@@ -8,8 +8,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..files import read_label_column, read_table
-from ..metrics import InputError, Mask
+from .._errors import InputError
+from ..metrics import Mask
+from ..tables import read_label_column, read_table
 
 _SAMPLING_SEED = 42
 

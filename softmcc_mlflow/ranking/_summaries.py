@@ -8,9 +8,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from .. import tracking
-from ..metrics import SELECTOR_NAMES, SELECTORS, Floats, direction
+from ..metrics import SELECTOR_NAMES, SELECTORS, Floats, best_first, direction, means
 from ..tracking import fmt
-from ._leaderboard import best_first, means
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

@@ -1,0 +1,31 @@
+"""The models that runs carry."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..tracking import CandidateRun, is_absent
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+
+def is_ready(client: MlflowClient, model_id: str) -> bool:
+    from mlflow.exceptions import MlflowException
+
+    try:
+        return bool(client.get_logged_model(model_id).status == "READY")
+    except MlflowException as error:
+        if is_absent(error):
+            return False
+        raise
+
+
+def models_of(client: MlflowClient, cell: CandidateRun) -> list[str]:
+    """The id of the model that was evaluated, else those of the run's own finished models."""
+    if cell.receipt and cell.receipt.model:
+        ids = [cell.receipt.model]
+    else:
+        outputs = client.get_run(cell.run_id).outputs
+        ids = [output.model_id for output in (outputs.model_outputs if outputs else ())]
+    return [model_id for model_id in dict.fromkeys(ids) if is_ready(client, model_id)]
