@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import softmcc_mlflow as sm
-from softmcc_mlflow import files
+from softmcc_mlflow import tables
 from softmcc_mlflow.tables._numbers import parse_number
 from softmcc_mlflow.tables._predictions import probability_column
 
@@ -28,7 +28,7 @@ def saved(method, **options):
 def read(tmp_path):
     def read(content, expect=("label",), **dialect):
         (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
-        return files.read_table(tmp_path / "file", expect, files.Dialect(**dialect))
+        return tables.read_table(tmp_path / "file", expect, tables.Dialect(**dialect))
 
     return read
 
@@ -66,7 +66,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_files_values(read, form):
     table = read(FORMS[form], ["label", "probability"])
-    assert files.read_label_column(
+    assert tables.read_label_column(
         table, table.column("label"), None, rarer=False
     ).mask.tolist() == [0, 1, 0]
     assert probability_column(table, table.column("probability")).tolist() == [
@@ -113,7 +113,7 @@ def test_every_form_gives_the_clean_files_values(read, form):
 def test_what_cannot_be_read_is_named_with_its_row_and_column(read, content, message):
     with pytest.raises(sm.InputError, match=message):
         table = read(content)
-        files.read_label_column(table, table.column("label"), None, rarer=False)
+        tables.read_label_column(table, table.column("label"), None, rarer=False)
         probability_column(table, table.column("probability"))
 
 
