@@ -11,7 +11,7 @@ os.environ["MLFLOW_LOGGING_LEVEL"] = "ERROR"
 os.environ["MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"] = "false"
 
 SPEED = ("kernel", "evaluator", "stability", "compare", "scaling")
-SIMULATIONS = ("gate", "pruning", "quality")
+SIMULATIONS = ("gate", "leader", "pruning", "quality")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import difflib
+import sys
 import warnings
 from collections.abc import Collection, Iterable
+
+_NOT_THE_USERS = {"softmcc_mlflow", "softmcc_evaluator", "softmcc_optuna"}
+_NOT_THE_USERS |= {"mlflow", "optuna", "contextlib", "functools"}
 
 
 class SoftMCCError(Exception):
@@ -20,7 +24,11 @@ class SoftMCCWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, SoftMCCWarning, stacklevel=3)
+    """The warning points at the nearest line that is the user's."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SoftMCCWarning, stacklevel=level)
 
 
 def listing(items: Iterable[object], limit: int = 8) -> str:

@@ -25,6 +25,7 @@ class Config:
     sample_weight: Any = None
     sample_weights: Any = None
     row_id: Any = None
+    groups: Any = None
     thresholds: Thresholds | None = None
     store_predictions: bool = True
     overwrite: bool = False

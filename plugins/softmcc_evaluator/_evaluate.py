@@ -80,7 +80,9 @@ def evaluate(
         if config.log_figure:
             from softmcc_mlflow.report import evaluation_figure
 
-            threshold = (entry.run.data.metrics | entry.metrics)["mcc_best_threshold"]
+            threshold = (tracking.own_values(entry.run, "validation") | entry.metrics)[
+                "mcc_best_threshold"
+            ]
             path = f"softmcc/{config.partition}.png"
             client.log_figure(run_id, evaluation_figure(rows.sample, threshold), path)
             artifacts[f"{name}_figure"] = ImageEvaluationArtifact(f"{root}/{path}")
@@ -112,6 +114,7 @@ def _predict(model: Any, dataset: Any, column: str | None, config: Config) -> tr
         config.pos_label,
         _values(weights, dataset.features_data),
         _values(config.row_id, dataset.features_data),
+        _values(config.groups, dataset.features_data),
     )
 
 

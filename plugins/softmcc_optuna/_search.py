@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from softmcc_mlflow import ranking, selection, stability, tracking
 from softmcc_mlflow._errors import InputError, warn
+from softmcc_mlflow.gate import distinct_splits
 from softmcc_mlflow.metrics import (
     Thresholds,
     check_calibration,
@@ -41,6 +42,7 @@ def log_trial(
     pos_label: Any = None,
     sample_weight: Any = None,
     row_id: Any = None,
+    groups: Any = None,
 ) -> float:
     """Log one repeat of a trial from inside your own objective, and report it to the pruner.
 
@@ -48,7 +50,7 @@ def log_trial(
     ----------
     trial : optuna.Trial
         Of a :class:`Search`.
-    y_true, y_prob, repeat, partition, pos_label, sample_weight, row_id
+    y_true, y_prob, repeat, partition, pos_label, sample_weight, row_id, groups
         As for :func:`softmcc_mlflow.log_predictions`. In a repeat, all trials share their rows.
     model : fitted estimator, optional
         Logged with the run. A champion needs one, on any one repeat.
@@ -58,7 +60,7 @@ def log_trial(
     float
         The selector's mean over the trial's repeats so far. Return it from the objective.
     """
-    rows = tracking.Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id)
+    rows = tracking.Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id, groups)
     trials.record(trial, rows, repeat, partition)
     if model is not None:
         with tracking.connect(f"log the model of trial {trial.number}", probe=False) as client:
@@ -233,14 +235,14 @@ class Search:
             runs = [
                 client.get_run(trials.runs_of(best)[repeat]) for repeat in trials.scores_of(best)
             ]
-            checks = [
-                check_calibration(tracking.download(run, "validation").sample) for run in runs
-            ]
+            trial = ranking.logged("best", [tracking.as_candidate(run) for run in runs])
+            checks = [check_calibration(own) for at in range(len(runs)) if (own := trial.rows(at))]
+            factor = overlap_factor(len(distinct_splits([trial])), VALIDATION_RATIO)
             name = {"softmcc.best_trial": str(best.number)}
             tracking.log_batch(
                 client, home.parent_run_id, {"best_score": trials.mean_score(best)}, name
             )
-        if found := miscalibration(checks, overlap_factor(len(checks), VALIDATION_RATIO)):
+        if checks and (found := miscalibration(checks, factor)):
             warn(
                 f"The best trial, number {best.number}, is visibly miscalibrated: {found}. A tuner "
                 "can raise SoftMCC by overconfidence alone. Calibrate inside the objective, or "

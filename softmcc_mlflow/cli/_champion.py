@@ -64,6 +64,11 @@ def _finish(decision: Decision, as_json: bool) -> None:
     callback=_floors,
     help="The worst mean allowed; repeatable.",
 )
+@click.option(
+    "--guard/--no-guard",
+    default=True,
+    help="Whether a lead must come from ordering the rows better, and not from overconfidence.",
+)
 @click.option("--run-id", help="The winner's run to take the model from.")
 @click.option("--data", metavar="FILE", help="Validation rows that the incumbent never trained on.")
 @click.option("--target", metavar="COLUMN", help="The label column of --data.")

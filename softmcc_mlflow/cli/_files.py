@@ -73,6 +73,7 @@ def score(
     multiple=True,
     help="In a wide table, a candidate's column; repeatable. By default all the other columns.",
 )
+@click.option("--group", metavar="COLUMN", help="Rows of one group are not independent.")
 @options.pos_label
 @options.thresholds()
 @options.server
@@ -83,6 +84,7 @@ def import_(
     setting: str,
     label: str,
     probability: tuple[str, ...],
+    group: str | None,
     pos_label: str | None,
     thresholds: Thresholds,
     as_json: bool,
@@ -98,7 +100,7 @@ def import_(
     from ..tracking import import_cells
 
     experiment = experiment or options.name_of(file)
-    labels, cells = read_cells(file, label, probability, pos_label, setting, dialect)
+    labels, cells = read_cells(file, label, probability, pos_label, setting, dialect, group)
     counts = import_cells(experiment, cells, labels, thresholds)
     if as_json:
         out.print_json({"experiment": experiment, "pos_label": labels.positive, **counts})

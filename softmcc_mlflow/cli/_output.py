@@ -64,6 +64,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], names: int
 def print_leaderboard(board: pd.DataFrame) -> None:
     selector, setting = board.attrs["selector"], board.attrs["setting"]
     name, repeats = SELECTOR_NAMES[selector], board["repeats"].iloc[0]
+    name = f"recalibrated {name}" if board.attrs["recalibrated"] else name
     basis = f"mean {name} over {repeats} repeats" if repeats > 1 else f"{name} on one repeat"
     say(f"{setting}: ranked by {basis}")
     print_table(

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from ..metrics import RECALIBRATED
 from . import _options as options
 from . import _output as out
 
@@ -15,6 +16,7 @@ from . import _output as out
 @options.one_setting
 @options.selector
 @click.option("--write", is_flag=True, help="Keep summary runs and saved views in the tracking UI.")
+@click.option("--recalibrate", is_flag=True, help="Rank by SoftMCC after recalibration.")
 @options.server
 def rank(as_json: bool, **given: Any) -> None:
     """Rank an experiment's candidates by a selector."""
@@ -27,7 +29,8 @@ def rank(as_json: bool, **given: Any) -> None:
     out.print_leaderboard(board)
     if board.attrs["left_out"]:
         out.say(tracking.describe_left_out(board.attrs["left_out"]))
-    out.print_links({"Leaderboard": board.attrs.get("links", {}).get(given["selector"])})
+    view = RECALIBRATED if given["recalibrate"] else given["selector"]
+    out.print_links({"Leaderboard": board.attrs.get("links", {}).get(view)})
 
 
 @click.command()

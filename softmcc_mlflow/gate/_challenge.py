@@ -14,11 +14,12 @@ from ..metrics import (
     Thresholds,
     read_labels,
     sample_for,
-    score_sample,
-    threshold_mode,
 )
 from ..stats import VALIDATION_RATIO
-from ._judge import Contender, Policy, Rules, Verdict, judge
+from ._contender import Contender, scored
+from ._judge import judge
+from ._rules import Policy, Rules
+from ._verdict import Verdict
 
 
 def challenge(
@@ -36,15 +37,17 @@ def challenge(
     thresholds: Thresholds = "exact",
     validation_ratio: float = VALIDATION_RATIO,
     seed: int = 0,
+    groups: Any = None,
+    guard: bool = True,
 ) -> Verdict:
     """Decide whether any challenger has earned the incumbent's place. Nothing is read or written.
 
     Parameters
     ----------
     y_true : array-like, or a list with one array for each repeat
-        With a list, the probabilities and the weights are lists of the same shape.
+        With a list, the probabilities, weights and groups are lists of the same shape.
     incumbent : probabilities, or None
-        With None, the best challenger wins if it beats a constant forecast.
+        With None, the best challenger is set against a constant forecast.
     challengers : mapping of name to probabilities
         On the same rows as the incumbent. Exact ties go to the first.
     selector : str
@@ -62,6 +65,11 @@ def challenge(
         Validation rows for each training row, which sets how much repeats overlap.
     seed : int
         For the bootstrap.
+    groups : array-like of shape (n,), optional
+        Rows of one group, such as a customer's, are not taken for independent evidence.
+    guard : bool
+        A lead in SoftMCC or MCC@0.5 counts only if it comes from ordering the rows better, not
+        from louder probabilities, and a first champion must be significantly better than chance.
 
     Examples
     --------
@@ -69,8 +77,9 @@ def challenge(
     >>> challenge(y, [0.2, 0.3, 0.4, 0.3] * 50, {"new": [0.1, 0.1, 0.2, 0.8] * 50}).winner
     'new'
     """
-    rules = Rules(selector, policy, alpha, margin, floors or {}, validation_ratio, seed)
-    mode = threshold_mode(thresholds)
+    rules = Rules(
+        selector, policy, alpha, margin, floors or {}, validation_ratio, seed, guard, thresholds
+    )
     if not hasattr(challengers, "items") or not len(challengers):
         raise InputError("challengers must map at least one name to probabilities: {'new': p}.")
     repeated = _is_repeated(y_true)
@@ -83,33 +92,22 @@ def challenge(
             raise InputError(f"y_true has {len(labels)} repeats. Give as many arrays for {what}.")
         return list(values)
 
-    weights = by_repeat(sample_weight, "sample_weight")
+    weights, numbers = by_repeat(sample_weight, "sample_weight"), by_repeat(groups, "groups")
 
     def contender(name: str, what: str, probabilities: Any) -> Contender:
-        rows = zip(labels, by_repeat(probabilities, what), weights, strict=True)
-        return scored(name, [_sample(what, *row) for row in rows], mode, rules)
+        rows = zip(labels, by_repeat(probabilities, what), weights, numbers, strict=True)
+        return scored(name, [_sample(what, *row) for row in rows], thresholds)
 
     return judge(
         None if incumbent is None else contender("incumbent", "the incumbent", incumbent),
         [contender(name, f"challenger {name!r}", p) for name, p in challengers.items()],
         rules,
-        mode,
     )
 
 
-def scored(name: str, samples: Sequence[Sample], thresholds: Thresholds, rules: Rules) -> Contender:
-    """A contender from its rows. The costly diagnostics are computed only for a floor."""
-    metrics = []
-    for sample in samples:
-        scores = score_sample(sample, thresholds)
-        wanted = any(key not in scores for key in rules.floors)
-        metrics.append(dict(scores) | (scores.diagnostics if wanted else {}))
-    return Contender(name, metrics, samples.__getitem__)
-
-
-def _sample(what: str, labels: Labels, probabilities: Any, weights: Any) -> Sample:
+def _sample(what: str, labels: Labels, probabilities: Any, weights: Any, groups: Any) -> Sample:
     try:
-        return sample_for(labels, probabilities, weights)
+        return sample_for(labels, probabilities, weights, groups)
     except InputError as error:
         raise InputError(f"For {what}: {error}") from None
 

@@ -1,12 +1,20 @@
 """Arrays in, scores out. NumPy only, and no I/O."""
 
-from ._calibration import Calibration, check_calibration, miscalibration, reliability_sums
+from ._calibration import (
+    Calibration,
+    check_calibration,
+    logged_calibration,
+    miscalibration,
+    reliability_sums,
+)
 from ._classes import sort_classes
 from ._cuts import f1, mcc, mcc_at
-from ._diagnostics import with_temperature
+from ._diagnostics import RECALIBRATED, recalibrated, with_temperature
+from ._extent import Extent, extent_of
+from ._groups import read_groups
 from ._labels import Labels, Mask, Rows, as_array, plain, read_labels
 from ._order import best_first, means, winners
-from ._paired import BOOTSTRAPPED, paired_standard_error
+from ._paired import BOOTSTRAPPED, SEPARATION, paired_standard_error
 from ._permutation import permuted_soft_mcc
 from ._sample import (
     PROBABILITY_ROUNDING,
@@ -25,15 +33,19 @@ from ._selectors import (
     selector_key,
     threshold_mode,
 )
+from ._separation import separation
 from ._soft import soft_mcc
 
 __all__ = [
     "BOOTSTRAPPED",
     "OPTIONAL_KEYS",
     "PROBABILITY_ROUNDING",
+    "RECALIBRATED",
     "SELECTORS",
     "SELECTOR_NAMES",
+    "SEPARATION",
     "Calibration",
+    "Extent",
     "Floats",
     "Labels",
     "Mask",
@@ -45,7 +57,9 @@ __all__ = [
     "best_first",
     "check_calibration",
     "direction",
+    "extent_of",
     "f1",
+    "logged_calibration",
     "mcc",
     "mcc_at",
     "means",
@@ -53,15 +67,18 @@ __all__ = [
     "paired_standard_error",
     "permuted_soft_mcc",
     "plain",
+    "read_groups",
     "read_labels",
     "read_probabilities",
     "read_sample",
+    "recalibrated",
     "reliability_sums",
     "sample_for",
     "score",
     "score_sample",
     "selector_key",
     "selector_value",
+    "separation",
     "soft_mcc",
     "sort_classes",
     "threshold_mode",

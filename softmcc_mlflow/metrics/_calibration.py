@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ._extent import Extent
+from ._groups import error_of_sum
 from ._sample import Floats, Sample
 from ._soft import dot
 
@@ -39,12 +41,22 @@ def check_calibration(sample: Sample) -> Calibration:
 
     def error(factor: Floats) -> float:
         # The larger of the observed and the promised noise, so that neither extreme cries wolf.
-        return math.sqrt(max(dot(factor**2, residual**2), dot(factor**2, noise)))
+        return max(error_of_sum(factor * residual, sample.groups), math.sqrt(dot(factor**2, noise)))
 
     return Calibration(
         Promise(dot(w, y), dot(w, p), error(w)),
         Promise(dot(w, residual**2), dot(w, noise), error(w * (1 - 2 * p))),
     )
+
+
+def logged_calibration(metrics: Mapping[str, float], extent: Extent) -> Calibration:
+    """The same promises from an evaluation's metrics alone, with errors on the safe side."""
+    tp, fp, fn, tn = (metrics[f"soft_{cell}"] for cell in ("tp", "fp", "fn", "tn"))
+    share, forecast = (tp + fn) / (tp + fp + fn + tn), (tp + fp) / (tp + fp + fn + tn)
+    promised = forecast * (1 - forecast) * (1 - metrics["softmcc_kappa"] ** 2)
+    rows = min(extent.positives / share, extent.negatives / (1 - share))
+    error = math.sqrt(max(metrics["brier"], promised) / rows)
+    return Calibration(Promise(share, forecast, error), Promise(metrics["brier"], promised, error))
 
 
 def miscalibration(checks: Sequence[Calibration], variance_factor: float) -> str | None:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ._classes import SortedClass
-from ._sample import Floats
-from ._soft import dot
+from ._sample import Floats, Sample
+from ._soft import dot, soft_mcc_of
 
+RECALIBRATED = "softmcc_recalibrated"
 CLIP = 1e-6
 _POOLS = 2000
 _EPSILON = float(np.finfo(np.float64).eps)  # scikit-learn's clip for log loss
@@ -30,12 +33,43 @@ def diagnose(pos: SortedClass, neg: SortedClass) -> dict[str, float]:
     loss = dot(w1, np.log(np.clip(p1, _EPSILON, 1 - _EPSILON)))
     loss += dot(w0, np.log(np.clip(1 - p0, _EPSILON, 1 - _EPSILON)))
     found = {"softmcc_log_loss": -loss / total}
-    x1, x0 = logit(p1), logit(p0)
+    y = np.arange(len(p1) + len(p0)) < len(p1)
+    rows = Sample(y, np.concatenate((p1, p0)), np.concatenate((w1, w0)) / total)
+    x, line = _fit(rows)
+    return found | line | {RECALIBRATED: soft_mcc_of(replace(rows, p=_mapped(rows, x, line)))}
+
+
+def recalibrated(sample: Sample) -> Sample:
+    """The same rows after their own calibration line."""
+    return replace(sample, p=_mapped(sample, *_fit(sample, pooled_start=False)))
+
+
+def _fit(rows: Sample, *, pooled_start: bool = True) -> tuple[Floats, dict[str, float]]:
+    """The logits, and the line through them. A pooled start needs each class in order."""
+    x = logit(rows.p)
+    w = np.ones(len(x)) if rows.w is None else rows.w
+    x1, x0 = x[rows.y & (w > 0)], x[~rows.y & (w > 0)]
     # Without overlap between the classes, the likelihood has no maximum.
-    if x1[0] < x0[-1] and x0[0] < x1[-1]:
-        sign = np.repeat([1.0, -1.0], [len(x1), len(x0)])
-        found |= _logistic_line(np.concatenate((x1, x0)), sign, np.concatenate((w1, w0)) / total)
-    return found
+    if x1.min() >= x0.max() or x0.min() >= x1.max():
+        return x, {}
+    sign, w = np.where(rows.y, 1.0, -1.0), w / w.sum()
+    return x, _logistic_line(x, sign, w, _first_guess(x, sign, w) if pooled_start else (1.0, 0.0))
+
+
+def _mapped(rows: Sample, x: Floats, line: dict[str, float]) -> Floats:
+    """A falling line would turn a backwards forecast into a good one, so it is held flat."""
+    w = np.ones(len(x)) if rows.w is None else rows.w
+    if line.get("calibration_slope", 0.0) > 0:
+        z = line["calibration_intercept"] + line["calibration_slope"] * x
+        return np.asarray(0.5 + 0.5 * np.tanh(z / 2))
+    # With no line, take what ever steeper ones tend to: a step at the lowest positive.
+    steps = np.zeros(len(x), dtype=np.intp)
+    if not line:
+        steps = 1 + np.sign(x - x[rows.y & (w > 0)].min()).astype(np.intp)
+    weight = np.bincount(steps, w)
+    shares = np.bincount(steps, w * rows.y) / np.where(weight > 0, weight, 1)
+    rising = (np.diff(shares[weight > 0]) >= 0).all()
+    return np.asarray(shares[steps] if rising else np.full(len(x), dot(w, rows.y) / w.sum()))
 
 
 def _distinct(rows: SortedClass) -> tuple[Floats, Floats]:
@@ -51,13 +85,16 @@ def _first_guess(x: Floats, sign: Floats, w: Floats) -> tuple[float, float]:
     if len(x) > 4 * _POOLS:
         starts = np.union1d(np.arange(0, len(x), len(x) // _POOLS), [np.count_nonzero(sign > 0)])
         pooled = np.add.reduceat(w, starts)
-        line = _logistic_line(np.add.reduceat(w * x, starts) / pooled, sign[starts], pooled)
+        means = np.add.reduceat(w * x, starts) / pooled
+        line = _logistic_line(means, sign[starts], pooled, (1.0, 0.0))
     return line.get("calibration_slope", 1.0), line.get("calibration_intercept", 0.0)
 
 
-def _logistic_line(x: Floats, sign: Floats, w: Floats) -> dict[str, float]:
+def _logistic_line(
+    x: Floats, sign: Floats, w: Floats, start: tuple[float, float]
+) -> dict[str, float]:
     """Newton's method, halving any step that overshoots; empty if it does not settle."""
-    slope, intercept = _first_guess(x, sign, w)
+    slope, intercept = start
     centre = dot(w, x)
     x = x - centre
     line, step, best = np.array([intercept + slope * centre, slope]), np.zeros(2), np.inf

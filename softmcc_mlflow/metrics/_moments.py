@@ -70,11 +70,17 @@ def moment_scores(pos: SortedClass, neg: SortedClass, softmcc: float) -> dict[st
     return scores | {
         "softmcc_bridge_gap": softmcc - skill,
         "brier_skill_score": skill,
-        "softmcc_se": se,
-        "softmcc_ci_low": bounded(softmcc - _Z_95 * se),
-        "softmcc_ci_high": bounded(softmcc + _Z_95 * se),
+        **interval(softmcc, se),
         "soft_tp": tp,
         "soft_fp": fp,
         "soft_fn": fn,
         "soft_tn": tn,
+    }
+
+
+def interval(softmcc: float, se: float) -> dict[str, float]:
+    return {
+        "softmcc_se": se,
+        "softmcc_ci_low": bounded(softmcc - _Z_95 * se),
+        "softmcc_ci_high": bounded(softmcc + _Z_95 * se),
     }

@@ -9,45 +9,59 @@ from numpy.typing import NDArray
 
 from ._classes import sort_classes
 from ._cuts import f1, mcc, quantile_grid
+from ._groups import by_group, error_of_sum
+from ._labels import Rows
 from ._sample import Floats, Sample
 from ._selectors import Thresholds
+from ._separation import separation
 from ._soft import dot, soft_mcc_of, soft_mcc_slopes
 
 _RESAMPLES = 500
 _CELLS_PER_BATCH = 2_000_000
+SEPARATION = "separation"
 BOOTSTRAPPED = ("mcc_best", "f1_best", "auprc")
 
 
 def paired_standard_error(
-    a: Sample, b: Sample, selector: str, thresholds: Thresholds, seed: int
+    a: Sample, b: Sample, key: str, thresholds: Thresholds, seed: int
 ) -> float:
-    """By the delta method where the selector is smooth, else by a paired bootstrap."""
+    """For a selector or the separation: by the delta method if it is smooth, else by a bootstrap.
+
+    The groups are those of ``a``.
+    """
     w = np.ones(len(a.y)) if a.w is None else a.w
-    if selector in BOOTSTRAPPED:
-        return _bootstrap(a, b, w, selector, thresholds, np.random.default_rng(seed))
-    floor = _swapped(a, b, w, np.random.default_rng(seed)) if selector == "mcc_05" else 0.0
+    if key in BOOTSTRAPPED:
+        return _bootstrap(a, b, w, key, thresholds, np.random.default_rng(seed))
+    floor = _swapped(a, b, w, np.random.default_rng(seed)) if key == "mcc_05" else 0.0
     w = w / w.sum()
-    difference = _influence(a, w, selector) - _influence(b, w, selector)
-    terms = w * (difference - dot(w, difference))
-    return max(floor, math.sqrt(dot(terms, terms)))
+    return max(floor, _error(_influence(a, w, key) - _influence(b, w, key), w, a.groups))
+
+
+def soft_mcc_error(sample: Sample) -> float:
+    """The delta-method error of SoftMCC for rows in groups."""
+    w = np.full(len(sample.y), 1 / len(sample.y)) if sample.w is None else sample.w / sample.w.sum()
+    return _error(_influence(sample, w, "softmcc"), w, sample.groups)
+
+
+def _error(influence: Floats, w: Floats, groups: Rows | None) -> float:
+    return error_of_sum(w * (influence - dot(w, influence)), groups)
 
 
 def _swapped(a: Sample, b: Sample, w: Floats, rng: np.random.Generator) -> float:
-    """The spread of the MCC difference when each disputed flag goes to either forecast by lot.
+    """The spread of the MCC difference when each group's flags go to either forecast by lot.
 
     With rare positives only a few rows reach 0.5, or none, and the delta method sees no risk.
     """
-    flags_a, flags_b = a.p >= 0.5, b.p >= 0.5
-    counts_a, counts_b, totals = [], [], []
-    for rows in (a.y, ~a.y):
-        agreed = w[rows & flags_a & flags_b].sum()
-        weights, times = np.unique(w[rows & (flags_a != flags_b)], return_counts=True)
-        to_a = np.array(
-            [dot(weights, rng.binomial(times, 0.5).astype(float)) for _ in range(_RESAMPLES)]
-        )
-        counts_a.append(agreed + to_a)
-        counts_b.append(agreed + np.maximum(0, dot(weights, times.astype(float)) - to_a))
-        totals.append(w[rows].sum())
+    classes = np.column_stack((w * a.y, w * ~a.y))
+    flagged_a, flagged_b = classes * (a.p >= 0.5)[:, None], classes * (b.p >= 0.5)[:, None]
+    disputed = np.column_stack([by_group(own, a.groups) for own in (flagged_a - flagged_b).T])
+    kinds, times = np.unique(disputed[disputed.any(axis=1)], axis=0, return_counts=True)
+    moved = np.array([rng.binomial(times, 0.5) @ kinds for _ in range(_RESAMPLES)])
+    counts_a, counts_b = (
+        np.maximum(0, counts).T
+        for counts in (flagged_a.sum(axis=0) - moved, flagged_b.sum(axis=0) + moved)
+    )
+    totals = classes.sum(axis=0)
     return float(np.std(mcc(*counts_a, *totals) - mcc(*counts_b, *totals)))
 
 
@@ -55,6 +69,8 @@ def _influence(sample: Sample, w: Floats, selector: str) -> Floats:
     """Each row's first-order effect on the score, up to a constant."""
     y, p = sample.y.astype(np.float64), sample.p
     prevalence = dot(w, y)
+    if selector == SEPARATION:
+        return separation(sample)[1]
     if selector == "brier":
         return (p - y) ** 2
     if selector == "auroc":  # DeLong's placements
@@ -78,21 +94,28 @@ def _influence(sample: Sample, w: Floats, selector: str) -> Floats:
 def _bootstrap(
     a: Sample, b: Sample, w: Floats, selector: str, thresholds: Thresholds, rng: np.random.Generator
 ) -> float:
-    """A Poisson bootstrap. Rows that pass the same cuts of both forecasts are drawn together."""
+    """A Poisson bootstrap of rows or of groups. Rows that pass the same cuts count together."""
     on_grid = thresholds == "quantile" and selector != "auprc"
     passed = [
         (quantile_grid(s) if on_grid else np.unique(s.p[s.y])).searchsorted(s.p, "right")
         for s in (a, b)
     ]
     keys = np.stack((a.y, *passed, w))
-    keys = keys[:, np.lexsort(keys)]
+    order = np.lexsort(keys)
+    keys = keys[:, order]
     starts = np.flatnonzero(np.r_[True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)])
     counts = np.diff(starts, append=keys.shape[1])
     y, passed_a, passed_b = keys[:3, starts].astype(np.intp)
-    batch = max(1, min(_RESAMPLES, _CELLS_PER_BATCH // len(counts)))
+    cells = len(counts) if a.groups is None else len(order)
+    batch = max(1, min(_RESAMPLES, _CELLS_PER_BATCH // cells))
     differences = []
     for _ in range(math.ceil(_RESAMPLES / batch)):
-        drawn = rng.poisson(counts, (batch, len(counts))) * keys[3, starts]
+        if a.groups is None:
+            times = rng.poisson(counts, (batch, len(counts)))
+        else:
+            of_groups = rng.poisson(1.0, (batch, a.groups.max() + 1))
+            times = np.add.reduceat(of_groups[:, a.groups[order]], starts, axis=1)
+        drawn = times * keys[3, starts]
         drawn = drawn[drawn[:, y == 1].any(axis=1) & drawn[:, y == 0].any(axis=1)]
         differences.append(
             _resampled(drawn, y, passed_a, selector) - _resampled(drawn, y, passed_b, selector)
@@ -101,7 +124,7 @@ def _bootstrap(
 
 
 def _resampled(drawn: Floats, y: NDArray[np.intp], passed: NDArray[np.intp], key: str) -> Floats:
-    """The selector in each resample, from the weight drawn for each group of rows."""
+    """The selector in each resample, from the weight drawn for each kind of row."""
     levels = int(passed.max()) + 1
     cells = (np.arange(len(drawn))[:, None] * 2 + y) * levels + (levels - 1 - passed)
     counts = np.bincount(cells.ravel(), drawn.ravel(), len(drawn) * 2 * levels)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from ._groups import read_groups
 from ._labels import Labels, Mask, Rows, as_array, is_missing, plain, read_labels
 
 Floats = NDArray[np.float64]
@@ -28,6 +29,7 @@ class Sample:
     p: Floats
     w: Floats | None = None
     rare_rows: Rows | None = None  # as in Labels
+    groups: Rows | None = None
 
 
 def read_sample(
@@ -36,12 +38,15 @@ def read_sample(
     return sample_for(read_labels(y_true, pos_label), y_prob, sample_weight)
 
 
-def sample_for(labels: Labels, y_prob: Any, sample_weight: Any = None) -> Sample:
-    """Pair checked labels with probabilities and weights."""
+def sample_for(
+    labels: Labels, y_prob: Any, sample_weight: Any = None, groups: Any = None
+) -> Sample:
+    """Pair checked labels with probabilities, weights and groups."""
     p = read_probabilities(y_prob, labels.positive, labels.negative)
     _same_length(labels.mask, p, "y_prob")
     w = None if sample_weight is None else _read_weights(sample_weight, labels)
-    return Sample(labels.mask, p, w, labels.rare_rows)
+    numbers = None if groups is None else read_groups(groups, len(p))
+    return Sample(labels.mask, p, w, labels.rare_rows, numbers)
 
 
 def read_probabilities(y_prob: Any, positive: Any, negative: Any) -> Floats:

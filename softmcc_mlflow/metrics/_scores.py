@@ -9,7 +9,8 @@ from typing import Any
 from ._classes import as_sample, sort_classes
 from ._cuts import cut_scores, quantile_grid
 from ._diagnostics import diagnose
-from ._moments import moment_scores
+from ._moments import interval, moment_scores
+from ._paired import soft_mcc_error
 from ._sample import Sample, read_sample
 from ._selectors import SELECTORS, SPELLINGS, Thresholds, threshold_mode
 from ._soft import soft_mcc_of
@@ -29,7 +30,7 @@ class Scores(Mapping[str, float]):
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        """Log loss, and calibration slope and intercept; computed when first read."""
+        """Log loss, the calibration line and SoftMCC after it; computed when first read."""
         if callable(self._diagnostics):
             self._diagnostics = self._diagnostics()  # which also lets go of the sorted rows
         return dict(self._diagnostics)
@@ -85,6 +86,8 @@ def score_sample(sample: Sample, thresholds: Thresholds) -> Scores:
     values = dict.fromkeys(SELECTORS, softmcc)  # the selectors come first, in the paper's order
     values |= cut_scores(pos, neg, None if thresholds == "exact" else quantile_grid(sample))
     values |= moment_scores(pos, neg, softmcc)
+    if sample.groups is not None:
+        values |= interval(softmcc, soft_mcc_error(sample))
     return Scores(values, partial(diagnose, pos, neg))
 
 

@@ -25,7 +25,7 @@ def leaderboard(
             "wins": np.bincount(winners(own, selector), minlength=len(candidates)),
             "repeats": len(own),
         }
-        | {key: means(values[key]) for key in SELECTORS}
+        | {key: means(own) for key, own in values.items()}
     )
     board = board.iloc[best_first(own, selector)].reset_index(drop=True)
     board.insert(0, "rank", np.arange(1, len(board) + 1))

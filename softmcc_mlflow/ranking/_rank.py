@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from .. import tracking
 from .._errors import InputError, listing, warn
-from ..metrics import SELECTORS, selector_key
+from ..metrics import RECALIBRATED, SELECTORS, selector_key
 from ._leaderboard import leaderboard, picks
+from ._overconfidence import recalibrated_values, warn_if_loud
 from ._summaries import write_summaries
 
 if TYPE_CHECKING:
@@ -23,6 +25,8 @@ def read_grids(
     """The experiment's id, a grid for each setting, and the counts of runs left out."""
     experiment_id = tracking.experiment_id(client, experiment)
     found = tracking.find_runs(client, experiment_id, query)
+    for warning in found.warnings:
+        warn(warning)
     grids = tracking.grids(found, experiment)
     if set(found.left_out) - set(tracking.ROUTINE):
         warn(tracking.describe_left_out(found.left_out))
@@ -58,6 +62,7 @@ def rank(
     candidate_from: str | None = None,
     repeat_from: str | None = None,
     write: bool = False,
+    recalibrate: bool = False,
 ) -> pd.DataFrame:
     """Rank candidates by a selector's mean over the repeats that they all share.
 
@@ -80,28 +85,42 @@ def rank(
         Take the identity from ``"params.NAME"`` or ``"tags.NAME"``.
     write : bool
         Keep a summary run for each candidate and a saved view for each selector in the UI.
+    recalibrate : bool
+        Rank by ``softmcc_recalibrated``, which overconfidence cannot raise. For a run that did not
+        log it, it is worked out from the stored predictions.
 
     Returns
     -------
     DataFrame
         Best first: ``rank``, ``candidate``, ``score``, ``std``, ``mean_rank``, ``wins``,
         ``repeats``, each selector's mean, and the ``run_id`` of the lowest shared repeat.
-        ``attrs`` holds ``selector``, ``setting``, ``picks`` (by selector), ``left_out`` (counts by
-        reason) and, after ``write``, ``links`` (by selector).
+        ``attrs`` holds ``selector``, ``setting``, ``recalibrated``, ``picks`` (by selector),
+        ``left_out`` (counts by reason) and, after ``write``, ``links`` (by selector).
     """
     key = selector_key(selector)
+    if recalibrate and key != "softmcc":
+        raise InputError(f"recalibrate applies to softmcc, not to {key}. Leave one of them out.")
     query = tracking.Query(setting, repeat, candidates, filter_string, candidate_from, repeat_from)
     with tracking.connect("rank the runs") as client:
         experiment_id, grid, left_out = read_grid(client, experiment, query)
         values = {name: grid.values(name) for name in SELECTORS}
-        board = leaderboard(grid.candidates, values, key)
+        if recalibrate:
+            values[RECALIBRATED] = recalibrated_values(grid)
+        board = leaderboard(grid.candidates, values, RECALIBRATED if recalibrate else key)
+        if key == "softmcc" and not recalibrate:
+            warn_if_loud(grid, board["candidate"][0])
         board["run_id"] = [grid.cells[name, grid.repeats[0]].run_id for name in board["candidate"]]
         board.attrs = {
             "selector": key,
             "setting": grid.setting,
             "picks": picks(grid.candidates, values),
             "left_out": left_out,
+            "recalibrated": bool(recalibrate),
         }
         if write:
-            board.attrs["links"] = write_summaries(client, experiment_id, grid, values)
+            viewed = list(values)
+            # Once in the summaries it must be kept up to date, so it is there whenever it is known.
+            if not recalibrate and not np.isnan(known := grid.values(RECALIBRATED)).any():
+                values[RECALIBRATED] = known
+            board.attrs["links"] = write_summaries(client, experiment_id, grid, values, viewed)
     return board

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from .. import tracking
-from ..metrics import SELECTOR_NAMES, SELECTORS, Floats, best_first, direction, means
+from ..metrics import SELECTOR_NAMES, Floats, best_first, direction, means
 from ..tracking import fmt
 
 if TYPE_CHECKING:
@@ -35,15 +35,19 @@ _UNCHOSEN: dict[str, object] = {
 
 
 def write_summaries(
-    client: MlflowClient, experiment_id: str, grid: tracking.Grid, values: Mapping[str, Floats]
+    client: MlflowClient,
+    experiment_id: str,
+    grid: tracking.Grid,
+    values: Mapping[str, Floats],
+    viewed: Sequence[str],
 ) -> dict[str, str]:
-    """Bring the setting's summary runs and views up to date; return a link for each selector."""
+    """Bring the setting's summary runs and views up to date; return a link for each view."""
     board = fmt.short_hash(grid.setting)[:12]
     only_this_board = f"tags.`{_BOARD}` = '{board}'"
     held = list(tracking.all_runs(client, experiment_id, only_this_board))
     by_name = {run.info.run_name: run for run in held}
     metrics = [{"repeats": float(len(grid.repeats))} for _ in grid.candidates]
-    for key in SELECTORS:
+    for key in values:
         mean = means(values[key])
         for place, index in enumerate(best_first(values[key], key), start=1):
             metrics[index] |= {key: mean[index], f"rank_{key}": place}
@@ -67,7 +71,7 @@ def write_summaries(
 
     if _KIND not in client.get_experiment(experiment_id).tags:
         client.set_experiment_tag(experiment_id, _KIND, "custom_model_development")
-    views = {key: f"softmcc-{board}-{key}" for key in SELECTORS}
+    views = {key: f"softmcc-{board}-{key}" for key in viewed}
     for key, view in views.items():
         state = _view_state(key, only_this_board)
         client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{view}", state)

@@ -1,7 +1,8 @@
 """The champion: promotion, the registry, its history, rollback and serving."""
 
 from ._champion import Champion, _load_pyfunc, describe_champion, load_champion
-from ._decisions import Decision, champion_history
+from ._decisions import Decision
+from ._history import champion_history
 from ._promote import promote_champion
 from ._rollback import rollback_champion
 from ._versions import check_names

@@ -88,7 +88,7 @@ class Champion:
         with tempfile.TemporaryDirectory() as folder:
             data, model = Path(folder, "champion"), Path(folder, "export")
             with (
-                tracking.connect("download the champion"),
+                tracking.connect("download the champion", registry_only=True),
                 tracking.environment("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false"),
             ):
                 uri = f"models:/{self.model_name}/{self.version}"
@@ -132,16 +132,17 @@ def _champion(version: ModelVersion, alias: str, model: Any) -> Champion:
             f"Version {version.version} of {version.name!r} was not promoted by SoftMCC, so it "
             "has no threshold. Load it with mlflow.pyfunc.load_model, or promote a candidate."
         )
+    evidence = versions.evidence(version, alias)
     return Champion(
         version.name,
         int(version.version),
         version.tags[fmt.CANDIDATE],
-        version.tags[versions.SELECTOR],
+        evidence.get("selector", version.tags[versions.SELECTOR]),
         float(version.tags[versions.THRESHOLD]),
         versions.json_tag(version, versions.POS_LABEL),
         versions.json_tag(version, versions.NEG_LABEL),
         versions.json_tag(version, versions.SCORES),
-        versions.json_tag(version, versions.EVIDENCE),
+        evidence,
         versions.json_tag(version, versions.predecessor_tag(alias)),
         version.tags.get(versions.OUTPUT_COLUMN),
         model,
@@ -151,7 +152,7 @@ def _champion(version: ModelVersion, alias: str, model: Any) -> Champion:
 def describe_champion(model_name: str, alias: str) -> dict[str, Any]:
     """The champion's facts, without loading its model."""
     versions.check_names(model_name, alias)
-    with tracking.connect(f"read the champion of {model_name!r}") as client:
+    with tracking.connect(f"read the champion of {model_name!r}", registry_only=True) as client:
         version = versions.champion_version(client, model_name, alias)
     return _champion(version, alias, None).to_dict()
 
@@ -162,6 +163,6 @@ def load_champion(model_name: str, *, alias: str = "champion") -> Champion:
     The result keeps that version, with its own threshold, wherever the alias moves later.
     """
     versions.check_names(model_name, alias)
-    with tracking.connect(f"load the champion of {model_name!r}") as client:
+    with tracking.connect(f"load the champion of {model_name!r}", registry_only=True) as client:
         version = versions.champion_version(client, model_name, alias)
         return _champion(version, alias, models.load(versions.version_uri(version)))

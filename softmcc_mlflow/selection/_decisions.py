@@ -4,25 +4,24 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
-import pandas as pd
-
 from .. import tracking
-from .._errors import InputError, SoftMCCError
+from .._errors import SoftMCCError
 from ..gate import Verdict
 from ..tracking import fmt
 from . import _versions as versions
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Run
 
 Outcome = Literal["promoted", "declined", "refused", "rolled_back"]
 _DECISION = "softmcc.decision"
 _SUBJECT = "softmcc.decision_on"
-_HISTORY = ["time", "outcome", "candidate", "version", "previous_version", "reason", "run_id"]
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Decision:
     dry_run : bool
         Nothing was changed; ``outcome`` is what would have happened.
     run_id : str or None
-        The run that records this decision.
+        The run that records this decision. A rollback that could write to no experiment has none.
     """
 
     outcome: Outcome
@@ -67,15 +66,19 @@ class Decision:
         return {"promoted": self.promoted, **dataclasses.asdict(self)}
 
 
+# It is given a function to call with the version that is about to get the alias.
+Act = Callable[[Callable[[int], Decision]], None]
+
+
 def _subject(model_name: str, alias: str) -> str:
     return fmt.short_hash(model_name, alias)
 
 
 def carry_out(
     client: MlflowClient,
-    experiment_id: str,
+    experiment_id: str | None,
     plan: Decision,
-    act: Callable[[Callable[[int], None]], None] | None = None,
+    act: Act | None = None,
 ) -> Decision:
     """Record a decision, and let ``act`` change the registry while the record is open.
 
@@ -85,22 +88,25 @@ def carry_out(
     if plan.dry_run:
         return plan
     tags = tracking.role_tags("decision") | {_SUBJECT: _subject(plan.model_name, plan.alias)}
-    name = f"{plan.model_name}@{plan.alias}"
-    with tracking.new_run(client, experiment_id, name, tags | _tags(plan)) as run:
-        decision = replace(plan, run_id=run.info.run_id)
+    name, decision = f"{plan.model_name}@{plan.alias}", plan
 
-        def about_to_move(version: int) -> None:
-            nonlocal decision
-            decision = replace(decision, version=version)
-            tracking.log_batch(client, run.info.run_id, tags=_tags(decision))
+    def amend(**changes: Any) -> Decision:
+        nonlocal decision
+        decision = replace(decision, **changes)
+        if decision.run_id is not None:
+            tracking.log_batch(client, decision.run_id, tags=_tags(decision))
+        return decision
 
+    with ExitStack() as stack:
+        if experiment_id is not None:
+            record = tracking.new_run(client, experiment_id, name, tags | _tags(plan))
+            decision = replace(plan, run_id=stack.enter_context(record).info.run_id)
         try:
             if act is not None:
-                act(about_to_move)
+                act(lambda version: amend(version=version))
         except versions.Refusal as refusal:
             now = versions.number(versions.aliased(client, plan.model_name, plan.alias))
-            decision = replace(decision, outcome="refused", reason=str(refusal), version=now)
-            tracking.log_batch(client, run.info.run_id, tags=_tags(decision))
+            amend(outcome="refused", reason=str(refusal), version=now)
     return decision
 
 
@@ -118,48 +124,20 @@ def _tags(decision: Decision) -> dict[str, str]:
     return {_DECISION: json.dumps(record, ensure_ascii=False), "softmcc.outcome": decision.outcome}
 
 
-def _records(client: MlflowClient, experiment_id: str, model_name: str, alias: str) -> list[Any]:
+def records(
+    client: MlflowClient, experiment_id: str, model_name: str, alias: str
+) -> Iterator[tuple[Run, dict[str, Any]]]:
+    """Each decision run of an experiment, deleted or not, with what it says."""
     wanted = f"tags.`{_SUBJECT}` = '{_subject(model_name, alias)}'"
-    return list(tracking.all_runs(client, experiment_id, wanted))
+    for run in tracking.all_runs(client, experiment_id, wanted, deleted_too=True):
+        fmt.check_version(run.data.tags, f"Run {run.info.run_id}")
+        yield run, json.loads(run.data.tags[_DECISION])
 
 
 def finish_interrupted(client: MlflowClient, experiment_id: str, now: Decision) -> None:
     """Close the record of a call that was killed after it had moved the alias."""
-    for run in _records(client, experiment_id, now.model_name, now.alias):
-        record = json.loads(run.data.tags[_DECISION])
+    for run, record in list(records(client, experiment_id, now.model_name, now.alias)):
         moved = record["version"] == now.version != record["previous_version"]
-        if run.info.status != "FINISHED" and moved and record["outcome"] != "refused":
+        is_open = run.info.status != "FINISHED" and run.info.lifecycle_stage == "active"
+        if is_open and moved and record["outcome"] != "refused":
             tracking.end_run(client, run.info.run_id)
-
-
-def champion_history(model_name: str, *, alias: str = "champion") -> pd.DataFrame:
-    """Every recorded decision on an alias, oldest first, from all experiments.
-
-    Returns
-    -------
-    DataFrame
-        ``time``, ``outcome``, ``candidate``, ``version``, ``previous_version``, ``reason`` and
-        ``run_id``. A call that never finished has the outcome "interrupted".
-    """
-    versions.check_names(model_name, alias)
-    rows, token = [], None
-    with tracking.connect("read the champion's history") as client:
-        while True:
-            page = client.search_experiments(page_token=token)
-            for experiment in page:
-                for run in _records(client, experiment.experiment_id, model_name, alias):
-                    fmt.check_version(run.data.tags, f"Run {run.info.run_id}")
-                    row = json.loads(run.data.tags[_DECISION])
-                    if run.info.status != "FINISHED":
-                        row["outcome"] = "interrupted"
-                    rows.append(row | {"time": run.info.start_time, "run_id": run.info.run_id})
-            if not (token := page.token):
-                break
-        if not rows and versions.aliased(client, model_name, alias) is None:
-            raise InputError(
-                f"No decision on {model_name!r} with the alias {alias!r} is recorded at "
-                f"{tracking.store_name()}. Check the name, or promote a champion first."
-            )
-    history = pd.DataFrame(rows, columns=_HISTORY).sort_values("time", ignore_index=True)
-    history["time"] = pd.to_datetime(history["time"], unit="ms", utc=True)
-    return history.astype({"version": "Int64", "previous_version": "Int64"})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandas as pd
 
 from .. import models, tracking
 from .._errors import InputError, unknown
-from ..gate import Contender, Rules, scored
-from ..metrics import Sample, Thresholds, read_labels
+from ..gate import Contender, scored
+from ..metrics import Thresholds, read_labels, read_sample
+from ..ranking import logged
 from . import _versions as versions
 
 if TYPE_CHECKING:
@@ -19,14 +21,7 @@ if TYPE_CHECKING:
     from mlflow.entities.model_registry import ModelVersion
 
 
-def logged(name: str, cells: Sequence[tracking.CandidateRun]) -> Contender:
-    def rows(index: int) -> Sample:
-        return tracking.download(cells[index].run, "validation").sample
-
-    return Contender(name, [cell.metrics for cell in cells], rows)
-
-
-def evidence_tag(cells: Sequence[tracking.CandidateRun]) -> list[list[Any]]:
+def runs_tag(cells: Sequence[tracking.CandidateRun]) -> list[list[Any]]:
     """What a version remembers of its runs: enough to find them, and to see if they changed."""
     return [[c.repeat, c.run_id, c.receipt.digest[:16] if c.receipt else None] for c in cells]
 
@@ -48,16 +43,30 @@ def own_runs(client: MlflowClient, version: ModelVersion) -> dict[int, tracking.
             raise
         if tracking.is_complete(run):
             cell = tracking.as_candidate(run)
-            if digest is None or digest == evidence_tag([cell])[0][2]:
+            if digest is None or digest == runs_tag([cell])[0][2]:
                 cells[cell.repeat if repeat is None else repeat] = cell
     return cells
+
+
+def reigning(
+    grid: tracking.Grid, champion: ModelVersion, own: Mapping[int, tracking.CandidateRun]
+) -> list[str]:
+    """The candidates that are the champion: by its unchanged run, or by evaluating its model."""
+    unchanged = any(cell.run_id == champion.run_id for cell in own.values())
+    model_id = versions.model_id_of(champion)
+    found = (
+        cell.candidate
+        for cell in grid.cells.values()
+        if (unchanged and cell.run_id == champion.run_id)
+        or (model_id and cell.receipt and cell.receipt.model == model_id)
+    )
+    return list(dict.fromkeys(found))
 
 
 def from_its_runs(
     own: Mapping[int, tracking.CandidateRun],
     grid: tracking.Grid,
     thresholds: Thresholds,
-    rules: Rules,
 ) -> tuple[Contender, list[int]]:
     """The incumbent's stored evaluations, and the repeats on which they can be compared."""
     if len(own) == len(grid.repeats) == 1:  # a nightly job may number its one split as it likes
@@ -71,13 +80,13 @@ def from_its_runs(
         )
     contender = logged("incumbent", [own[repeat] for repeat in repeats])
     if any(own[repeat].thresholds != thresholds for repeat in repeats):
-        samples = [contender.rows(index) for index in range(len(repeats))]
-        contender = scored("incumbent", samples, thresholds, rules)
+        samples = [tracking.download(own[r].run, "validation").sample for r in repeats]
+        contender = scored("incumbent", samples, thresholds)
     return contender, repeats
 
 
 def from_new_data(
-    version: ModelVersion, data: Any, grid: tracking.Grid, thresholds: Thresholds, rules: Rules
+    version: ModelVersion, data: Any, grid: tracking.Grid, thresholds: Thresholds
 ) -> tuple[Contender, list[int]]:
     """Run the incumbent's model on the rows that the challengers were scored on."""
     repeats = grid.repeats
@@ -109,8 +118,8 @@ def from_new_data(
                 f"The incumbent cannot score validation_data: {str(error).partition(chr(10))[0]} "
                 "Give the columns that it was trained on, with the same types."
             ) from None
-        samples.append(tracking.Predictions.check(labels.mask, p, None, stored.sample.w).sample)
-    return scored("incumbent", samples, thresholds, rules), repeats
+        samples.append(replace(stored.sample, p=read_sample(labels.mask, p).p))
+    return scored("incumbent", samples, thresholds), repeats
 
 
 def _same_rows(

@@ -8,16 +8,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .. import models, tracking
 from .._errors import InputError, listing
 from ..gate import Policy, Rules, Verdict, judge
 from ..metrics import SELECTORS
-from ..ranking import read_grid
+from ..ranking import logged, read_grid
 from ..stats import VALIDATION_RATIO
 from ..tracking import fmt
 from . import _incumbent as incumbents
+from . import _marks as marks
 from . import _versions as versions
 from ._decisions import Decision, carry_out, finish_interrupted, record_error
 
@@ -55,6 +54,7 @@ def promote_champion(
     candidate_from: str | None = None,
     repeat_from: str | None = None,
     seed: int = 0,
+    guard: bool = True,
 ) -> Decision:
     """Give the alias to the best candidate, if it passes the gate. Safe to call every night.
 
@@ -64,13 +64,14 @@ def promote_champion(
         Choose the challengers, as for :func:`rank`.
     model_name, alias : str
         The registered model, which is created if need be, and its alias.
-    selector, policy, alpha, margin, floors, validation_ratio, seed
+    selector, policy, alpha, margin, floors, validation_ratio, seed, guard
         As for :func:`challenge`. A floor can be on any metric of the runs but a test metric.
     validation_data : (X, y), or a mapping of repeat to (X, y), optional
         The challengers' validation rows, on which to score an incumbent that was evaluated on
         others. The incumbent must not have trained on them.
     run_id : str, optional
         The winner's run to take the model from; by default its lowest repeat that has one.
+        Naming a run also lets a candidate that was rolled back compete again.
     dry_run : bool
         Decide, and prove that the model loads, but write nothing.
 
@@ -78,7 +79,7 @@ def promote_champion(
     -------
     Decision
     """
-    rules = Rules(selector, policy, alpha, margin, floors or {}, validation_ratio, seed)
+    rules = Rules(selector, policy, alpha, margin, floors or {}, validation_ratio, seed, guard)
     versions.check_names(model_name, alias)
     query = tracking.Query(setting, repeat, candidates, filter_string, candidate_from, repeat_from)
     with tracking.connect(f"promote a champion of {model_name!r}") as client:
@@ -90,11 +91,21 @@ def promote_champion(
             finish_interrupted(client, experiment_id, plan)
         try:
             _, grid, _ = read_grid(client, experiment, query)
-            plan = _decide(client, plan, grid, champion, rules, validation_data)
+            rules = replace(rules, thresholds=tracking.logged_thresholds([grid]))
+            barred = _rolled_back(client, plan, grid)
+            out = {
+                name: own
+                for name, own in barred.items()
+                if all(cell.run_id != run_id for cell in grid.runs_of(name))
+            }
+            plan = _decide(client, plan, grid, champion, rules, validation_data, out)
             if plan.verdict is None or plan.verdict.winner is None:
                 return carry_out(client, experiment_id, plan)
+            if not candidate_from:
+                _one_recipe(grid, plan.verdict.winner)
             source = _source(client, grid.runs_of(plan.verdict.winner), run_id)
-            if reason := _barred(client, plan, champion, source, named=run_id is not None):
+            if champion is not None and versions.model_id_of(champion) == source.model_id:
+                reason = f"The model of {plan.candidate!r} is already the champion."
                 return carry_out(client, experiment_id, replace(plan, reason=reason))
             versions.load(f"models:/{source.model_id}")
         except versions.Refusal as refusal:
@@ -103,22 +114,31 @@ def promote_champion(
         except (InputError, tracking.ArtifactError) as error:
             record_error(client, experiment_id, plan, error)
             raise
-        tags = _version_tags(grid, source, plan.verdict) | {
-            versions.predecessor_tag(alias): json.dumps(now)
-        }
+        tags = _version_tags(grid, source, plan.verdict)
+        tags[versions.evidence_tag(alias)] = tags[versions.EVIDENCE]
+        tags[versions.predecessor_tag(alias)] = json.dumps(now)
 
-        def crown(about_to_move: Callable[[int], None]) -> None:
+        def crown(about_to_move: Callable[[int], Decision]) -> None:
             version = versions.register(
                 client, model_name, source.model_id, source.cell.run_id, tags
             )
-            if versions.rolled_back_tag(alias) in version.tags:
-                client.delete_model_version_tag(
-                    model_name, str(version.version), versions.rolled_back_tag(alias)
-                )
             about_to_move(int(version.version))
             versions.move_alias(client, alias, version, now)
+            for mark in barred.get(source.cell.candidate, ()):
+                marks.lift(client, model_name, alias, mark)
 
         return carry_out(client, experiment_id, replace(plan, outcome="promoted"), crown)
+
+
+def _rolled_back(
+    client: MlflowClient, plan: Decision, grid: tracking.Grid
+) -> dict[str, list[marks.Mark]]:
+    standing = [own for own in marks.read(client, plan.model_name, plan.alias) if not own.lifted]
+    found = {
+        name: [mark for mark in standing if mark.covers(client, grid.runs_of(name))]
+        for name in (grid.candidates if standing else ())
+    }
+    return {name: own for name, own in found.items() if own}
 
 
 def _decide(
@@ -128,60 +148,51 @@ def _decide(
     champion: ModelVersion | None,
     rules: Rules,
     validation_data: Any,
+    rolled_back: Mapping[str, list[marks.Mark]],
 ) -> Decision:
-    mode = tracking.logged_thresholds([grid])
-    names, repeats, incumbent, note = grid.candidates, grid.repeats, None, ""
-    if champion is not None:
-        own = incumbents.own_runs(client, champion)
-        itself = _reigning(grid, champion, own)
-        if itself is not None:
-            names = [name for name in names if name != itself]
-            own = {cell.repeat: cell for cell in grid.runs_of(itself)}
-            if not names:
-                reason = f"{itself!r} is already the champion, and has no challenger."
-                return replace(plan, candidate=itself, reason=reason)
-            note = f" {itself!r} is already the champion."
-            validation_data = None
-        if validation_data is None:
-            incumbent, repeats = incumbents.from_its_runs(own, grid, mode, rules)
-        else:
-            incumbent, repeats = incumbents.from_new_data(
-                champion, validation_data, grid, mode, rules
-            )
-            note = (
-                " The incumbent was scored on the supplied rows; it must not have trained on them."
-            )
-        if len(repeats) < len(grid.repeats):
-            note += f" The incumbent shares only repeat {listing(repeats)}."
-    challengers = [
-        incumbents.logged(name, [grid.cells[name, repeat] for repeat in repeats]) for name in names
-    ]
-    same_rows = incumbent is not None and _one_split([grid.block(r)[0] for r in repeats])
-    verdict = judge(incumbent, challengers, rules, mode, same_rows=same_rows)
-    return replace(
-        plan, verdict=verdict, candidate=verdict.challenger, reason=verdict.reason + note
-    )
+    own = {} if champion is None else incumbents.own_runs(client, champion)
+    reigning = [] if champion is None else incumbents.reigning(grid, champion, own)
+    names = [name for name in grid.candidates if name not in reigning and name not in rolled_back]
+    notes = [
+        f"{name!r} does not compete, because its version {found[-1].version} was rolled back; to "
+        f"promote it again, name its run, {grid.runs_of(name)[0].run_id}."
+        for name, found in rolled_back.items()
+        if name not in reigning
+    ][:3]
+    if not names:
+        alone = [f"{name!r} is already the champion, and has no challenger." for name in reigning]
+        candidate = next(iter([*reigning, *rolled_back]))
+        return replace(plan, candidate=candidate, reason=" ".join(alone[:1] + notes))
+    incumbent, repeats = None, grid.repeats
+    if reigning:
+        own, validation_data = {cell.repeat: cell for cell in grid.runs_of(reigning[0])}, None
+        notes.insert(0, f"{reigning[0]!r} is already the champion.")
+    if champion is not None and validation_data is None:
+        incumbent, repeats = incumbents.from_its_runs(own, grid, rules.thresholds)
+    elif champion is not None:
+        incumbent, repeats = incumbents.from_new_data(
+            champion, validation_data, grid, rules.thresholds
+        )
+        notes.append(
+            "The incumbent was scored on the supplied rows; it must not have trained on them."
+        )
+    if len(repeats) < len(grid.repeats):
+        notes.append(f"The incumbent shares only repeat {listing(repeats)}.")
+    challengers = [logged(name, [grid.cells[name, r] for r in repeats]) for name in names]
+    verdict = judge(incumbent, challengers, rules)
+    reason = " ".join([verdict.reason, *notes])
+    return replace(plan, verdict=verdict, candidate=verdict.challenger, reason=reason)
 
 
-def _reigning(
-    grid: tracking.Grid, champion: ModelVersion, own: Mapping[int, tracking.CandidateRun]
-) -> str | None:
-    """The candidate that still has the run which gave the champion's model, unchanged."""
-    if all(cell.run_id != champion.run_id for cell in own.values()):
-        return None
-    return next((c.candidate for c in grid.cells.values() if c.run_id == champion.run_id), None)
-
-
-def _one_split(cells: Sequence[tracking.CandidateRun]) -> bool:
-    """Whether the repeats all score the same rows, as when they differ in a seed alone."""
-    first = cells[0]
-    if len(cells) < 2 or len({cell.fingerprint for cell in cells}) > 1:
-        return False
-    if first.receipt and not first.receipt.stored:
-        return False
-    rows = tracking.download(first.run, "validation")
-    # Data sorted by class gives equal labels in different splits; shuffled labels do not.
-    return rows.row_id is not None or int(np.diff(rows.sample.y).sum()) > 1
+def _one_recipe(grid: tracking.Grid, winner: str) -> None:
+    """The evidence is a mean over repeats, and the model comes from one of them."""
+    rivals = [cell for (name, _), cell in grid.cells.items() if name != winner]
+    if keys := tracking.unlike_repeats(grid.runs_of(winner), rivals):
+        raise versions.Refusal(
+            f"The repeats of {winner!r} differ in {listing(keys, 4)}, so their mean may not be "
+            "that of the model to be shipped. Give each recipe its own candidate name; or, if "
+            f"they are one recipe, say so with candidate_from='tags.{fmt.CANDIDATE}'."
+        )
 
 
 def _source(
@@ -211,26 +222,6 @@ def _source(
     )
 
 
-def _barred(
-    client: MlflowClient,
-    plan: Decision,
-    champion: ModelVersion | None,
-    source: _Source,
-    *,
-    named: bool,
-) -> str | None:
-    """Why a model that passed the gate still does not take the alias, if it does not."""
-    for version in versions.registered(client, plan.model_name, source.model_id):
-        if versions.number(version) == versions.number(champion):
-            return f"The model of {plan.candidate!r} is already the champion."
-        if versions.rolled_back_tag(plan.alias) in version.tags and not named:
-            return (
-                f"{plan.candidate!r} passes the gate, but its version {version.version} was "
-                f"rolled back. To promote it again, name its run, {source.cell.run_id}."
-            )
-    return None
-
-
 def _version_tags(grid: tracking.Grid, source: _Source, verdict: Verdict) -> dict[str, str]:
     cell, receipt = source.cell, source.cell.receipt
     column = grid.candidates.index(cell.candidate)
@@ -245,8 +236,10 @@ def _version_tags(grid: tracking.Grid, source: _Source, verdict: Verdict) -> dic
         versions.SELECTOR: verdict.selector,
         versions.SCORES: json.dumps({key: grid.values(key)[:, column].mean() for key in SELECTORS}),
         versions.EVIDENCE: json.dumps(dataclasses.asdict(verdict), ensure_ascii=False),
-        versions.RUNS: json.dumps(incumbents.evidence_tag(grid.runs_of(cell.candidate))),
+        versions.RUNS: json.dumps(incumbents.runs_tag(grid.runs_of(cell.candidate))),
     }
+    if fmt.RECIPE in cell.run.data.tags:
+        tags[fmt.RECIPE] = cell.run.data.tags[fmt.RECIPE]
     if receipt and receipt.output_column:
         tags[versions.OUTPUT_COLUMN] = receipt.output_column
     return tags

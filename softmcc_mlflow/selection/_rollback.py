@@ -1,14 +1,21 @@
-"""Giving the alias back to the champion before."""
+"""Giving the alias back to the champion before. It is the emergency exit, and needs no run."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from .. import tracking
 from ..tracking import fmt
+from . import _marks as marks
 from . import _versions as versions
-from ._decisions import Decision, carry_out, finish_interrupted
+from ._decisions import Act, Decision, carry_out, finish_interrupted
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities.model_registry import ModelVersion
 
 
 def rollback_champion(
@@ -16,49 +23,71 @@ def rollback_champion(
 ) -> Decision:
     """Move the alias back to the champion's predecessor, once that is proven to load.
 
-    The version that loses the alias is marked, so that the next nightly
-    :func:`promote_champion` does not undo the rollback.
+    Only the registry and the predecessor's files are needed. The model that loses the alias is
+    marked, so that the next nightly :func:`promote_champion` does not undo the rollback.
     """
-    from mlflow.exceptions import MlflowException
-
     versions.check_names(model_name, alias)
-    with tracking.connect(f"roll back {model_name!r}") as client:
+    with tracking.connect(f"roll back {model_name!r}", registry_only=True) as client:
         champion = versions.champion_version(client, model_name, alias)
         now = int(champion.version)
-        run = client.get_run(champion.run_id) if champion.run_id else None
-        experiment_id = run.info.experiment_id if run else tracking.experiment_id(client, "0")
         plan = Decision("refused", "", model_name, alias, None, now, now, None, dry_run)
-        if not dry_run:
-            finish_interrupted(client, experiment_id, plan)
-        before = versions.json_tag(champion, versions.predecessor_tag(alias))
         try:
-            if before is None:
-                raise versions.Refusal(
-                    f"Version {now} has no recorded predecessor, so there is nothing to go back to."
-                )
-            try:
-                target = client.get_model_version(model_name, str(before))
-            except MlflowException as error:
-                if not tracking.is_absent(error):
-                    raise
-                raise versions.Refusal(
-                    f"The predecessor, version {before}, was deleted. Promote another candidate."
-                ) from None
-            versions.load(versions.version_uri(target))
+            target = _predecessor(client, champion, alias)
         except versions.Refusal as refusal:
-            return carry_out(client, experiment_id, replace(plan, reason=str(refusal)))
+            return _on_record(client, [champion], replace(plan, reason=str(refusal)), None)
 
-        def restore(about_to_move: Callable[[int], None]) -> None:
-            client.set_model_version_tag(
-                model_name, str(now), versions.rolled_back_tag(alias), "true"
-            )
-            about_to_move(int(before))
+        def restore(about_to_move: Callable[[int], Decision]) -> None:
+            marks.leave(client, alias, champion, target, about_to_move(int(target.version)).run_id)
             versions.move_alias(client, alias, target, now)
 
         plan = replace(
             plan,
             outcome="rolled_back",
             candidate=target.tags.get(fmt.CANDIDATE),
-            reason=f"Version {now} gives the alias back to its predecessor, version {before}.",
+            reason=rollback_reason(now, int(target.version)),
         )
-        return carry_out(client, experiment_id, plan, restore)
+        return _on_record(client, [champion, target], plan, restore)
+
+
+def rollback_reason(version: int, predecessor: int) -> str:
+    return f"Version {version} gives the alias back to its predecessor, version {predecessor}."
+
+
+def _predecessor(client: MlflowClient, champion: ModelVersion, alias: str) -> ModelVersion:
+    before = versions.json_tag(champion, versions.predecessor_tag(alias))
+    if before is None:
+        raise versions.Refusal(
+            f"Version {champion.version} has no recorded predecessor, so there is nothing to go "
+            "back to."
+        )
+    target = versions.numbered(client, champion.name, before)
+    if target is None:
+        raise versions.Refusal(
+            f"The predecessor, version {before}, was deleted. Promote another candidate."
+        )
+    versions.load(versions.version_uri(target))
+    return target
+
+
+def _on_record(
+    client: MlflowClient, concerned: list[ModelVersion], plan: Decision, act: Act | None
+) -> Decision:
+    """With a record in the first of the versions' experiments that takes one, else without."""
+    for experiment_id in () if plan.dry_run else _homes(client, concerned):
+        try:
+            finish_interrupted(client, experiment_id, plan)
+            return carry_out(client, experiment_id, plan, act)
+        except tracking.failures():
+            now = versions.number(versions.aliased(client, plan.model_name, plan.alias))
+            if now != plan.version:  # only the record's last write failed
+                return replace(plan, version=now)
+    return carry_out(client, None, plan, act)
+
+
+def _homes(client: MlflowClient, concerned: list[ModelVersion]) -> Iterator[str]:
+    for version in concerned if tracking.is_reachable() else ():
+        home = None
+        with suppress(*tracking.failures()):
+            home = client.get_run(version.run_id).info.experiment_id if version.run_id else None
+        if home is not None:
+            yield home

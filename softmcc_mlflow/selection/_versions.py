@@ -23,6 +23,17 @@ SELECTOR = "softmcc.selector"
 SCORES = "softmcc.scores"
 EVIDENCE = "softmcc.evidence"
 RUNS = "softmcc.runs"
+_IDENTIFYING = (THRESHOLD, POS_LABEL, NEG_LABEL, OUTPUT_COLUMN, RUNS, fmt.CANDIDATE, fmt.SETTING)
+_OF_AN_ALIAS = ("softmcc.predecessor.", f"{EVIDENCE}.")
+
+
+def evidence_tag(alias: str) -> str:
+    return f"{EVIDENCE}.{alias}"
+
+
+def evidence(version: ModelVersion, alias: str) -> dict[str, Any]:
+    """The verdict that gave this version this alias, else the one that it was registered on."""
+    return dict(json_tag(version, evidence_tag(alias)) or json_tag(version, EVIDENCE) or {})
 
 
 def predecessor_tag(alias: str) -> str:
@@ -69,12 +80,24 @@ def aliased(client: MlflowClient, model_name: str, alias: str) -> ModelVersion |
     return version
 
 
+def numbered(client: MlflowClient, model_name: str, version: int) -> ModelVersion | None:
+    """None if it was deleted."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        return client.get_model_version(model_name, str(version))
+    except MlflowException as error:
+        if tracking.is_absent(error):
+            return None
+        raise
+
+
 def champion_version(client: MlflowClient, model_name: str, alias: str) -> ModelVersion:
     version = aliased(client, model_name, alias)
     if version is None:
         raise InputError(
-            f"{model_name!r} has no version with the alias {alias!r} at {tracking.store_name()}. "
-            "Check the name, or promote a champion first."
+            f"{model_name!r} has no version with the alias {alias!r} at "
+            f"{tracking.registry_name()}. Check the name, or promote a champion first."
         )
     return version
 
@@ -92,22 +115,46 @@ def json_tag(version: ModelVersion, tag: str) -> Any:
     return json.loads(version.tags.get(tag, "null"))
 
 
-def registered(client: MlflowClient, model_name: str, model_id: str) -> list[ModelVersion]:
-    """The versions that hold a logged model, oldest first."""
-    if not re.fullmatch(r"[\w-]+", model_id):
-        raise InputError(f"{model_id!r} is not the id of a logged model.")
-    found = client.search_model_versions(f"source_path = 'models:/{model_id}'")
-    return sorted((v for v in found if v.name == model_name), key=lambda v: int(v.version))
+def all_versions(client: MlflowClient, model_name: str) -> list[ModelVersion]:
+    """Oldest first."""
+    # A name with quotes or a backslash cannot stand in a filter.
+    wanted = "" if re.search(r"['\"\\`]", model_name) else f"name = '{model_name}'"
+    found, token = [], None
+    while True:
+        page = client.search_model_versions(wanted, page_token=token)
+        found += [version for version in page if version.name == model_name]
+        if not (token := page.token):
+            return sorted(found, key=lambda version: int(version.version))
+
+
+def model_id_of(version: ModelVersion) -> str | None:
+    found = re.fullmatch(r"models:/(m-[\w-]+)", version.source or "")
+    return found[1] if found else None
 
 
 def register(
     client: MlflowClient, model_name: str, model_id: str, run_id: str, tags: Mapping[str, str]
 ) -> ModelVersion:
-    """One version for one model, however often and from however many processes it is asked."""
+    """The one version that holds this model and decides as the tags say, made if need be.
+
+    A version never changes how it decides, since any alias may point at it. Only tags that it
+    lacks, and those of the alias being promoted, are written to it.
+    """
     from mlflow.exceptions import MlflowException
 
+    def fitting() -> list[ModelVersion]:
+        return [
+            version
+            for version in all_versions(client, model_name)
+            if model_id_of(version) == model_id
+            and (
+                THRESHOLD not in version.tags
+                or all(version.tags.get(key) == tags.get(key) for key in _IDENTIFYING)
+            )
+        ]
+
     made = None
-    if not registered(client, model_name, model_id):
+    if not fitting():
         try:
             client.create_registered_model(model_name)
         except MlflowException as error:
@@ -116,12 +163,15 @@ def register(
         made = client.create_model_version(
             model_name, f"models:/{model_id}", run_id, dict(tags), model_id=model_id
         )
-    first = registered(client, model_name, model_id)[0]
+    first = fitting()[0]
     if made is not None and number(made) != number(first):
         client.delete_model_version(model_name, str(made.version))  # a rival call was first
-    for key, value in tags.items():
-        if first.tags.get(key) != value:
-            client.set_model_version_tag(model_name, str(first.version), key, value)
+    # The threshold comes last: it marks a version that was registered by hand as whole.
+    for key in sorted(tags, key=lambda key: key == THRESHOLD):
+        if first.tags.get(key) != tags[key] and (
+            key.startswith(_OF_AN_ALIAS) or key not in first.tags or THRESHOLD not in first.tags
+        ):
+            client.set_model_version_tag(model_name, str(first.version), key, tags[key])
     return client.get_model_version(model_name, str(first.version))
 
 

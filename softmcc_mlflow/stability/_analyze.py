@@ -120,6 +120,13 @@ def analyze_stability(
 
 def _cautions(settings: Sequence[Setting], gaps: list[str], left_out: dict[str, int]) -> list[str]:
     cautions = [f"{gap} Such repeats are left out." for gap in gaps]
+    cautions += [
+        f"The {len(own.blocks)} repeats of “{own.name}” are {len(own.splits)} split(s) of the "
+        "rows, run again with other seeds. W then shows how far the seeds agree, which says little "
+        "of another split. If the rows do differ, log them with row_id."
+        for own in settings
+        if len(own.splits) < len(own.blocks)
+    ]
     if set(left_out) - set(tracking.ROUTINE):
         cautions.append(tracking.describe_left_out(left_out))
     if any(cell.foreign_test_mcc for s in settings for block in s.blocks for cell in block.cells):

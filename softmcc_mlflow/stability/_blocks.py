@@ -4,26 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import tracking
 from .._errors import InputError, listing
+from ..gate import Contender, Splits, distinct_splits
 from ..metrics import (
+    RECALIBRATED,
     SELECTORS,
     Calibration,
+    Extent,
     Floats,
     Sample,
     Thresholds,
     check_calibration,
     direction,
+    extent_of,
     mcc_at,
     permuted_soft_mcc,
     reliability_sums,
     score_sample,
     with_temperature,
 )
+from ..ranking import logged
 from ..stats import midranks, rank_agreement
 from ..tracking import fmt
 
@@ -53,6 +58,7 @@ class Cell:
     tempered: Floats  # temperatures × selectors
     reliability: Floats
     calibration: Calibration
+    extent: Extent
     # Whether test_mcc was logged at a threshold of another mode than the one analysed.
     foreign_test_mcc: bool
 
@@ -76,6 +82,7 @@ class Setting:
     family: str
     candidates: list[str]
     blocks: list[Block]
+    splits: Splits
 
     @property
     def repeats(self) -> list[int]:
@@ -84,6 +91,16 @@ class Setting:
     def values(self, key: str) -> Floats:
         """Repeats × candidates; NaN where the metric is undefined."""
         return np.array([[c.scores.get(key, np.nan) for c in b.cells] for b in self.blocks])
+
+    def contender(self, place: int) -> Contender:
+        """With the scores of this analysis, whose threshold mode need not be the logged one."""
+        cells = [block.cells[place] for block in self.blocks]
+        found = logged(self.candidates[place], [cell.run for cell in cells], whole=False)
+        extents = [
+            replace(cell.extent, marks=own.marks | cell.extent.marks)
+            for own, cell in zip(found.extents, cells, strict=True)
+        ]
+        return replace(found, metrics=[cell.scores for cell in cells], extents=extents)
 
     def ranks(self, key: str) -> Floats:
         # Only ρ can be undefined, for a constant forecast, which has no association at all.
@@ -102,12 +119,19 @@ def read_settings(
         for grid in grids:
             blocks = [_read_block(pool, grid, repeat, options, gaps) for repeat in grid.repeats]
             if whole := [block for block in blocks if block is not None]:
-                settings.append(Setting(grid.setting, grid.family, grid.candidates, whole))
+                settings.append(_setting(grid, whole))
     if not settings:
         raise tracking.ArtifactError(f"No repeat is complete. {_joined(gaps)}")
     if gaps and not options.allow_incomplete:
         raise tracking.ArtifactError(_stop(gaps))
     return settings, gaps
+
+
+def _setting(grid: tracking.Grid, blocks: list[Block]) -> Setting:
+    setting = Setting(grid.setting, grid.family, grid.candidates, blocks, [])
+    # A few are enough to show that repeats with equal labels hold other rows.
+    witnesses = [setting.contender(place) for place in range(min(3, len(grid.candidates)))]
+    return replace(setting, splits=distinct_splits(witnesses))
 
 
 def _joined(gaps: list[str]) -> str:
@@ -143,8 +167,13 @@ def _read_block(
 
 
 def _read_cell(run: tracking.CandidateRun, options: Options) -> tuple[Sample, Cell]:
-    sample = tracking.download(run.run, "validation").sample
-    scores = dict(score_sample(sample, options.thresholds))
+    rows = tracking.download(run.run, "validation")
+    sample = rows.sample
+    found = score_sample(sample, options.thresholds)
+    scores = dict(found)
+    if options.selector == "softmcc":
+        logged_too = RECALIBRATED in run.metrics
+        scores[RECALIBRATED] = (run.metrics if logged_too else found.diagnostics)[RECALIBRATED]
     tempered = []
     for temperature in TEMPERATURES:
         shifted = Sample(sample.y, with_temperature(sample.p, temperature), sample.w)
@@ -162,5 +191,6 @@ def _read_cell(run: tracking.CandidateRun, options: Options) -> tuple[Sample, Ce
         np.array(tempered),
         reliability_sums(sample),
         check_calibration(sample),
+        replace(extent_of(sample), marks=frozenset([rows.rows_hash])),
         foreign,
     )

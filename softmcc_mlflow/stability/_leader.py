@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..gate import STAND_INS, Duel, Lead, Rules, by_split
 from ..metrics import best_first, direction, means, miscalibration
-from ..stats import corrected_error, holm, overlap_factor, p_greater
+from ..stats import behind_the_leader, holm, overlap_factor, range_p
+from ..tracking import ArtifactError
 from ._blocks import Options, Setting
 from ._evidence import Evidence
 
@@ -29,26 +32,55 @@ def add_leader(evidence: Evidence, settings: Sequence[Setting], options: Options
 
 
 def _contenders(setting: Setting, order: list[int], options: Options) -> list[dict[str, Any]]:
-    """Two-sided tests, because the data chose the leader, with Holm's correction."""
-    values = direction(options.selector) * setting.values(options.selector)
-    rows = []
-    for other in order[1:]:
-        lead = values[:, order[0]] - values[:, other]
-        error = corrected_error(lead, options.validation_ratio)
-        rows.append(
-            {
-                "setting": setting.name,
-                "leader": setting.candidates[order[0]],
-                "candidate": setting.candidates[other],
-                "lead": lead.mean(),
-                "standard_error": error,
-                "p": min(1.0, 2 * p_greater(lead.mean(), error, len(lead) - 1)),
-            }
-        )
-    adjusted = holm([row["p"] for row in rows])
-    return [
-        row | {"holm_p": p, "told_apart": p < 0.05} for row, p in zip(rows, adjusted, strict=True)
+    """Where overconfidence can raise the selector, the lead must also hold without it."""
+    key, others = options.selector, order[1:]
+    rules = Rules(
+        key,
+        validation_ratio=options.validation_ratio,
+        seed=options.seed,
+        thresholds=options.thresholds,
+    )
+    leader = setting.contender(order[0])
+    keys = list(dict.fromkeys([key, STAND_INS.get(key, key)]))
+    leads, adjusted = [], np.zeros(len(others))
+    for at, other in enumerate(others):
+        duel = Duel(leader, setting.contender(other), setting.splits, rules)
+        found = [duel.lead(own) for own in (keys if len(setting.splits) == 1 else keys[:1])]
+        if not all(found):
+            raise ArtifactError(f"Predictions of {setting.name!r} went missing. Run it again.")
+        leads.append(found[0])
+        if len(setting.splits) == 1:
+            adjusted[at] = max(_on_one_split(own, len(order)) for own in found if own)
+    for own in keys if len(setting.splits) > 1 else ():
+        values = by_split(direction(own) * setting.values(own), setting.splits)
+        rng = options.rng("contenders", setting.name)
+        p = behind_the_leader(values, options.validation_ratio, rng)
+        adjusted = np.maximum(adjusted, p[others])
+    rows = [
+        {
+            "setting": setting.name,
+            "leader": leader.name,
+            "candidate": setting.candidates[other],
+            "lead": lead.gain,
+            "standard_error": lead.error,
+            "p": min(1.0, 2 * lead.p_beyond()),
+        }
+        for other, lead in zip(others, filter(None, leads), strict=True)
     ]
+    plain = np.array([row["p"] for row in rows])
+    # The data chose the leader, so every pair of candidates was in effect looked at.
+    by_holm = holm([*plain, *[1.0] * math.comb(len(others), 2)])[: len(rows)]
+    return [
+        row | {"holm_p": holm_p, "adjusted_p": p, "told_apart": p < 0.05}
+        for row, holm_p, p in zip(rows, by_holm, np.maximum(adjusted, plain), strict=True)
+    ]
+
+
+def _on_one_split(lead: Lead, candidates: int) -> float:
+    bonferroni = min(1.0, candidates * (candidates - 1) * lead.p_beyond())
+    if lead.gain <= 0 or lead.error == 0 or lead.freedom < 1:
+        return bonferroni
+    return min(bonferroni, range_p(lead.gain / lead.error, candidates, lead.freedom))
 
 
 def _leader(setting: Setting, leader: int, options: Options) -> dict[str, Any]:
@@ -68,7 +100,7 @@ def _leader(setting: Setting, leader: int, options: Options) -> dict[str, Any]:
         "setting": setting.name,
         "leader": setting.candidates[leader],
         "miscalibration": miscalibration(
-            checks, overlap_factor(len(checks), options.validation_ratio)
+            checks, overlap_factor(len(setting.splits), options.validation_ratio)
         ),
         "wins_on_kappa_against": None if rival is None else setting.candidates[rival],
     }

@@ -3,6 +3,7 @@
 from ._bootstrap import bootstrap_interval, mean_interval
 from ._concordance import concordance, midranks, rank_agreement, tie_correction, why_no_concordance
 from ._friedman import critical_difference, friedman
+from ._leader import behind_the_leader, range_p
 from ._paired import (
     VALIDATION_RATIO,
     cliffs_delta,
@@ -16,6 +17,7 @@ from ._paired import (
 
 __all__ = [
     "VALIDATION_RATIO",
+    "behind_the_leader",
     "bootstrap_interval",
     "cliffs_delta",
     "concordance",
@@ -27,6 +29,7 @@ __all__ = [
     "midranks",
     "overlap_factor",
     "p_greater",
+    "range_p",
     "rank_agreement",
     "rank_biserial",
     "tie_correction",

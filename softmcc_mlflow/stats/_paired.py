@@ -29,11 +29,11 @@ def corrected_error(differences: Floats, validation_ratio: float) -> float:
     return math.sqrt(overlap_factor(len(differences), validation_ratio) * differences.var(ddof=1))
 
 
-def p_greater(gain: float, error: float, freedom: int) -> float:
+def p_greater(gain: float, error: float, freedom: float) -> float:
     """One-sided t-test. With no spread at all, what is left is a sign test."""
     if error > 1e-12 * abs(gain) and freedom >= 1:
         return float(stats.t.sf(gain / error, freedom))
-    return 0.5 ** (freedom + 1) if gain > 0 else 1.0
+    return float(0.5 ** (freedom + 1)) if gain > 0 else 1.0
 
 
 def wilcoxon_p(differences: Floats) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from .. import tracking
 from .._errors import InputError, check_count, warn
-from ..metrics import Floats, Labels, Rows, read_labels, read_sample
+from ..metrics import Floats, Labels, Rows, read_groups, read_labels, read_sample
 from ..tracking import fmt
 from ._candidates import Wrapping
 from ._features import as_frame, encoder, suspicions
@@ -54,6 +54,8 @@ class Problem:
     splits: list[Split] = field(compare=False)
     # Only when the user gave groups: then the calibration folds keep them apart too.
     groups: Rows | None = field(compare=False)
+    # Those groups, joined with rows that are equal. The paper's own study does not record them.
+    dependent: Rows | None = field(compare=False)
     identity: uuid.UUID = field(default_factory=uuid.uuid4)
 
     @classmethod
@@ -82,7 +84,13 @@ class Problem:
         splits = make_splits(labels.mask, numbers, repeats, seed)
         for suspicion in () if as_in_paper else suspicions(features, labels.mask):
             warn(suspicion)
-        return cls(features, labels, splits, None if groups is None else numbers)
+        return cls(
+            features,
+            labels,
+            splits,
+            None if groups is None else numbers,
+            None if as_in_paper else numbers,
+        )
 
     def encode(self, repeat: int) -> Encoded:
         split = self.splits[repeat]
@@ -126,4 +134,6 @@ class Problem:
 
     def _predictions(self, rows: Rows, p: Any) -> tracking.Predictions:
         sample, labels = read_sample(self.labels.mask[rows], p), self.labels
+        if self.dependent is not None:
+            sample = replace(sample, groups=read_groups(self.dependent[rows], len(rows)))
         return tracking.Predictions(sample, rows.astype("int64"), labels.positive, labels.negative)

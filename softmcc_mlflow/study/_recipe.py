@@ -18,19 +18,19 @@ from ..tracking import fmt
 from ._problem import Problem
 
 
-def data_hashes(problem: Problem) -> list[str]:
-    """One for each repeat."""
-    frame = problem.features
+def _table(problem: Problem) -> tuple[Any, ...]:
+    frame, labels = problem.features, problem.labels
     rows = pd.util.hash_pandas_object(frame, index=False).to_numpy()
-    labels = problem.labels
     whole = joblib.hash((rows, labels.mask, problem.groups), "sha1")
     described = [(str(name), kind.kind) for name, kind in frame.dtypes.items()]
-    return [
-        fmt.short_hash(
-            whole, described, labels.positive, labels.negative, joblib.hash(split._asdict(), "sha1")
-        )
-        for split in problem.splits
-    ]
+    return whole, described, labels.positive, labels.negative
+
+
+def data_hashes(problem: Problem) -> tuple[str, list[str]]:
+    """One for the table, and one for each repeat's split of it."""
+    table = _table(problem)
+    splits = (joblib.hash(split._asdict(), "sha1") for split in problem.splits)
+    return fmt.short_hash(*table), [fmt.short_hash(*table, split) for split in splits]
 
 
 def candidate_hash(estimator: Any) -> str:

@@ -54,17 +54,20 @@ def run_cells(
     """Bring every cell up to date, and return the error of each candidate that failed."""
     how = dataclasses.astuple(job.wrapping), job.thresholds, job.family
     by_candidate = {name: candidate_hash(own) for name, own in candidates.items()}
+    table, by_repeat = data_hashes(problem)
     recipes = {
         (name, repeat): fmt.short_hash(data, own, how)
-        for repeat, data in enumerate(data_hashes(problem))
+        for repeat, data in enumerate(by_repeat)
         for name, own in by_candidate.items()
     }
+    designs = {name: fmt.short_hash(table, own, how) for name, own in by_candidate.items()}
     order = {name: place for place, name in enumerate(candidates)}
+    kept = {name: {fmt.ORDER: str(order[name]), fmt.DESIGN: designs[name]} for name in candidates}
     failures: dict[str, str] = {}
     notes: dict[str, None] = {}
     with tracking.connect("log the runs") as client:
         experiment_id = tracking.experiment_id(client, experiment, create=True)
-        done = _already_done(client, experiment_id, job, recipes, order)
+        done = _already_done(client, experiment_id, job, problem, recipes, kept)
         tasks = [
             Task(name, repeat, candidates[name], job.wrapping, job.keeps_model(repeat))
             for name, repeat in recipes
@@ -83,7 +86,7 @@ def run_cells(
                 identity = tracking.Identity(
                     result.name, result.repeat, job.setting, job.family, order[result.name]
                 )
-                recipe = recipes[result.name, result.repeat]
+                recipe = kept[result.name] | {fmt.RECIPE: recipes[result.name, result.repeat]}
                 if error := _log(client, experiment_id, job, identity, recipe, result):
                     failures.setdefault(result.name, f"on repeat {result.repeat}, {error}")
                 notes |= {f"Candidate {result.name!r} gave a {w}": None for w in result.warnings}
@@ -117,12 +120,16 @@ def _already_done(
     client: MlflowClient,
     experiment_id: str,
     job: Job,
+    problem: Problem,
     recipes: Mapping[tuple[str, int], str],
-    order: Mapping[str, int],
+    kept: Mapping[str, Mapping[str, str]],
 ) -> set[tuple[str, int]]:
-    """The cells whose newest run is whole and was made from the same data and candidate."""
+    """The cells whose newest run is whole and was made from the same data and candidate.
+
+    Their tags in ``kept`` are brought up to date.
+    """
     done = set()
-    for cell in tracking.find_runs(client, experiment_id, tracking.Query()).runs:
+    for cell in tracking.find_runs(client, experiment_id, tracking.Query(as_logged=True)).runs:
         key, tags = (cell.candidate, cell.repeat), cell.run.data.tags
         if (
             cell.setting != job.setting
@@ -130,11 +137,15 @@ def _already_done(
             or tags.get(fmt.RECIPE) != recipes[key]
         ):
             continue
-        has_model = bool(cell.receipt and cell.receipt.model)
-        if "test_mcc" in cell.metrics and (has_model or not job.keeps_model(cell.repeat)):
+        model_id = cell.receipt.model if cell.receipt else None
+        if job.keeps_model(cell.repeat) and not (model_id and models.is_ready(client, model_id)):
+            continue
+        if cell.statement is None and problem.groups is not None:
+            continue  # it does not say which of its rows belong together
+        if "test_mcc" in cell.metrics:
             done.add(key)
-            if tags.get(fmt.ORDER) != str(order[cell.candidate]):
-                client.set_tag(cell.run_id, fmt.ORDER, str(order[cell.candidate]))
+            if changed := {k: v for k, v in kept[cell.candidate].items() if tags.get(k) != v}:
+                tracking.log_batch(client, cell.run_id, tags=changed)
     return done
 
 
@@ -143,11 +154,11 @@ def _log(
     experiment_id: str,
     job: Job,
     identity: tracking.Identity,
-    recipe: str,
+    recipe: Mapping[str, str],
     result: Done,
 ) -> str:
     """Write one cell's run, and return the candidate's error if it has one."""
-    tags, error = identity.tags() | {fmt.RECIPE: recipe}, result.error
+    tags, error = identity.tags() | dict(recipe), result.error
     if result.fitted is not None:
         try:
             with tracking.new_run(client, experiment_id, result.name, tags) as run:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import InputError, unknown
-from ..metrics import PROBABILITY_ROUNDING, Floats, Sample, read_sample
+from ..metrics import PROBABILITY_ROUNDING, Floats, Sample, read_groups, read_sample
 from ._labels import LabelColumn, read_label_column
 from ._reader import UNNAMED, read_table
 from ._table import Dialect, Table
@@ -60,12 +60,15 @@ def read_cells(
     pos_label: str | None,
     setting: str,
     dialect: Dialect,
+    group: str | None = None,
 ) -> tuple[LabelColumn, list[FileCell]]:
     """A long table (it has a candidate column) or a wide one, checked from end to end."""
     table = read_table(source, [label], dialect)
     label = table.column(label)
     labels = read_label_column(table, label, pos_label, rarer=False)
     role = {name: table.find(name) for name in _ROLES}
+    role["group"] = None if group is None else table.column(group)
+    groups = table.texts(role["group"]) if role["group"] else None
     columns = _probability_columns(table, label, probabilities, role)
     p = {column: probability_column(table, column) for column in columns}
     w = weight_column(table, role["weight"]) if role["weight"] else None
@@ -94,6 +97,8 @@ def read_cells(
                         f"{table.name}, row {table.rows[rows[0]]}: {candidate or column!r} has "
                         f"{len(rows)} row(s) in {where}, which cannot be scored: {error}"
                     ) from None
+                if groups is not None:
+                    sample = replace(sample, groups=read_groups(groups[rows], len(rows)))
                 own_ids = None if ids is None else ids[rows]
                 cells.append(
                     FileCell(name, family, candidate or column, repeat, partition, sample, own_ids)

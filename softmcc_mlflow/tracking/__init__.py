@@ -2,13 +2,15 @@
 
 from . import _format as fmt
 from ._artifacts import ArtifactError, download, load_predictions, repository
+from ._candidate import CandidateRun
 from ._grid import Grid, grids, logged_thresholds
 from ._identity import Identity, check_name
 from ._import import import_cells
 from ._links import is_served, run_route, ui_link, view_links
 from ._log import log_predictions
 from ._predictions import Predictions
-from ._read import ROUTINE, CandidateRun, Query, as_candidate, describe_left_out, find_runs
+from ._read import ROUTINE, Query, as_candidate, describe_left_out, find_runs
+from ._recipes import unlike_repeats
 from ._runs import all_runs, current_test, end_run, is_complete, log_batch, new_run, role_tags
 from ._store import (
     StoreError,
@@ -16,10 +18,14 @@ from ._store import (
     environment,
     experiment_id,
     explain,
+    failures,
     is_absent,
+    is_reachable,
     redact,
+    registry_name,
     store_name,
 )
+from ._values import own_values
 from ._write import Evaluation, prepare, write, write_to_new_run
 
 __all__ = [
@@ -43,25 +49,30 @@ __all__ = [
     "environment",
     "experiment_id",
     "explain",
+    "failures",
     "find_runs",
     "fmt",
     "grids",
     "import_cells",
     "is_absent",
     "is_complete",
+    "is_reachable",
     "is_served",
     "load_predictions",
     "log_batch",
     "log_predictions",
     "logged_thresholds",
     "new_run",
+    "own_values",
     "prepare",
     "redact",
+    "registry_name",
     "repository",
     "role_tags",
     "run_route",
     "store_name",
     "ui_link",
+    "unlike_repeats",
     "view_links",
     "write",
     "write_to_new_run",

@@ -69,7 +69,9 @@ def download(run: Run, partition: fmt.Partition) -> Predictions:
             raise ArtifactError(
                 f"{where} is corrupt ({error}). Log it again with overwrite=True."
             ) from None
-    if receipt and predictions.digest != receipt.digest:
+    statement = fmt.Statement.from_tags(run.data.tags, partition)
+    regrouped = statement is not None and statement.groups != predictions.groups_hash
+    if receipt and (predictions.digest != receipt.digest or regrouped):
         raise ArtifactError(
             f"{where} is corrupt: its rows are not those that were scored. "
             "Log it again with overwrite=True."
@@ -83,8 +85,8 @@ def load_predictions(run_id: str, partition: fmt.Partition = "validation") -> pd
     Returns
     -------
     DataFrame
-        ``label`` (1 for the positive class, else 0), ``probability``, and ``weight`` and
-        ``row_id`` where they were given.
+        ``label`` (1 for the positive class, else 0), ``probability``, and ``weight``,
+        ``row_id`` and ``group`` (numbered by first appearance) where they were given.
     """
     partition = fmt.partition_name(partition)
     with connect(f"read run {run_id}") as client:

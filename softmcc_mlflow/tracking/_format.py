@@ -6,7 +6,7 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from .._errors import InputError, unknown
@@ -28,6 +28,8 @@ ROLE = "softmcc.role"
 TRIAL = "softmcc.trial"
 # What `compare` fitted, so that a resumed job knows which cells are done.
 RECIPE = "softmcc.recipe"
+# The same without the split: equal on all the repeats that one call of `compare` would make.
+DESIGN = "softmcc.design"
 ERROR = "softmcc.error"
 # In a logged model's metadata, when it was fitted on other labels than the user's own.
 POSITIVE_CLASS = "softmcc_positive_class"
@@ -48,6 +50,10 @@ def artifact_path(partition: Partition) -> str:
 
 def receipt_tag(partition: Partition) -> str:
     return f"softmcc.{partition}"
+
+
+def statement_tag(partition: Partition) -> str:
+    return f"softmcc.values.{partition}"
 
 
 def check_version(tags: Mapping[str, str], what: str) -> None:
@@ -88,3 +94,33 @@ class Receipt:
             return cls(**json.loads(tags[receipt_tag(partition)]))
         except (KeyError, TypeError, ValueError):
             return None
+
+
+@dataclass(frozen=True)
+class Statement:
+    """An evaluation's values, in a tag. As metrics, anyone's later step would hide them."""
+
+    # Names the evaluation, so that a tag left behind by an overwrite is not believed.
+    of: str
+    metrics: dict[str, float]
+    # For the validation partition: a hash of the rows in any order, what each class is worth in
+    # independent rows, and a hash of the groups.
+    rows: str | None = None
+    sizes: list[float] = field(default_factory=list)
+    groups: str | None = None
+
+    def to_tag(self) -> str:
+        return json.dumps(dataclasses.asdict(self))
+
+    @staticmethod
+    def naming(receipt: Receipt, tags: Mapping[str, str]) -> str:
+        return short_hash(receipt.digest, receipt.follows, tags.get(THRESHOLDS))
+
+    @classmethod
+    def from_tags(cls, tags: Mapping[str, str], partition: Partition) -> Statement | None:
+        receipt = Receipt.from_tags(tags, partition)
+        try:
+            found = cls(**json.loads(tags[statement_tag(partition)]))
+        except (KeyError, TypeError, ValueError):
+            return None
+        return found if receipt and found.of == cls.naming(receipt, tags) else None

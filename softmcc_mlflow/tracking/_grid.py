@@ -11,8 +11,9 @@ import numpy as np
 from .._errors import InputError, listing
 from ..metrics import Floats, Thresholds, threshold_mode
 from . import _format as fmt
+from ._candidate import CandidateRun
 from ._identity import whole_number
-from ._read import CandidateRun, Found, describe_left_out
+from ._read import Found, describe_left_out
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ class Grid:
         """All of a candidate's runs by repeat, shared with the others or not."""
         runs = (run for (name, _), run in self.cells.items() if name == candidate)
         return sorted(runs, key=lambda run: run.repeat)
+
+    def shared_runs(self, candidate: str) -> list[CandidateRun]:
+        return [self.cells[candidate, repeat] for repeat in self.repeats]
 
     def values(self, metric: str) -> Floats:
         """Repeats × candidates; NaN where a run lacks the metric."""

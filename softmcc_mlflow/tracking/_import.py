@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from ..metrics import Thresholds
 from ..tables import FileCell, LabelColumn
 from . import _format as fmt
+from ._candidate import CandidateRun
 from ._identity import Identity
 from ._predictions import Predictions
-from ._read import CandidateRun, Query, find_runs
+from ._read import Query, find_runs
 from ._runs import current_test, new_run
 from ._store import connect, experiment_id
 from ._write import Evaluation, write_to_new_run
@@ -30,7 +31,7 @@ def import_cells(
     counts = Counter(added=0, replaced=0, unchanged=0)
     with connect("import the predictions") as client:
         home = experiment_id(client, experiment, create=True)
-        found = find_runs(client, home, Query()).runs
+        found = find_runs(client, home, Query(as_logged=True)).runs
         held = {(old.setting, old.candidate, old.repeat): old for old in found}
         for key, evaluations in by_run.items():
             if key in held and all(_holds(held[key], own) for own in evaluations):
@@ -45,10 +46,12 @@ def import_cells(
 
 def _holds(old: CandidateRun, evaluation: Evaluation) -> bool:
     receipt = old.receipt if evaluation.partition == "validation" else current_test(old.run)
+    statement = fmt.Statement.from_tags(old.run.data.tags, evaluation.partition)
     return (
         receipt is not None
         and receipt.stored
         and receipt.digest == evaluation.predictions.digest
+        and (statement and statement.groups) == evaluation.predictions.groups_hash
         and old.thresholds == evaluation.thresholds
         and evaluation.identity.family in (None, old.run.data.tags.get(fmt.FAMILY))
     )

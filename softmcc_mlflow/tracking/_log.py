@@ -32,6 +32,7 @@ def log_predictions(
     store_predictions: bool = True,
     overwrite: bool = False,
     model_id: str | None = None,
+    groups: Any = None,
 ) -> Scores:
     """Score predictions and store them in a run, which makes that run a candidate.
 
@@ -61,6 +62,9 @@ def log_predictions(
         Replace a different evaluation of the same partition instead of refusing.
     model_id : str, optional
         The logged model behind the predictions, if the run did not log it itself.
+    groups : array-like of shape (n,), optional
+        Rows of one group, such as a customer's, are not taken for independent evidence. Only
+        which rows belong together is stored, not the ids.
 
     Returns
     -------
@@ -68,7 +72,7 @@ def log_predictions(
         By the keys that were logged.
     """
     evaluation = Evaluation(
-        Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id),
+        Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id, groups),
         Identity(candidate, repeat, setting, family, order),
         partition,
         thresholds,

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from ..metrics import Sample, as_array, read_labels, sample_for
+from ..metrics import Sample, as_array, extent_of, read_labels, sample_for
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,10 @@ class Predictions:
         pos_label: Any = None,
         sample_weight: Any = None,
         row_id: Any = None,
+        groups: Any = None,
     ) -> Predictions:
         labels = read_labels(y_true, pos_label)
-        sample = sample_for(labels, y_prob, sample_weight)
+        sample = sample_for(labels, y_prob, sample_weight, groups)
         ids = None if row_id is None else _read_row_ids(row_id, len(sample.y))
         return cls(sample, ids, labels.positive, labels.negative)
 
@@ -55,10 +56,26 @@ class Predictions:
 
     @cached_property
     def digest(self) -> str:
-        """SHA-256 over the fingerprint and the probabilities: all that the file holds."""
+        """SHA-256 over the fingerprint and the probabilities."""
         digest = hashlib.sha256(self.fingerprint.encode())
         digest.update(np.ascontiguousarray(self.sample.p, dtype="<f8").data)
         return digest.hexdigest()
+
+    @property
+    def rows_hash(self) -> str:
+        """Of the labels alone; with row ids, of the labelled rows in the order of their ids."""
+        if self.row_id is None:
+            return next(iter(extent_of(self.sample).marks))
+        order = self.row_id.argsort(kind="stable")
+        unweighted = Sample(self.sample.y[order], self.sample.p)
+        return Predictions(unweighted, self.row_id[order]).fingerprint[:24]
+
+    @property
+    def groups_hash(self) -> str | None:
+        groups = self.sample.groups
+        return (
+            None if groups is None else hashlib.sha256(groups.astype("<i8").data).hexdigest()[:24]
+        )
 
     def _columns(self) -> dict[str, NDArray[Any]]:
         columns: dict[str, NDArray[Any] | None] = {
@@ -66,6 +83,7 @@ class Predictions:
             "probability": self.sample.p,
             "weight": self.sample.w,
             "row_id": self.row_id,
+            "group": self.sample.groups,
         }
         return {name: values for name, values in columns.items() if values is not None}
 
@@ -81,7 +99,7 @@ class Predictions:
             table = file.read(use_threads=False)
         found = {name: table[name].to_numpy() for name in table.column_names}
         return cls.check(
-            found["label"], found["probability"], 1, found.get("weight"), found.get("row_id")
+            found["label"], found["probability"], 1, *map(found.get, ("weight", "row_id", "group"))
         )
 
 

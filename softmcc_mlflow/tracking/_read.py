@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from .._errors import InputError, check_count, listing, unknown
 from . import _format as fmt
+from ._candidate import CandidateRun
 from ._identity import whole_number
-from ._runs import all_runs, current_test, is_complete
+from ._recipes import settle
+from ._runs import all_runs, is_complete
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -19,46 +20,6 @@ if TYPE_CHECKING:
 
 # Runs are left out for these reasons in the ordinary course of things.
 ROUTINE = ("superseded", "deleted", "pruned", "not evaluated")
-
-
-@dataclass(frozen=True)
-class CandidateRun:
-    """One candidate on one repeat of one setting."""
-
-    run: Run
-    setting: str
-    candidate: str
-    repeat: int
-
-    @property
-    def run_id(self) -> str:
-        return str(self.run.info.run_id)
-
-    @property
-    def fingerprint(self) -> str:
-        return str(self.run.data.tags[fmt.FINGERPRINT])
-
-    @property
-    def thresholds(self) -> str:
-        return str(self.run.data.tags.get(fmt.THRESHOLDS, "exact"))
-
-    @cached_property
-    def receipt(self) -> fmt.Receipt | None:
-        return fmt.Receipt.from_tags(self.run.data.tags, "validation")
-
-    @cached_property
-    def metrics(self) -> dict[str, float]:
-        """The run's metrics, less any that an overwritten evaluation left behind."""
-        undefined = self.receipt.undefined if self.receipt else []
-        stale = fmt.receipt_tag("test") in self.run.data.tags and not current_test(self.run)
-        return {
-            key: value
-            for key, value in self.run.data.metrics.items()
-            if key not in undefined and not (stale and key.startswith("test_"))
-        }
-
-    def __str__(self) -> str:
-        return f"{self.run_id} ({self.candidate!r}, repeat {self.repeat})"
 
 
 @dataclass(frozen=True)
@@ -71,15 +32,18 @@ class Query:
     filter_string: str = ""
     candidate_from: str | None = None
     repeat_from: str | None = None
+    # For writers: the newest run of each cell by its logged name, whatever its parameters.
+    as_logged: bool = False
 
 
 @dataclass(frozen=True)
 class Found:
-    """The newest complete run of each cell, oldest cell first."""
+    """The newest complete run of each cell, and words on runs that only share a name with them."""
 
     runs: list[CandidateRun]
     left_out: dict[str, int]
     first_started: dict[tuple[str, str], int]
+    warnings: list[str]
 
 
 def as_candidate(run: Run, query: Query | None = None) -> CandidateRun:
@@ -150,25 +114,48 @@ def find_runs(client: MlflowClient, experiment_id: str, query: Query) -> Found:
     }
     settings = _names(query.setting)
     left_out: Counter[str] = Counter()
-    cells: dict[tuple[str, str, int], CandidateRun] = {}
-    first_started: dict[tuple[str, str], int] = {}
+    complete = []
     for run in runs:
         if settings and run.data.tags.get(fmt.SETTING, fmt.DEFAULT_SETTING) not in settings:
             continue
         if reason := _unfit(run, open_trials):
             left_out[reason] += 1
-            continue
-        cell = as_candidate(run, query)
-        key = (cell.setting, cell.candidate, cell.repeat)
-        first_started.setdefault(key[:2], run.info.start_time)
-        if key in cells:
-            left_out["superseded"] += 1
-        cells[key] = cell
+        else:
+            complete.append(as_candidate(run, query))
     known = dict.fromkeys(r.data.tags[fmt.SETTING] for r in runs if fmt.SETTING in r.data.tags)
     for setting in settings or ():
         if setting not in known:
             raise unknown("setting", setting, known)
-    return Found(_narrow(list(cells.values()), query), dict(left_out), first_started)
+    return _newest(_of_repeats(complete, query), query, left_out)
+
+
+def _newest(complete: list[CandidateRun], query: Query, left_out: Counter[str]) -> Found:
+    namesakes = defaultdict(list)
+    for cell in complete:
+        namesakes[cell.setting, cell.candidate].append(cell)
+    wanted = _names(query.candidates)
+    runs, warnings = [], []
+    first_started: dict[tuple[str, str], int] = {}
+    known: dict[str, None] = {}
+    for own in namesakes.values():
+        kept, warning = (own, None) if query.as_logged else settle(own, query.candidate_from)
+        known |= dict.fromkeys([own[0].candidate, *(cell.candidate for cell in kept)])
+        newest = {(cell.candidate, cell.repeat): cell for cell in kept}
+        if len(own) > len(newest):
+            left_out["superseded"] += len(own) - len(newest)
+        for cell in own + kept:
+            first_started.setdefault((cell.setting, cell.candidate), cell.run.info.start_time)
+        chosen = [
+            cell
+            for cell in newest.values()
+            if wanted is None or cell.candidate in wanted or cell.logged_as in wanted
+        ]
+        runs += chosen
+        warnings += [warning] if warning and chosen else []
+    for name in wanted or () if known else ():
+        if name not in known:
+            raise unknown("candidate", name, known)
+    return Found(runs, dict(left_out), first_started, warnings)
 
 
 def _names(value: object) -> list[str] | None:
@@ -178,14 +165,7 @@ def _names(value: object) -> list[str] | None:
     return [str(name) for name in (value if many else [value])]  # type: ignore[attr-defined]
 
 
-def _narrow(runs: list[CandidateRun], query: Query) -> list[CandidateRun]:
-    if runs and (names := _names(query.candidates)) is not None:
-        known = dict.fromkeys(run.candidate for run in runs)
-        for name in names:
-            if name not in known:
-                raise unknown("candidate", name, known)
-        wanted = set(names)
-        runs = [run for run in runs if run.candidate in wanted]
+def _of_repeats(runs: list[CandidateRun], query: Query) -> list[CandidateRun]:
     if runs and query.repeat is not None:
         given = query.repeat if isinstance(query.repeat, Iterable) else [query.repeat]
         repeats, held = {check_count("repeat", r, 0) for r in given}, {r.repeat for r in runs}

@@ -97,7 +97,7 @@ def is_complete(run: Run) -> bool:
     return (
         fmt.FORMAT in tags
         and fmt.FINGERPRINT in tags
-        and all(math.isfinite(metrics.get(key, math.nan)) for key in SELECTORS)
+        and all(key in metrics for key in SELECTORS)
         and "mcc_best_threshold" in metrics
     )
 

@@ -36,23 +36,49 @@ def store_name() -> str:
     return redact(mlflow.get_tracking_uri())
 
 
+def registry_name() -> str:
+    import mlflow
+
+    return redact(mlflow.get_registry_uri())
+
+
 @contextmanager
-def connect(doing: str, *, probe: bool = True) -> Iterator[MlflowClient]:
+def connect(
+    doing: str, *, probe: bool = True, registry_only: bool = False
+) -> Iterator[MlflowClient]:
     """A client for MLflow's current tracking URI. ``doing`` completes "Could not ...".
 
-    In the middle of a job, ``probe=False`` lets MLflow's retries ride out a restart.
+    In the middle of a job, ``probe=False`` lets MLflow's retries ride out a restart. With
+    ``registry_only``, a separate tracking server need not be up.
     """
     import mlflow
+
+    uri = mlflow.get_registry_uri() if registry_only else mlflow.get_tracking_uri()
+    try:
+        if probe:
+            _probe(uri)
+        yield mlflow.MlflowClient()
+    except failures() as error:
+        # The original error is dropped because its text may hold the URI's password.
+        raise StoreError(f"Could not {doing} at {redact(uri)}: {explain(error)}") from None
+
+
+def failures() -> tuple[type[Exception], ...]:
+    """What MLflow raises when a store fails."""
     from mlflow.exceptions import MlflowException
     from sqlalchemy.exc import SQLAlchemyError
 
+    return MlflowException, SQLAlchemyError, OSError
+
+
+def is_reachable() -> bool:
+    import mlflow
+
     try:
-        if probe:
-            _probe(mlflow.get_tracking_uri())
-        yield mlflow.MlflowClient()
-    except (MlflowException, SQLAlchemyError, OSError) as error:
-        # The original error is dropped because its text may hold the URI's password.
-        raise StoreError(f"Could not {doing} at {store_name()}: {explain(error)}") from None
+        _probe(mlflow.get_tracking_uri())
+    except failures():
+        return False
+    return True
 
 
 def explain(error: Exception) -> str:

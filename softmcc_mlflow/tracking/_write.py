@@ -6,20 +6,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from .._errors import InputError
-from ..metrics import OPTIONAL_KEYS, Scores, Thresholds, mcc_at, score_sample, threshold_mode
+from .._errors import InputError, listing, warn
+from ..metrics import (
+    OPTIONAL_KEYS,
+    Scores,
+    Thresholds,
+    extent_of,
+    mcc_at,
+    score_sample,
+    threshold_mode,
+)
 from . import _format as fmt
 from ._artifacts import is_uploaded, repository, upload
 from ._identity import Identity
 from ._predictions import Predictions
 from ._runs import current_test, is_complete, log_batch, validation_key
+from ._values import TEST_KEYS, foreign_keys, own_values
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
-
-# Scores that tune a threshold on the rows they judge have no place among test figures.
-_TEST_KEYS = ("softmcc", "auprc", "auroc", "brier", "mcc_05")
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,14 @@ class Entry:
         run, run_id, partition = self.run, self.run.info.run_id, self.evaluation.partition
         model_id = self.evaluation.model_id
         new = {k: v for k, v in (extra or {}).items() if run.data.metrics.get(k) != v}
+        if hidden := foreign_keys(run, self.metrics):
+            warn(
+                f"Run {run_id} has its own {listing(hidden)} at a later step, which MLflow's runs "
+                "table and filters go on showing. Rankings and promotions use this evaluation's. "
+                "To avoid the clash, log yours under another name, such as train_auroc."
+            )
         if self.already_there:
+            new |= {k: v for k, v in self.metrics.items() if k not in run.data.metrics}
             if self.evaluation.store_predictions and not is_uploaded(run, partition):
                 upload(run, partition, self.evaluation.predictions)
             tags = {k: v for k, v in self.tags.items() if run.data.tags.get(k) != v}
@@ -130,6 +143,9 @@ def prepare(run: Run, evaluation: Evaluation) -> Entry:
     changed = [tag for tag, value in tags.items() if run.data.tags.get(tag, value) != value]
     if old is None or old.digest != receipt.digest:
         changed.insert(0, "the predictions")
+    stated = fmt.Statement.from_tags(run.data.tags, partition)
+    if (stated.groups if stated else None) != rows.groups_hash:
+        changed.append("the groups")
     if occupied and changed and not evaluation.overwrite:
         raise InputError(
             f"Run {run_id} already holds a different {partition} evaluation (changed: "
@@ -142,6 +158,14 @@ def prepare(run: Run, evaluation: Evaluation) -> Entry:
             old, stored=old.stored or receipt.stored, model=old.model or receipt.model
         )
     tags |= {fmt.receipt_tag(partition): receipt.to_tag(), fmt.FORMAT: str(fmt.VERSION)}
+    statement = fmt.Statement(
+        fmt.Statement.naming(receipt, run.data.tags | tags), metrics, groups=rows.groups_hash
+    )
+    if partition == "validation":
+        extent = extent_of(rows.sample)
+        sizes = [extent.positives, extent.negatives]
+        statement = replace(statement, rows=rows.rows_hash, sizes=sizes)
+    tags[fmt.statement_tag(partition)] = statement.to_tag()
     return Entry(run, evaluation, scores, metrics, tags, same, occupied and not same)
 
 
@@ -166,8 +190,8 @@ def _test_scores(run: Run, evaluation: Evaluation, tags: Mapping[str, str]) -> S
             f"{rows.positive!r}. Pass the same pos_label for both partitions."
         )
     scores = score_sample(rows.sample, "exact")
-    at_threshold = mcc_at(rows.sample, run.data.metrics["mcc_best_threshold"])
-    return Scores({"test_mcc": at_threshold} | {f"test_{key}": scores[key] for key in _TEST_KEYS})
+    at_threshold = mcc_at(rows.sample, own_values(run, "validation")["mcc_best_threshold"])
+    return Scores({"test_mcc": at_threshold} | {f"test_{key}": scores[key] for key in TEST_KEYS})
 
 
 def write(client: MlflowClient, run_id: str, evaluation: Evaluation) -> Scores:

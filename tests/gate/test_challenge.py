@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -46,7 +48,9 @@ def test_repeats_get_the_corrected_test_and_pay_for_every_challenger():
         [sm.soft_mcc(y, b) - sm.soft_mcc(y, a) for y, a, b in zip(ys, old, new, strict=True)]
     )
     p = stats.t.sf(d.mean() / np.sqrt((1 / 8 + 0.25) * d.var(ddof=1)), 7)
-    verdict = sm.challenge(ys, old, {"new": new, "same": old, "again": old}, validation_ratio=0.25)
+    verdict = sm.challenge(
+        ys, old, {"new": new, "same": old, "again": old}, validation_ratio=0.25, guard=False
+    )
     assert (verdict.test, verdict.repeats) == ("corrected resampled t-test", 8)
     assert verdict.p_value == pytest.approx(3 * 2 * p)
 
@@ -66,14 +70,17 @@ def test_two_positives_prove_nothing_however_well_they_are_ranked():
 def test_two_lucky_flags_at_one_half_are_no_evidence():
     y, silent = np.arange(2000) < 25, np.full(2000, 0.01)
     lucky = np.where(np.arange(2000) < 2, 0.6, silent)
-    assert sm.challenge(y, silent, {"lucky": lucky}, selector="mcc_05").p_value > 0.05
+    assert sm.challenge(y, silent, {"lucky": lucky}, selector="mcc_05", guard=False).p_value > 0.05
 
 
-def test_the_policies_ask_for_a_test_a_margin_or_any_lead():
-    lead = sm.soft_mcc(Y, NEW) - sm.soft_mcc(Y, OLD)
+@pytest.mark.parametrize("guard", [True, False])
+def test_the_policies_ask_for_a_test_a_margin_or_any_lead(guard):
+    new, old = (dict(own) | own.diagnostics for own in (sm.score(Y, NEW), sm.score(Y, OLD)))
+    key = "softmcc_recalibrated" if guard else "softmcc"
+    lead = new[key] - old[key]
 
     def winner(new=NEW, **rules):
-        return sm.challenge(Y, OLD, {"new": new}, **rules).winner
+        return sm.challenge(Y, OLD, {"new": new}, guard=guard, **rules).winner
 
     assert [winner(), winner(policy="best")] == [None, "new"]
     assert [winner(policy="margin", margin=lead * k) for k in (0.9, 1.1)] == ["new", None]
@@ -83,10 +90,11 @@ def test_the_policies_ask_for_a_test_a_margin_or_any_lead():
 def test_floors_pass_over_the_best_challenger_if_need_be():
     sharp = (STRONG > 0.3) * 1.0
     challengers = {"sharp": sharp, "sound": STRONG}
-    assert sm.challenge(Y, OLD, challengers).winner == "sharp"
-    assert sm.challenge(Y, OLD, challengers, floors={"auroc": 0.93}).winner == "sound"
-    assert sm.challenge(Y, OLD, challengers, floors={"softmcc_log_loss": 0.5}).winner == "sound"
-    assert "over 0.001" in sm.challenge(Y, OLD, challengers, floors={"brier": 0.001}).reason
+    challenge = functools.partial(sm.challenge, Y, OLD, challengers, guard=False)
+    assert challenge().winner == "sharp"
+    assert challenge(floors={"auroc": 0.93}).winner == "sound"
+    assert challenge(floors={"softmcc_log_loss": 0.5}).winner == "sound"
+    assert "over 0.001" in challenge(floors={"brier": 0.001}).reason
 
 
 @pytest.mark.parametrize("selector", sm.SELECTORS)

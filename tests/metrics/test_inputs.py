@@ -106,7 +106,8 @@ def test_a_constant_forecast_is_a_baseline_of_exactly_zero(value, weights):
     scores = sm.score(np.tile(Y, 7), np.full(35, value), sample_weight=weights)
     assert [scores[key] for key in ("softmcc", "softmcc_kappa", "mcc_best", "mcc_05")] == [0] * 4
     assert "softmcc_rho" not in scores
-    assert list(scores.diagnostics) == ["softmcc_log_loss"]
+    assert list(scores.diagnostics) == ["softmcc_log_loss", "softmcc_recalibrated"]
+    assert scores.diagnostics["softmcc_recalibrated"] == 0
     assert np.isfinite(list(scores.values())).all()
 
 

@@ -8,7 +8,7 @@ from scipy.stats import rankdata
 
 import softmcc_mlflow as sm
 from softmcc_mlflow.tracking import _runs
-from tests.support.data import AWKWARD_NAMES, forecast, labels, log_grid, runs
+from tests.support.data import AWKWARD_NAMES, forecast, labels, log_grid, runs, sharpened
 
 pytestmark = pytest.mark.usefixtures("store")
 SKILLS = {"weak": 0.5, "strong": 2.5, "fair": 1.4, "rival": 1.4}
@@ -176,3 +176,18 @@ def test_writing_keeps_one_summary_a_candidate_and_one_view_a_selector(store):
         board[["rank", "candidate", "score"]].itertuples(index=False, name=None)
     )
     assert sm.rank("exp", "brier").equals(board)
+
+
+def test_a_leader_by_overconfidence_is_warned_of_and_falls_when_recalibrated():
+    y = labels(rows=3000)
+    for name, p in (("loud", sharpened(forecast(y, 1.6))), ("sound", forecast(y, 1.9))):
+        sm.log_predictions(y, p, candidate=name)
+    with pytest.warns(sm.SoftMCCWarning, match="'loud' leads by overconfidence.*recalibrate=True"):
+        assert sm.rank("exp")["candidate"][0] == "loud"
+    board = sm.rank("exp", recalibrate=True, write=True)
+    assert board["candidate"].tolist() == ["sound", "loud"]
+    assert board["score"][0] == sm.score(y, p).diagnostics["softmcc_recalibrated"]
+    assert board["softmcc"][0] == sm.soft_mcc(y, p)
+    assert "softmcc_recalibrated" in board.attrs["links"]
+    with pytest.raises(sm.InputError, match="applies to softmcc"):
+        sm.rank("exp", "auroc", recalibrate=True)

@@ -57,6 +57,8 @@ def test_runs_rank_analyse_and_load(saved):
     for row in scores.to_dict("records"):
         for key in (*sm.SELECTORS, "test_mcc"):
             assert row[key] == pytest.approx(logged[row["run_id"]][key], abs=1e-12)
+    mended = sm.rank("exp", setting="s", recalibrate=True)
+    assert mended["candidate"].tolist() == ["second", "first"]
     test = sm.load_predictions(board["run_id"][0], "test")
     assert (list(test), test["row_id"][1]) == (["label", "probability", "weight", "row_id"], "001")
 

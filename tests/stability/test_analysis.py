@@ -82,6 +82,20 @@ def test_only_a_clearly_worse_candidate_is_told_from_the_leader():
     assert len(report.verdict["distrust"]) == 1
 
 
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_seeds_on_one_split_do_not_put_an_equal_candidate_behind(shuffled):
+    y, rng = labels(), np.random.default_rng(0)
+    for repeat in range(5):
+        rows = rng.permutation(len(y)) if shuffled else np.arange(len(y))
+        for place, (name, skill) in enumerate({"a": 2.0, "b": 2.0, "weak": 0.5}.items()):
+            p = expit(rng.normal(logit(forecast(y, skill, place)), 0.01))
+            ids = rows if shuffled else None
+            sm.log_predictions(y[rows], p[rows], candidate=name, repeat=repeat, row_id=ids)
+    report = analyze()
+    assert report.tables["contenders"].query("told_apart")["candidate"].tolist() == ["weak"]
+    assert "are 1 split(s) of the rows" in " ".join(report.verdict["distrust"])
+
+
 def test_an_overconfident_leader_is_distrusted():
     for repeat in range(5):
         y = labels(repeat, 2000, 0.4)
@@ -91,6 +105,7 @@ def test_an_overconfident_leader_is_distrusted():
     distrust = " ".join(analyze().verdict["distrust"])
     assert "“brash”, is visibly miscalibrated: it is overconfident" in distrust
     assert "wins on sharpness (κ) alone: “honest”" in distrust
+    assert not analyze().tables["contenders"]["told_apart"].any()
     assert "brash" not in " ".join(analyze(selector="brier").verdict["distrust"])
 
 

@@ -250,3 +250,16 @@ def test_bad_input_is_refused_before_any_fit(store, options, message):
     with pytest.raises(sm.InputError, match=message):
         compare(**options)
     assert runs() == []
+
+
+def test_a_deleted_model_is_fitted_again(store):
+    compare(repeats=1, log_models="first")
+    for model in store.search_logged_models([store.get_experiment_by_name("exp").experiment_id]):
+        store.delete_logged_model(model.model_id)
+    assert compare(repeats=1, log_models="first", register="m").decision.promoted
+
+
+def test_the_groups_are_stored_for_the_gate(store):
+    groups = np.arange(300) // 3
+    stored = sm.load_predictions(compare(groups=groups, repeats=1).ranking["run_id"][0])
+    assert (stored["group"] == pd.factorize(groups[stored["row_id"]])[0]).all()

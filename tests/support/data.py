@@ -33,6 +33,10 @@ def forecast(y, skill, seed=0):
     return expit(logit(y.mean()) + skill * score - skill**2 / 2)
 
 
+def sharpened(p):
+    return expit(3 * (logit(p) + 1.1))
+
+
 def log_grid(skills, repeats=4, *, test=False, rows=400, **options):
     """Run ids by candidate and repeat, in the active experiment."""
     ids = {}

@@ -1,0 +1,61 @@
+"""A model before the gate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..metrics import (
+    RECALIBRATED,
+    SELECTORS,
+    Extent,
+    Floats,
+    Sample,
+    Thresholds,
+    extent_of,
+    means,
+    score_sample,
+)
+
+
+@dataclass(frozen=True)
+class Contender:
+    """Metrics by repeat, and a way to a repeat's rows, which gives None where they are not kept."""
+
+    name: str
+    metrics: Sequence[Mapping[str, float]]
+    extents: Sequence[Extent]
+    rows: Callable[[int], Sample | None]
+
+    def values(self, key: str) -> Floats:
+        return np.array([own.get(key, np.nan) for own in self.metrics])
+
+    def mean(self, key: str) -> float:
+        return float(means(self.values(key)[:, None])[0])
+
+
+def scored(name: str, samples: Sequence[Sample], thresholds: Thresholds) -> Contender:
+    """A contender from its rows."""
+    scores = (score_sample(sample, thresholds) for sample in samples)
+    metrics = [dict(own) | own.diagnostics for own in scores]
+    return Contender(name, metrics, [extent_of(own) for own in samples], samples.__getitem__)
+
+
+def constant_beside(contender: Contender) -> Contender:
+    """The best constant forecast on the same rows."""
+    positives = contender.values("soft_tp") + contender.values("soft_fn")
+    shares = positives / (positives + contender.values("soft_fp") + contender.values("soft_tn"))
+    metrics = [
+        dict.fromkeys((*SELECTORS, RECALIBRATED), 0.0)
+        | {"f1_best": 2 * share / (1 + share), "auprc": share}
+        | {"auroc": 0.5, "brier": share * (1 - share)}
+        for share in shares
+    ]
+
+    def rows(repeat: int) -> Sample | None:
+        own = contender.rows(repeat)
+        return own and replace(own, p=np.full(len(own.p), shares[repeat]))
+
+    return Contender("a constant forecast", metrics, contender.extents, rows)

@@ -1,0 +1,56 @@
+"""Which repeats are different splits, and which score the same rows with another seed.
+
+The gate, the report and the Optuna hook all ask here. Repeats of one split say nothing of how a
+lead varies with the rows, so they count as one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.stats import rankdata
+
+from ..metrics import Floats, Sample
+from ._contender import Contender
+
+Splits = Sequence[Sequence[int]]
+# Up to a shared part of 0.3, the correction for overlapping repeats covers it.
+_UNRELATED = 0.2
+
+
+def distinct_splits(contenders: Sequence[Contender]) -> Splits:
+    """The contenders' repeats, gathered by split."""
+    extents = contenders[0].extents
+    splits: list[list[int]] = []
+    for repeat, extent in enumerate(extents):
+        for split in splits:
+            if extent.marks & extents[split[0]].marks and not all(
+                _other_rows(own.rows(split[0]), own.rows(repeat)) for own in contenders
+            ):
+                split.append(repeat)
+                break
+        else:
+            splits.append([repeat])
+    return splits
+
+
+def by_split(values: Floats, splits: Splits) -> Floats:
+    """The mean over each split's repeats, along the first axis."""
+    return np.array([values[list(split)].mean(axis=0) for split in splits])
+
+
+def _other_rows(a: Sample | None, b: Sample | None) -> bool:
+    """Whether two repeats with equal labels are nonetheless seen to hold other rows.
+
+    Data that is sorted by class gives equal labels in every stratified split. Then a model's
+    forecasts, within a class, are unrelated from one repeat to the next.
+    """
+    if a is None or b is None or not np.array_equal(a.y, b.y) or np.diff(a.y).sum() > 1:
+        return False
+    first, second = (
+        np.concatenate([rankdata(own.p[rows]) / (rows.sum() + 1) - 0.5 for rows in (a.y, ~a.y)])
+        for own in (a, b)
+    )
+    scale = np.linalg.norm(first) * np.linalg.norm(second)
+    return bool(first @ second < _UNRELATED * scale or (scale == 0 and first.any() != second.any()))

@@ -1,0 +1,46 @@
+"""What the gate answers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The outcome of a challenge.
+
+    Attributes
+    ----------
+    winner : str or None
+        The challenger that takes over, or None if the incumbent stays.
+    reason : str
+        Why, in a sentence or two.
+    challenger, score : optional
+        The best challenger that met the floors, and its mean score.
+    incumbent_score : float, optional
+        The incumbent's mean score on the same rows; with no incumbent, a constant forecast's.
+    gain, standard_error : float, optional
+        The challenger's lead in the selector (positive is better, for Brier too), and its paired
+        error. Under the guard, a challenger can win with a negative gain in SoftMCC: the
+        incumbent then owed its score to overconfidence.
+    p_value : float, optional
+        The p-value that decided, already multiplied by the number of challengers.
+    test, basis : str, optional
+        The test behind the p-value, and the measure that it was applied to: a selector's key, or
+        "separation".
+    """
+
+    winner: str | None
+    reason: str
+    selector: str
+    policy: str
+    challengers: int
+    repeats: int
+    challenger: str | None = None
+    score: float | None = None
+    incumbent_score: float | None = None
+    gain: float | None = None
+    standard_error: float | None = None
+    p_value: float | None = None
+    test: str | None = None
+    basis: str | None = None

@@ -1,0 +1,27 @@
+"""Which rows an evaluation scored, and how much they can tell, without the rows themselves."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+
+from ._groups import effective_size
+from ._sample import Sample
+
+
+@dataclass(frozen=True)
+class Extent:
+    """``marks`` are hashes: evaluations that share one may have scored the same rows.
+
+    ``positives`` and ``negatives`` count what each class is worth in independent rows.
+    """
+
+    marks: frozenset[str]
+    positives: float
+    negatives: float
+
+
+def extent_of(sample: Sample) -> Extent:
+    labels = hashlib.sha256(sample.y.tobytes()).hexdigest()[:24]
+    sizes = (effective_size(rows, sample.w, sample.groups) for rows in (sample.y, ~sample.y))
+    return Extent(frozenset([labels]), *sizes)

@@ -1,0 +1,109 @@
+"""The registry's own memory of rollbacks, which outlives runs, experiments and versions."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from .. import models, tracking
+from ..tracking import fmt
+from . import _versions as versions
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities.model_registry import ModelVersion
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A version that lost an alias by rollback. Until that is lifted, it is not promoted again."""
+
+    version: int
+    run_id: str | None
+    model_id: str | None
+    recipe: str | None
+    # The rest is unknown for a rollback that only tagged the version.
+    time: int | None = None
+    restored: int | None = None
+    candidate: str | None = None
+    record: str | None = None
+    lifted: bool = False
+
+    @classmethod
+    def of(cls, version: ModelVersion) -> Mark:
+        model_id, recipe = versions.model_id_of(version), version.tags.get(fmt.RECIPE)
+        return cls(int(version.version), version.run_id or None, model_id, recipe)
+
+    def covers(self, client: MlflowClient, cells: Sequence[tracking.CandidateRun]) -> bool:
+        """Whether a candidate's runs hold the same model, or `compare`'s refit of it."""
+        for cell in cells:
+            if self.recipe and cell.run.data.tags.get(fmt.RECIPE) == self.recipe:
+                return True
+            if self.model_id and cell.receipt and cell.receipt.model == self.model_id:
+                return True
+            if cell.run_id == self.run_id:
+                held = models.models_of(client, cell)
+                if not self.model_id or not held or self.model_id in held:
+                    return True
+        return False
+
+
+def _prefix(alias: str) -> str:
+    return f"softmcc.rollback.{alias}."
+
+
+def _write(client: MlflowClient, model_name: str, alias: str, mark: Mark) -> None:
+    value = json.dumps(dataclasses.asdict(mark), ensure_ascii=False)
+    client.set_registered_model_tag(model_name, f"{_prefix(alias)}{mark.time}", value)
+
+
+def leave(
+    client: MlflowClient, alias: str, loser: ModelVersion, target: ModelVersion, record: str | None
+) -> None:
+    mark = replace(
+        Mark.of(loser),
+        time=int(time.time() * 1000),
+        restored=int(target.version),
+        candidate=target.tags.get(fmt.CANDIDATE),
+        record=record,
+    )
+    _write(client, loser.name, alias, mark)
+    client.set_model_version_tag(
+        loser.name, str(loser.version), versions.rolled_back_tag(alias), "true"
+    )
+
+
+def read(client: MlflowClient, model_name: str, alias: str) -> list[Mark]:
+    """Lifted ones too."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        tags = client.get_registered_model(model_name).tags
+    except MlflowException as error:
+        if tracking.is_absent(error):
+            return []
+        raise
+    marks = [
+        Mark(**json.loads(tags[key])) for key in sorted(tags) if key.startswith(_prefix(alias))
+    ]
+    standing = {mark.version for mark in marks if not mark.lifted}
+    return marks + [
+        Mark.of(version)
+        for version in versions.all_versions(client, model_name)
+        if versions.rolled_back_tag(alias) in version.tags and int(version.version) not in standing
+    ]
+
+
+def lift(client: MlflowClient, model_name: str, alias: str, mark: Mark) -> None:
+    version, tag = (
+        versions.numbered(client, model_name, mark.version),
+        versions.rolled_back_tag(alias),
+    )
+    if version is not None and tag in version.tags:
+        client.delete_model_version_tag(model_name, str(mark.version), tag)
+    if mark.time is not None:
+        _write(client, model_name, alias, replace(mark, lifted=True))
