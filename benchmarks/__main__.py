@@ -10,7 +10,7 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["MLFLOW_LOGGING_LEVEL"] = "ERROR"
 os.environ["MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"] = "false"
 
-SPEED = ("kernel", "evaluator", "stability", "compare", "scaling")
+SPEED = ("kernel", "reading", "evaluator", "stability", "compare", "scaling")
 SIMULATIONS = ("gate", "leader", "pruning", "quality")
 
 if __name__ == "__main__":

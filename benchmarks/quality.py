@@ -11,12 +11,13 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
+from sklearn.calibration import CalibratedClassifierCV
 
 import softmcc_mlflow as sm
 from softmcc_mlflow import stats
 from softmcc_mlflow.metrics import SELECTOR_NAMES, direction, mcc_at, read_sample
 from softmcc_mlflow.paper._datasets import SETTINGS, Sources, Unavailable, load_setting
-from softmcc_mlflow.study._candidates import Wrapping, default_pool
+from softmcc_mlflow.study._candidates import default_pool
 from softmcc_mlflow.study._splits import make_splits, row_groups
 
 from .harness import header, row, shared_folder
@@ -32,9 +33,8 @@ def one_outer_split(X: Any, y: Any, outer: int) -> tuple[Any, Any]:
     scores, test = np.zeros((REPEATS, 7, 5)), np.zeros((REPEATS, 5))
     for repeat, split in enumerate(make_splits(y_rest, row_groups(rest, y_rest), REPEATS, 42)):
         for column, candidate in enumerate(default_pool().values()):
-            model = Wrapping(preprocess=False).fit(
-                candidate, rest.iloc[split.train], y_rest[split.train], None
-            )
+            model = CalibratedClassifierCV(candidate, method="isotonic", cv=2)
+            model.fit(rest.iloc[split.train], y_rest[split.train])
             own = sm.score(
                 y_rest[split.validation], model.predict_proba(rest.iloc[split.validation])
             )

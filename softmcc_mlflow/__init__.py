@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     )
     from .stability import StabilityReport, analyze_stability, kendalls_w
     from .study import compare
+    from .tables import read_table
     from .tracking import StoreError, load_predictions, log_predictions
 
 __all__ = [
@@ -52,12 +53,13 @@ __all__ = [
     "log_predictions",
     "promote_champion",
     "rank",
+    "read_table",
     "rollback_champion",
     "score",
     "soft_mcc",
 ]
 
-_LAYERS = ("metrics", "gate", "tracking", "ranking", "selection", "stability", "study")
+_LAYERS = ("metrics", "tables", "gate", "tracking", "ranking", "selection", "stability", "study")
 
 if not TYPE_CHECKING:
 

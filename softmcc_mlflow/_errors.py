@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Collection, Iterable
 
-_NOT_THE_USERS = {"softmcc_mlflow", "softmcc_evaluator", "softmcc_optuna"}
-_NOT_THE_USERS |= {"mlflow", "optuna", "contextlib", "functools"}
+_NOT_THE_USERS = re.compile(
+    r"(softmcc_(mlflow|evaluator|optuna|columns_\w+)|mlflow|optuna|contextlib|functools)(\.|$)"
+)
 
 
 class SoftMCCError(Exception):
@@ -26,7 +28,7 @@ class SoftMCCWarning(UserWarning):
 def warn(message: str) -> None:
     """The warning points at the nearest line that is the user's."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
+    while frame.f_back and _NOT_THE_USERS.match(frame.f_globals.get("__name__", "")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SoftMCCWarning, stacklevel=level)
 

@@ -99,8 +99,10 @@ def _predict(model: Any, dataset: Any, column: str | None, config: Config) -> tr
     labels = read_labels(dataset.labels_data, config.pos_label)
     classes, hard = (labels.positive, labels.negative), config.allow_hard_predictions
     if model is not None:
+        options = (config.sample_weight, config.sample_weights, config.row_id, config.groups)
+        aside = [option for option in options if isinstance(option, str)]
         p = models.predict_probabilities(
-            model, dataset.features_data, *classes, column=column, allow_hard=hard
+            model, dataset.features_data, *classes, column=column, allow_hard=hard, aside=aside
         )
     elif dataset.predictions_data is not None:
         source = f"The column {dataset.predictions_name!r}"

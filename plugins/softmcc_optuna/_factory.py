@@ -41,12 +41,15 @@ def estimator_objective(
     log_model : bool
         Log the first repeat's model of each trial that finishes, which a champion needs.
     """
-    problem = Problem.build(X, y, repeats=repeats, pos_label=pos_label, groups=groups, seed=seed)
+    problem = Problem.build(
+        X, y, repeats=repeats, pos_label=pos_label, groups=groups, seed=seed, preprocess=preprocess
+    )
     wrapping = Wrapping(calibrate, preprocess)
 
     def objective(trial: optuna.Trial) -> float:
         estimator, model = factory(trial), None
         check_estimator(estimator, "What the factory returned")
+        estimator = problem.admit("What the factory returned", estimator)
         for repeat in range(repeats):
             if repeat and trial.should_prune():
                 raise optuna.TrialPruned

@@ -23,7 +23,7 @@ _dry_run = click.option("--dry-run", is_flag=True, help="Decide, but change noth
 
 @click.group()
 def champion() -> None:
-    """Promote, show and roll back a champion in the registry."""
+    """Promote, show, use and roll back a champion in the registry."""
 
 
 def _floors(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, float]:
@@ -72,6 +72,7 @@ def _finish(decision: Decision, as_json: bool) -> None:
 @click.option("--run-id", help="The winner's run to take the model from.")
 @click.option("--data", metavar="FILE", help="Validation rows that the incumbent never trained on.")
 @click.option("--target", metavar="COLUMN", help="The label column of --data.")
+@options.categorical
 @options.validation_ratio
 @_dry_run
 @click.option("--exit-code", is_flag=True, help=f"Exit {NOT_PROMOTED} when the incumbent stays.")
@@ -82,6 +83,7 @@ def promote(
     exit_code: bool,
     data: str | None,
     target: str | None,
+    categorical: tuple[str, ...],
     dialect: Dialect,
     **given: Any,
 ) -> None:
@@ -89,11 +91,11 @@ def promote(
     if (data is None) != (target is None):
         raise click.UsageError("--data and --target go together.")
     from ..selection import promote_champion
-    from ..tables import read_dataset
+    from ..tables import LabelledFile, open_table
 
     if data is not None and target is not None:
-        rows = read_dataset(data, target, dialect=dialect)
-        given["validation_data"] = rows.features, rows.labels.values
+        table = open_table(data, [target], dialect)
+        given["validation_data"] = LabelledFile(table, table.column(target), categorical)
     decision = promote_champion(**given)
     _finish(decision, as_json)
     if exit_code and decision.outcome != "promoted":
@@ -172,3 +174,34 @@ def export(model_name: str, folder: Path, alias: str, as_json: bool) -> None:
         out.print_json(loaded.to_dict() | {"folder": folder})
     else:
         out.say(f"Saved version {loaded.version} of {model_name} in {folder}")
+
+
+@champion.command()
+@_model
+@click.argument("file")
+@_alias
+@click.option(
+    "--id", "ids", metavar="COLUMN", multiple=True, help="Copy it to the output; repeatable."
+)
+@options.categorical
+@options.server
+@options.dialect
+def predict(
+    model_name: str,
+    file: str,
+    alias: str,
+    ids: tuple[str, ...],
+    categorical: tuple[str, ...],
+    as_json: bool,
+    dialect: Dialect,
+) -> None:
+    """Score the rows of FILE (- for standard input), as CSV: probability, decision."""
+    from ..report import spreadsheet_csv
+    from ..selection import load_champion, predict_file
+
+    loaded = load_champion(model_name, alias=alias)
+    answers = predict_file(loaded, file, dialect, ids, categorical)
+    if as_json:
+        out.print_json(answers.to_dict("records"))
+    else:
+        click.echo(spreadsheet_csv(answers).encode(), nl=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -109,6 +110,9 @@ validation_ratio = click.option(
     default=3 / 7,
     help="Validation rows for each training row; 3/7 as in compare.",
 )
+categorical = click.option(
+    "--categorical", metavar="COLUMN", multiple=True, help="Codes, not quantities; repeatable."
+)
 pos_label = click.option("--pos-label", help="The positive label.")
 
 
@@ -129,11 +133,16 @@ def dialect(command: Callable[..., None]) -> Any:
     @click.option("--decimal", type=click.Choice([".", ","]), help="Where 1,234 is ambiguous.")
     @click.option("--day-first/--month-first", default=None, help="Where 01/02/2024 is ambiguous.")
     @click.option("--sheet", help="Of an Excel workbook.")
+    @click.option(
+        "--header/--no-header", default=None, help="Without one, the columns are 0, 1, 2 and so on."
+    )
     @functools.wraps(command)
     def with_dialect(**options: Any) -> None:
         from ..tables import Dialect
 
-        given = {key: options.pop(key) for key in ("encoding", "decimal", "day_first", "sheet")}
+        given = {
+            key: options.pop(key) for key in ("encoding", "decimal", "day_first", "sheet", "header")
+        }
         command(dialect=Dialect(**given), **options)
 
     return with_dialect
@@ -141,4 +150,4 @@ def dialect(command: Callable[..., None]) -> Any:
 
 def name_of(file: str) -> str:
     """A file's name without its endings, for an experiment or a setting."""
-    return "stdin" if file == "-" else Path(file.removesuffix(".gz")).stem
+    return "stdin" if file == "-" else Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", file)).stem

@@ -54,9 +54,7 @@ def _load_candidates(reference: str) -> Any:
 @click.option("--pos-label", help="By default the rarer label.")
 @click.option("--group", metavar="COLUMN", help="Rows of one group stay in one partition.")
 @click.option("--drop", metavar="COLUMN", multiple=True, help="Not a feature; repeatable.")
-@click.option(
-    "--categorical", metavar="COLUMN", multiple=True, help="Codes, not quantities; repeatable."
-)
+@options.categorical
 @click.option("--candidates", metavar="MODULE:ATTRIBUTE", help="Your own dict of estimators.")
 @click.option(
     "--calibrate/--no-calibrate", default=True, help="Whether to calibrate the candidates."

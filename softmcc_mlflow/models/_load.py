@@ -7,9 +7,11 @@ import shutil
 import sys
 import tempfile
 import weakref
+from pathlib import Path
 from typing import Any
 
 from .. import tracking
+from ._columns import is_described, raw_model
 
 
 class LoadError(tracking.StoreError):
@@ -31,6 +33,9 @@ def load(uri: str) -> Any:
             f"The model {uri} does not load: {tracking.explain(error)} "
             "Log the model again, or install what it needs."
         ) from None
+    if is_described(raw_model(model)):  # it is in memory, and only its code is still needed
+        for path in Path(folder).rglob("model.*"):
+            path.unlink()
     # A model may read its files at any time, and code that it brought stays imported after it.
     brought_code = any(str(path).startswith(folder) for path in sys.path)
     weakref.finalize(sys if brought_code else model, _remove, folder, os.getpid())

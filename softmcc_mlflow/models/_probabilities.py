@@ -8,18 +8,23 @@ from __future__ import annotations
 
 import inspect
 import json
-from contextlib import suppress
+import sys
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, listing
+from .._errors import InputError
 from ..metrics import Floats, plain, read_probabilities
+from ..tables import find_columns
 from ..tracking import fmt
+from ._columns import fitted_columns, input_schema, raw_model
+from ._inputs import estimator_input, pyfunc_input
 
 _LOGISTIC = {"binary:logistic", "reg:logistic", "multi:softprob"}
 _LOGISTIC |= {"binary", "cross_entropy", "xentropy", "multiclass"}
+_OF_A_CELL = ("problem", "column", "row")
 _EXPOSE = (
     "SoftMCC scores probabilities. Give the model a predict_proba (CalibratedClassifierCV adds "
     "one), have a pyfunc or a function return floats, or pass model=estimator.predict_proba. To "
@@ -35,19 +40,51 @@ def predict_probabilities(
     *,
     column: str | None = None,
     allow_hard: bool = False,
+    aside: Collection[str] = (),
 ) -> Floats:
-    """Run a pyfunc model, through its estimator's ``predict_proba`` where it has one."""
-    raw: Any = None
-    with suppress(NotImplementedError, AttributeError):
-        raw = model.get_raw_model()
-    objective = _objective(raw)
+    """Run a pyfunc model, through its estimator's ``predict_proba`` where it has one.
+
+    ``aside`` are columns that serve as weights, ids or groups, and need not be the model's.
+    """
+    try:
+        return _run(model, features, (positive, negative), column, allow_hard, aside)
+    except ValueError as error:
+        unfit = getattr(error, "unfit", error)
+        if type(unfit).__name__ != "Unfit":  # the model has its own copy of the class
+            raise
+        raise RowsError(unfit) from None
+
+
+class RowsError(InputError):
+    """A column is missing, or a cell cannot be read. ``row`` counts from 0."""
+
+    def __init__(self, unfit: Any) -> None:
+        super().__init__(str(unfit))
+        self.problem, self.column, self.row = (getattr(unfit, key, None) for key in _OF_A_CELL)
+
+
+def _run(
+    model: Any,
+    features: Any,
+    classes: tuple[Any, Any],
+    column: str | None,
+    allow_hard: bool,
+    aside: Collection[str],
+) -> Floats:
+    if type(model).__name__ == "_ServedPyFuncModel":
+        return _served(model, pyfunc_input(model, features, aside), classes, column, allow_hard)
+    raw, method = raw_model(model), _wrapped_method(model)
+    objective, owner = _objective(raw), getattr(method, "__self__", None)
     if objective == "binary:hinge":
         source = "The model, trained with the hinge objective,"
     elif hasattr(raw, "predict_proba"):
-        output = raw.predict_proba(_model_input(model, raw, features))
-        return _class_column(output, model, raw, positive, negative)
+        output = raw.predict_proba(estimator_input(model, raw, features, aside))
+        return _class_column(output, model, raw, *classes)
     elif objective in _LOGISTIC:
-        return _booster_column(np.asarray(model.predict(features)), positive, negative)
+        rows = estimator_input(model, raw, features, aside)
+        if hasattr(raw, "save_config"):
+            rows = sys.modules["xgboost"].DMatrix(rows, enable_categorical=True)
+        return _booster_column(np.asarray(raw.predict(rows)), *classes)
     elif hasattr(raw, "classes_"):
         source = f"The model, a {type(raw).__name__} without predict_proba,"
     elif objective is not None:
@@ -55,13 +92,64 @@ def predict_probabilities(
             f"The booster's objective is {objective!r}, which gives no probabilities. "
             "Train it with a logistic objective, or wrap it in a function that returns them."
         )
-    elif _is_classifier_predict(model):
-        source = "The function, a classifier's predict method,"
+    elif getattr(method, "__name__", "") == "predict" and hasattr(owner, "classes_"):
+        source = "The function, a classifier's predict method,"  # its labels may well be floats
     else:
-        own = features.copy() if hasattr(features, "copy") else features  # user code may edit it
-        output = _pick_column(model.predict(own), column)
-        return read_output(output, positive, negative, "The model", allow_hard=allow_hard)
-    return _hard(model.predict(features), positive, negative, source, allow_hard)
+        output = _pick_column(
+            _predict(model, owner if raw is None else raw, features, aside), column
+        )
+        return read_output(output, *classes, "The model", allow_hard=allow_hard)
+    if not allow_hard:
+        raise InputError(f"{source} gives hard labels only. {_EXPOSE}")
+    return _hard(
+        _predict(model, owner if raw is None else raw, features, aside),
+        *classes,
+        source,
+        allow_hard,
+    )
+
+
+def _predict(model: Any, estimator: Any, features: Any, aside: Collection[str]) -> Any:
+    """A model that names no columns gets them all, and if that fails, those not set aside."""
+    if isinstance(features, pd.DataFrame) and (names := fitted_columns(estimator)):
+        found = find_columns(names, features.columns)
+        if len(found) == len(names) and input_schema(model) is None:
+            features = features[list(found.values())]
+    try:
+        return model.predict(pyfunc_input(model, features, aside))
+    except Exception:  # the model's own code can raise anything
+        extra = [name for name in aside if name in getattr(features, "columns", ())]
+        if not extra:
+            raise
+    return model.predict(pyfunc_input(model, features.drop(columns=extra), ()))
+
+
+def _served(
+    model: Any, features: Any, classes: tuple[Any, Any], column: str | None, allow_hard: bool
+) -> Floats:
+    """In an environment of its own. Its ``predict`` would keep only the reply's first column."""
+    reply, flavors = model._client.invoke(features).get_predictions(), model.metadata.flavors
+    method = flavors.get("python_function", {}).get("predict_fn", "predict")
+    kinds = [
+        str(flavors[name].get("model_class")) for name in ("xgboost", "lightgbm") if name in flavors
+    ]
+    if kinds and kinds[0].endswith("Booster"):
+        raise InputError(
+            "In an environment of its own, a booster does not show whether it gives probabilities. "
+            "Evaluate it with env_manager='local', or log it as a pyfunc that returns them."
+        )
+    if (kinds or "sklearn" in flavors or "catboost" in flavors) and method != "predict_proba":
+        if not allow_hard:
+            raise InputError(
+                "In an environment of its own, this model gives hard labels only. Evaluate it with "
+                "env_manager='local', or log it with pyfunc_predict_fn='predict_proba'."
+            )
+        return _hard(reply, *classes, "The model", allow_hard)
+    if fmt.POSITIVE_CLASS in (model.metadata.metadata or {}):
+        return read_probabilities(np.asarray(reply), 1, 0)
+    if list(reply.columns) == list(range(reply.shape[1])):
+        reply = reply.to_numpy()  # in sorted order of the labels, whatever those are
+    return read_output(_pick_column(reply, column), *classes, "The model", allow_hard=allow_hard)
 
 
 def read_output(
@@ -111,39 +199,6 @@ def _pick_column(output: Any, column: str | None) -> Any:
     )
 
 
-def _model_input(model: Any, raw: Any, features: Any) -> Any:
-    """What ``predict`` would have handed the estimator: the raw model skips the signature."""
-    from mlflow.exceptions import MlflowException
-    from mlflow.models.utils import _enforce_schema
-
-    schema = model.metadata.get_input_schema()
-    names = list(getattr(raw, "feature_names_in_", ()))
-    if schema is not None:
-        if (
-            isinstance(features, pd.DataFrame)
-            and schema.is_tensor_spec()
-            and len(schema.inputs) == 1
-        ):
-            features = features.to_numpy()
-        elif isinstance(features, np.ndarray) and not schema.is_tensor_spec():
-            fits = features.ndim == 2 and features.shape[1] == len(schema.inputs)
-            features = pd.DataFrame(features, columns=schema.input_names() if fits else None)
-        try:
-            return _enforce_schema(features, schema)
-        except MlflowException as error:
-            raise InputError(f"The data does not fit the model's signature: {error}") from None
-    if not names or not isinstance(features, pd.DataFrame):
-        return features
-    # A file saved by another tool may have the same headers in other letter case.
-    folded = {str(column).strip().casefold(): column for column in features.columns}
-    found = [name if name in features.columns else folded.get(name.casefold()) for name in names]
-    if lacking := [repr(name) for name, own in zip(names, found, strict=True) if own is None]:
-        raise InputError(
-            f"The data lacks {listing(lacking)}, which the model was fitted on. Add it."
-        )
-    return features[found].set_axis(names, axis=1)
-
-
 def _class_column(output: Any, model: Any, raw: Any, positive: Any, negative: Any) -> Floats:
     if not hasattr(raw, "classes_"):
         return read_probabilities(output, positive, negative)
@@ -177,11 +232,9 @@ def _objective(raw: Any) -> str | None:
     return str(raw.dump_model(num_iteration=1).get("objective", "custom")).split()[0]
 
 
-def _is_classifier_predict(model: Any) -> bool:
-    """Whether MLflow wrapped ``estimator.predict``, whose labels may well be floats."""
+def _wrapped_method(model: Any) -> Any:
+    """The function that MLflow wrapped, such as ``estimator.predict_proba``."""
     wrapper = getattr(getattr(model, "python_model", None), "predict", None)
     if wrapper is None or type(model.python_model).__name__ != "ModelFromFunction":
-        return False
-    function = inspect.getclosurevars(inspect.unwrap(wrapper)).nonlocals.get("fn")
-    owner = getattr(function, "__self__", None)
-    return getattr(function, "__name__", "") == "predict" and hasattr(owner, "classes_")
+        return None
+    return inspect.getclosurevars(inspect.unwrap(wrapper)).nonlocals.get("fn")

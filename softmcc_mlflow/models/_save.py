@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib.metadata
 import pickle
-import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -12,25 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
 from ..tracking import fmt
+from ._columns import is_described
+from ._portable import detached, signature, write_package
+from ._requirements import by_value, parts_of
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
 
-_MODEL_LIBRARIES = {"sklearn": "scikit-learn"} | {
-    name: name for name in ("pandas", "numpy", "scipy", "xgboost", "lightgbm", "catboost")
-}
-# Beyond skops' own list: the parts of calibrators and trees, and those of `compare`'s encoder.
+# Beyond skops' own list: the parts of calibrators, encoders and trees.
 _TRUSTED = [
-    "numpy.asarray",
     "numpy.dtype",
-    "numpy.expand_dims",
-    "pandas.DataFrame",
-    "pandas.Series",
-    "pandas.core.frame.DataFrame",
-    "pandas.core.series.Series",
-    "pandas.core.tools.datetimes.to_datetime",
-    "pandas.to_datetime",
     "sklearn.calibration._CalibratedClassifier",
     "sklearn.calibration._SigmoidCalibration",
     "sklearn.compose._column_transformer._RemainderColsList",
@@ -62,36 +53,43 @@ def log_model(client: MlflowClient, run: Run, estimator: Any, positive_class: An
 
 
 def _save(estimator: Any, folder: Path, identity: dict[str, Any]) -> str:
-    """With skops, which runs no code on loading, where the model is made of known parts."""
+    """With skops, which outlasts a version of Python, where the model is made of known parts."""
     import mlflow.sklearn
     from mlflow.exceptions import MlflowException
     from mlflow.models import Model
 
-    def save(serializer: str, **options: Any) -> str:
+    options: dict[str, Any] = {}
+    trusted = _TRUSTED
+    if is_described(estimator):
+        options = {"signature": signature(estimator), "code_paths": [str(write_package(folder))]}
+        estimator = detached(estimator)
+        trusted = [*_TRUSTED, f"{type(estimator).__module__}.TableModel"]
+    # Left to itself MLflow infers the requirements in a subprocess, which takes seconds.
+    parts = parts_of(estimator)
+
+    def save(serializer: str, **more: Any) -> str:
         mlflow.sklearn.save_model(
             estimator,
             str(folder / serializer),
             mlflow_model=Model(**identity),
             serialization_format=serializer,
             pyfunc_predict_fn="predict_proba",
-            # Left to itself MLflow infers these in a subprocess, which takes seconds.
-            pip_requirements=_requirements(serializer),
-            **options,
+            pip_requirements=[
+                *parts.pins,
+                f"{serializer}=={importlib.metadata.version(serializer)}",
+            ],
+            **options | more,
         )
         return str(folder / serializer)
 
-    if "skops" in mlflow.sklearn.SUPPORTED_SERIALIZATION_FORMATS:  # older MLflow lacks it
+    # Older MLflow lacks skops.
+    if "skops" in mlflow.sklearn.SUPPORTED_SERIALIZATION_FORMATS and not parts.local:
         with suppress(MlflowException):
-            return save("skops", skops_trusted_types=_TRUSTED)
+            return save("skops", skops_trusted_types=trusted)
     try:
-        return save("cloudpickle")
+        with by_value(parts.local):
+            return save("cloudpickle")
     except (TypeError, pickle.PickleError, MlflowException) as error:
         raise InputError(
             f"The model cannot be saved: {error}. Keep only picklable parts in it."
         ) from None
-
-
-def _requirements(serializer: str) -> list[str]:
-    loaded = {name: module for module, name in _MODEL_LIBRARIES.items() if module in sys.modules}
-    pins = [f"{name}=={sys.modules[module].__version__}" for name, module in loaded.items()]
-    return [*pins, f"{serializer}=={importlib.metadata.version(serializer)}"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import InputError
 from ..metrics import Mask
-from ..tables import read_label_column, read_table
+from ..tables import open_table, read_label_column
 
 _SAMPLING_SEED = 42
 
@@ -118,10 +118,10 @@ def _imblearn(name: str, sources: Sources) -> tuple[Any, Mask]:
 
 def _creditcard(path: Path, setting: PaperSetting) -> tuple[Any, Mask]:
     """Every fraud, and legitimate rows up to the setting's prevalence, drawn as in the paper."""
-    table = read_table(path, ["Class", "Amount"])
+    table = open_table(path, ["Class", "Amount"])
     target, time = table.column("Class"), table.find("Time")
     y = read_label_column(table, target, "1", rarer=True).mask
-    X = np.column_stack([table.numbers(c) for c in table.cells.columns if c not in (target, time)])
+    X = np.column_stack([table.numbers(c) for c in table.cells if c not in (target, time)])
     rng, negatives = np.random.RandomState(_SAMPLING_SEED), np.flatnonzero(~y)
     wanted = min(len(negatives), int(y.sum()) * (setting.rows // setting.positives - 1))
     rows = np.concatenate([np.flatnonzero(y), rng.choice(negatives, wanted, replace=False)])
@@ -133,11 +133,11 @@ def _iotid20(path: Path, setting: PaperSetting) -> tuple[Any, Mask]:
     """The numeric columns, with normal traffic as the rare class, in a stratified sample."""
     from sklearn.model_selection import train_test_split
 
-    table = read_table(path, ["Label"])
+    table = open_table(path, ["Label"])
     target = table.column("Label")
     y = read_label_column(table, target, None, rarer=True).mask
     columns = []
-    for column in table.cells.columns.drop(target):
+    for column in (name for name in table.cells if name != target):
         try:
             columns.append(table.numbers(column))
         except InputError:

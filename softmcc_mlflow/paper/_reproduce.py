@@ -64,7 +64,12 @@ def reproduce(
     pool, failed = default_pool(scaled=False), set()
     for name, problem in problems.items():
         job = Job(
-            name, SETTINGS[name].family, Wrapping(preprocess=False), "quantile", "none", n_jobs
+            name,
+            SETTINGS[name].family,
+            Wrapping(preprocess=False, shuffle=False),
+            "quantile",
+            "none",
+            n_jobs,
         )
         failed |= set(run_cells(experiment, problem, pool, job))
     report = analyze_stability(

@@ -3,6 +3,7 @@
 from ._champion import Champion, _load_pyfunc, describe_champion, load_champion
 from ._decisions import Decision
 from ._history import champion_history
+from ._predict import predict_file
 from ._promote import promote_champion
 from ._rollback import rollback_champion
 from ._versions import check_names
@@ -15,6 +16,7 @@ __all__ = [
     "check_names",
     "describe_champion",
     "load_champion",
+    "predict_file",
     "promote_champion",
     "rollback_champion",
 ]

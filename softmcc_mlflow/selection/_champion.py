@@ -67,6 +67,10 @@ class Champion:
         """``pos_label`` where the probability is at or above the threshold, else ``neg_label``."""
         return self._decide(self.predict_proba(X))
 
+    def _answers(self, X: Any) -> pd.DataFrame:
+        probability = self.predict_proba(X)
+        return pd.DataFrame({"probability": probability, "decision": self._decide(probability)})
+
     def _decide(self, probability: Floats) -> NDArray[Any]:
         labels = pd.Series([self.neg_label, self.pos_label]).to_numpy()
         return np.asarray(labels[(probability >= self.threshold).astype(np.intp)])
@@ -113,9 +117,15 @@ class _Served:
     champion: Champion
 
     def predict(self, model_input: Any) -> pd.DataFrame:
-        probability = self.champion.predict_proba(model_input)
-        decision = self.champion._decide(probability)
-        return pd.DataFrame({"probability": probability, "decision": decision})
+        from mlflow.exceptions import MlflowException
+
+        class Refused(MlflowException, InputError):
+            """MLflow's model server passes on the message of its own errors alone."""
+
+        try:
+            return self.champion._answers(model_input)
+        except InputError as error:
+            raise Refused.invalid_parameter_value(str(error)) from None
 
 
 def _load_pyfunc(data_path: str) -> _Served:

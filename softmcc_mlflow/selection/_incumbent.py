@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from .._errors import InputError, unknown
 from ..gate import Contender, scored
 from ..metrics import Thresholds, read_labels, read_sample
 from ..ranking import logged
+from ..tables import LabelledFile, read_label_column
 from . import _versions as versions
 
 if TYPE_CHECKING:
@@ -96,7 +98,9 @@ def from_new_data(
                 raise unknown("repeat in validation_data", repeat, repeats)
         repeats = sorted(data)
     model, samples = versions.load(versions.version_uri(version)), []
-    column = version.tags.get(versions.OUTPUT_COLUMN)
+    column, table = version.tags.get(versions.OUTPUT_COLUMN), None
+    if isinstance(data, LabelledFile):
+        table, data = data.table, _read_for(model, data, grid.block(repeats[0])[0])
     for repeat in repeats:
         cell = grid.block(repeat)[0]
         stored = tracking.download(cell.run, "validation")
@@ -112,7 +116,10 @@ def from_new_data(
             )
         classes = labels.positive, labels.negative
         try:
-            p = models.predict_probabilities(model, features, *classes, column=column)
+            with nullcontext() if table is None else models.naming_the_row(table, features):
+                p = models.predict_probabilities(model, features, *classes, column=column)
+        except InputError as error:
+            raise InputError(f"The incumbent cannot score validation_data. {error}") from None
         except Exception as error:  # the model's own code can raise anything
             raise InputError(
                 f"The incumbent cannot score validation_data: {str(error).partition(chr(10))[0]} "
@@ -120,6 +127,17 @@ def from_new_data(
             ) from None
         samples.append(replace(stored.sample, p=read_sample(labels.mask, p).p))
     return scored("incumbent", samples, thresholds), repeats
+
+
+def _read_for(model: Any, file: LabelledFile, cell: tracking.CandidateRun) -> tuple[Any, Any]:
+    """The file as the incumbent reads it, with the labels as the challengers' runs spell them."""
+    table, target = file.table, file.table.column(file.target)
+    positive, negative = (cell.receipt.positive, cell.receipt.negative) if cell.receipt else (1, 0)
+    labels = read_label_column(
+        table, target, str(positive), rarer=False, asked_by="The runs' positive label"
+    )
+    y = replace(labels, positive=positive, negative=negative).values
+    return models.rows_for(model, table, file.categorical, [target]), y
 
 
 def _same_rows(

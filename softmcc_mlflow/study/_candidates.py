@@ -1,14 +1,12 @@
-"""The built-in pool, and what is wrapped around any candidate before it is fitted."""
+"""The built-in pool, and the check of the user's own."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from .. import tracking
 from .._errors import InputError
-from ..metrics import Mask, Rows
 
 
 def default_pool(*, scaled: bool = True) -> dict[str, Any]:
@@ -46,46 +44,3 @@ def check_estimator(estimator: Any, what: str) -> None:
             f"{what} is {estimator!r}. Give an instance of a scikit-learn estimator, such as "
             "LogisticRegression()."
         )
-
-
-@dataclass(frozen=True)
-class Wrapping:
-    """What is added around a candidate. A candidate that already has a part is left alone."""
-
-    calibrate: bool = True
-    preprocess: bool = True
-
-    def encodes_for(self, candidate: Any) -> bool:
-        """Whether the candidate is given encoded features, and not the user's table."""
-        from sklearn.compose import ColumnTransformer
-        from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
-
-        encoders = (ColumnTransformer, OneHotEncoder, OrdinalEncoder, TargetEncoder)
-        parts = (candidate, *candidate.get_params(deep=True).values())
-        return self.preprocess and not any(isinstance(part, encoders) for part in parts)
-
-    def fit(self, candidate: Any, X: Any, y: Mask, groups: Rows | None) -> Any:
-        """A fitted copy, from training rows alone, with 1 as its positive class."""
-        from sklearn.base import clone
-        from sklearn.calibration import CalibratedClassifierCV
-        from sklearn.model_selection import StratifiedGroupKFold
-        from sklearn.pipeline import Pipeline
-
-        model = clone(candidate)
-        # Left unseeded, a fit would depend on which worker made it.
-        unseeded = [
-            key
-            for key, value in model.get_params(deep=True).items()
-            if key.rpartition("__")[2] == "random_state" and value is None
-        ]
-        model.set_params(**dict.fromkeys(unseeded, 0))
-        last = model[-1] if isinstance(model, Pipeline) else model
-        calibrator = None
-        if self.calibrate and not isinstance(last, CalibratedClassifierCV):
-            # A group in both folds would make a model that memorises it look calibrated.
-            folds = 2 if groups is None else list(StratifiedGroupKFold(2).split(X, y, groups))
-            model = calibrator = CalibratedClassifierCV(model, method="isotonic", cv=folds)
-        model.fit(X, y.astype(int))
-        if calibrator is not None:
-            calibrator.cv = 2  # the folds' row numbers have no place in a saved model
-        return model

@@ -13,7 +13,8 @@ from ..ranking import rank
 from ..selection import check_names, promote_champion
 from ..stability import StabilityReport, analyze_stability
 from ..tracking import fmt
-from ._candidates import Wrapping, check_candidates, default_pool
+from ._candidates import check_candidates, default_pool
+from ._fitting import Wrapping
 from ._problem import PAPER_SEED, Problem
 from ._runner import Job, LogModels, run_cells
 
@@ -51,7 +52,8 @@ def compare(
         Numbers, categories, text, dates and missing values.
     y : array-like of shape (n,)
     candidates : mapping of name to estimator, optional
-        In declaration order. By default three logistic regressions and two boosted models.
+        In declaration order. By default three logistic regressions and two boosted models. One
+        that is fitted or frozen is scored as it is.
     experiment : str or int
         A name, which is created if need be, or an id.
     repeats : int
@@ -93,7 +95,16 @@ def compare(
         check_names(register, "champion")
         if log_models == "none":
             raise InputError("register needs a model. Leave log_models at 'first'.")
-    problem = Problem.build(X, y, repeats=repeats, pos_label=pos_label, groups=groups, seed=seed)
+    problem = Problem.build(
+        X,
+        y,
+        repeats=repeats,
+        pos_label=pos_label,
+        groups=groups,
+        seed=seed,
+        preprocess=wrapping.preprocess,
+    )
+    pool = {name: problem.admit(f"Candidate {name!r}", own) for name, own in pool.items()}
     failures = run_cells(experiment, problem, pool, job)
     chosen: dict[str, Any] = {
         "selector": selector,

@@ -15,6 +15,7 @@ import joblib
 import pandas as pd
 
 from ..tracking import fmt
+from ._needs import is_fitted, is_frozen
 from ._problem import Problem
 
 
@@ -22,7 +23,7 @@ def _table(problem: Problem) -> tuple[Any, ...]:
     frame, labels = problem.features, problem.labels
     rows = pd.util.hash_pandas_object(frame, index=False).to_numpy()
     whole = joblib.hash((rows, labels.mask, problem.groups), "sha1")
-    described = [(str(name), kind.kind) for name, kind in frame.dtypes.items()]
+    described = problem.description.to_json(), problem.as_given.to_json()
     return whole, described, labels.positive, labels.negative
 
 
@@ -35,7 +36,9 @@ def data_hashes(problem: Problem) -> tuple[str, list[str]]:
 
 def candidate_hash(estimator: Any) -> str:
     """Its parameters, the version of each library class and the code of each of the user's own."""
-    return fmt.short_hash(_describe(estimator, set()))
+    return fmt.short_hash(
+        _of_its_state(estimator) if is_fitted(estimator) else _describe(estimator, set())
+    )
 
 
 def _describe(value: Any, seen: set[int]) -> Any:
@@ -55,11 +58,15 @@ def _describe(value: Any, seen: set[int]) -> Any:
         return _describe_code(value, seen)
     if hasattr(value, "get_params"):
         params = value.get_params(deep=False)
-        if type(value).__name__ == "FrozenEstimator":  # here the fitted state is the candidate
-            return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
+        if is_frozen(value):  # here the fitted state is the candidate
+            return _of_its_state(value)
         return [_describe(type(value), seen), _describe(params, seen)]
+    return _of_its_state(value)
+
+
+def _of_its_state(value: Any) -> str:
     with suppress(Exception):
-        return joblib.hash(value, "sha1")
+        return str(joblib.hash(value, "sha1"))
     with suppress(Exception):
         return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
     return repr(value)  # it holds an address, so such a candidate is always fitted again

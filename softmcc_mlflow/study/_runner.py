@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ from .. import models, tracking
 from .._errors import InputError, SoftMCCError, listing, unknown, warn
 from ..metrics import Thresholds, threshold_mode
 from ..tracking import fmt
-from ._candidates import Wrapping
+from ._fitting import Wrapping
 from ._problem import Problem
 from ._recipe import candidate_hash, data_hashes
 from ._workers import Done, Task, check_n_jobs, fit_locally, fit_on_dask
@@ -52,7 +51,7 @@ def run_cells(
     experiment: str | int, problem: Problem, candidates: Mapping[str, Any], job: Job
 ) -> dict[str, str]:
     """Bring every cell up to date, and return the error of each candidate that failed."""
-    how = dataclasses.astuple(job.wrapping), job.thresholds, job.family
+    how = job.wrapping.recipe, job.thresholds, job.family
     by_candidate = {name: candidate_hash(own) for name, own in candidates.items()}
     table, by_repeat = data_hashes(problem)
     recipes = {

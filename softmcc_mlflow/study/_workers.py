@@ -15,7 +15,7 @@ import joblib
 
 from .. import tracking
 from .._errors import InputError, SoftMCCError
-from ._candidates import Wrapping
+from ._fitting import Wrapping
 from ._problem import Fitted, Problem
 
 _CONNECT_SECONDS = 10
@@ -52,7 +52,8 @@ def _fit(problem: Problem, task: Task) -> Done:
                 encode=_encode,
             )
         except Exception as error:  # one candidate's failure must not stop the others
-            return Done(task.name, task.repeat, None, _first_line(error))
+            words = [_first_line(error), *getattr(error, "__notes__", ())]
+            return Done(task.name, task.repeat, None, " ".join(words))
     return Done(task.name, task.repeat, fitted, "", tuple(_first_line(w.message) for w in caught))
 
 

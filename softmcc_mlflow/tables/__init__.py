@@ -1,20 +1,37 @@
-"""Users' CSV, TSV, Parquet, Excel and JSON Lines tables, through one reader."""
+"""A file's cells, and the one fitted description that turns columns into model input."""
 
-from ._dataset import read_dataset
+from ._dataset import read_dataset, read_table
+from ._for_a_model import LabelledFile, described_rows, typed_rows
+from ._frames import MANY_LEVELS, as_frame, describe, describe_as_given, is_saved_index
 from ._labels import LabelColumn, read_label_column
 from ._predictions import FileCell, read_cells
-from ._reader import read_table
+from ._reader import open_table
 from ._score import score_file
 from ._table import Dialect, Table
+from .portable._column import Column
+from .portable._description import Description, Unfit, find_columns
 
 __all__ = [
+    "MANY_LEVELS",
+    "Column",
+    "Description",
     "Dialect",
     "FileCell",
     "LabelColumn",
+    "LabelledFile",
     "Table",
+    "Unfit",
+    "as_frame",
+    "describe",
+    "describe_as_given",
+    "described_rows",
+    "find_columns",
+    "is_saved_index",
+    "open_table",
     "read_cells",
     "read_dataset",
     "read_label_column",
     "read_table",
     "score_file",
+    "typed_rows",
 ]

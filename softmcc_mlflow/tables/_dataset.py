@@ -1,4 +1,4 @@
-"""A table of features with a target column."""
+"""A file as a DataFrame, or as features with a target."""
 
 from __future__ import annotations
 
@@ -7,12 +7,73 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._errors import warn
 from ._labels import LabelColumn, read_label_column
-from ._reader import read_table
-from ._table import Dialect
+from ._reader import open_table
+from ._table import Dialect, among
+
+_EXACT = 2**53
+
+
+def read_table(
+    path: str | Path,
+    *,
+    categorical: Sequence[str] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    sheet: str | None = None,
+    header: bool | None = None,
+) -> pd.DataFrame:
+    """Read a file as the command line does, with numbers, dates and text as what they are.
+
+    The frame remembers in its ``attrs`` how the file spelled them, so that a model which
+    :func:`compare` fits on it also reads that spelling. A saved index is not among the columns.
+
+    Parameters
+    ----------
+    path : str or Path
+        CSV, TSV, JSON, ARFF, Excel, Parquet or Feather, packed or not. The content decides.
+    categorical : sequence of str
+        Columns of codes, such as postcodes, which stay text.
+    encoding : str, optional
+    decimal : {".", ","}, optional
+        Needed only where 1,234 could be either.
+    day_first : bool, optional
+        Needed only where 01/02/2024 could be either.
+    sheet : str, optional
+    header : bool, optional
+        False for a file without one; its columns are then "0", "1" and so on.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "loans.csv").write_text("rate;due\\n9,5%;31.01.2024\\n")
+    ...     read_table(Path(folder, "loans.csv"))
+        rate        due
+    0  0.095 2024-01-31
+    """
+    codes = [categorical] if isinstance(categorical, str) else list(categorical)
+    dialect = Dialect(encoding, decimal, day_first, sheet, header)
+    table = open_table(path, codes, dialect, among(*codes))
+    kept = [name for name in table.cells if name not in table.index]
+    named = [n for n in table.index if table.is_typed and not n.startswith(("__", "Unnamed"))]
+    index = table.features(sorted(named))
+    frame = table.features(kept, {table.column(name) for name in codes})
+    for name in () if table.is_typed else kept:
+        values = frame[name].to_numpy() if frame[name].dtype == float else None
+        if values is not None and _are_whole(values[:100]) and _are_whole(values):
+            frame[name] = values.astype(np.int64)
+    return frame.set_index([index[name] for name in index]) if named else frame
+
+
+def _are_whole(values: NDArray[np.float64]) -> bool:
+    return bool((np.trunc(values) == values).all() and np.abs(values).max() < _EXACT)
 
 
 @dataclass(frozen=True)
@@ -31,10 +92,15 @@ def read_dataset(
     categorical: Sequence[str] = (),
     dialect: Dialect | None = None,
 ) -> Dataset:
-    """Every column is a feature but the target, the group and those dropped."""
-    table = read_table(source, [target], dialect)
+    """Every column is a feature but the target, the group, a saved index and those dropped."""
+    table = open_table(source, [target], dialect, among(target, group, *drop, *categorical))
     labels = read_label_column(table, table.column(target), pos_label, rarer=True)
+    groups = None if group is None else table.texts(table.column(group))
     taken = {table.column(name) for name in (target, group, *drop) if name is not None}
-    kept = [name for name in table.cells.columns if name not in taken]
-    features = table.features(kept, {table.column(name) for name in categorical})
-    return Dataset(features, labels, None if group is None else table.texts(table.column(group)))
+    codes = {table.column(name) for name in categorical}
+    for name in sorted(set(table.index) - taken - codes):
+        warn(f"{table.name}: column {name!r} is a saved index, and is not used as a feature.")
+        taken.add(name)
+    return Dataset(
+        table.features([n for n in table.cells if n not in taken], codes), labels, groups
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +12,11 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from ..metrics import Mask
-from ._numbers import MISSING, parse_number
-from ._table import FALSE_WORDS, TRUE_WORDS, Table
+from ._table import Table
+from .portable._cells import GAPS
+from .portable._numbers import parse_number
 
-_TRUTH = dict.fromkeys(TRUE_WORDS, 1.0) | dict.fromkeys(FALSE_WORDS, 0.0)
+_WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,26 @@ class LabelColumn:
         )
 
 
-def _meaning(text: str) -> float | str:
-    """Equal for all spellings of one label: 1, 1.0, TRUE and yes; Fraud and FRAUD."""
-    folded = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    number = parse_number(folded, ".")
-    return _TRUTH.get(folded, folded) if number is None else number
+def _folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _meanings(texts: list[str]) -> Callable[[str], float | str]:
+    """Equal for all spellings of one label: 1, 1.0, TRUE and yes; Fraud and FRAUD.
+
+    Beside N, an F is no "false" but a class of its own, such as fraud.
+    """
+    held, truth = set(map(_folded, texts[:100])), dict(_WORDS)
+    if held.isdisjoint("tf"):
+        truth |= {"y": 1.0, "n": 0.0}
+    if held.isdisjoint({"y", "n", "yes", "no"}):
+        truth |= {"t": 1.0, "f": 0.0}
+
+    def meaning(text: str) -> float | str:
+        number = parse_number(folded := _folded(text), ".")
+        return truth.get(folded, folded) if number is None else number
+
+    return meaning
 
 
 def _label(text: str) -> Any:
@@ -52,7 +69,7 @@ def _label(text: str) -> Any:
 
 
 def read_label_column(
-    table: Table, column: str, pos_label: str | None, *, rarer: bool
+    table: Table, column: str, pos_label: str | None, *, rarer: bool, asked_by: str = "--pos-label"
 ) -> LabelColumn:
     """``pos_label`` if given, else the rarer label.
 
@@ -60,16 +77,19 @@ def read_label_column(
     are positive by convention, however common they are.
     """
     codes, texts = table.distinct(column)
+    meaning_of = _meanings(texts)
     spellings: dict[float | str, list[int]] = {}
     for code, text in enumerate(texts):
-        if text.lower() in MISSING - {"none", "-"}:
+        if text.lower() in GAPS - {"none", "-"}:
             raise table.fault(
                 column,
                 (codes == code).argmax(),
                 "the label is missing. Fill it in or remove the row.",
             )
-        spellings.setdefault(_meaning(text), []).append(code)
-    counts = np.bincount(codes)
+        spellings.setdefault(meaning_of(text), []).append(code)
+    # In pieces, as bincount would copy ten million codes into a wider type.
+    pieces = np.array_split(codes, 1 + len(codes) // 2**18)
+    counts = np.sum([np.bincount(piece, minlength=len(texts)) for piece in pieces], axis=0)
     size = {meaning: int(counts[own].sum()) for meaning, own in spellings.items()}
     shown = {m: _label(texts[max(own, key=lambda c: counts[c])]) for m, own in spellings.items()}
     if len(size) == 1:
@@ -86,10 +106,11 @@ def read_label_column(
     conventional = set(size) in ({0, 1}, {-1, 1})
     positive: float | str
     if pos_label is not None:
-        positive, why = _meaning(pos_label), "as asked"
+        positive, why = meaning_of(pos_label), "as asked"
         if positive not in size:
             raise InputError(
-                f"--pos-label is {pos_label!r}, but the labels are {both}. Pass one of them."
+                f"{asked_by} is {pos_label!r}, but the labels in {column!r} are {both}. "
+                "Use one of those, or check the column."
             )
     elif conventional and (not rarer or size[common] == size[rare]):
         positive, why = 1.0, "by convention"
@@ -100,4 +121,5 @@ def read_label_column(
     else:
         positive, why = rare, "the rarer one"
     negative = common if positive == rare else rare
-    return LabelColumn(np.isin(codes, spellings[positive]), shown[positive], shown[negative], why)
+    mask = np.logical_or.reduce([codes == code for code in spellings[positive]])
+    return LabelColumn(mask, shown[positive], shown[negative], why)

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from .._errors import InputError, unknown
 from ..metrics import PROBABILITY_ROUNDING, Floats, Sample, read_groups, read_sample
 from ._labels import LabelColumn, read_label_column
-from ._reader import UNNAMED, read_table
-from ._table import Dialect, Table
+from ._reader import open_table
+from ._table import Dialect, Table, among
 
 _ROLES = ("candidate", "repeat", "setting", "family", "partition", "row_id", "weight")
 _PARTITIONS = dict.fromkeys(("validation", "valid", "val"), "validation") | {"test": "test"}
@@ -63,7 +63,7 @@ def read_cells(
     group: str | None = None,
 ) -> tuple[LabelColumn, list[FileCell]]:
     """A long table (it has a candidate column) or a wide one, checked from end to end."""
-    table = read_table(source, [label], dialect)
+    table = open_table(source, [label], dialect, among(label, group, *_ROLES[:-1]))
     label = table.column(label)
     labels = read_label_column(table, label, pos_label, rarer=False)
     role = {name: table.find(name) for name in _ROLES}
@@ -94,7 +94,7 @@ def read_cells(
                     )
                 except InputError as error:
                     raise InputError(
-                        f"{table.name}, row {table.rows[rows[0]]}: {candidate or column!r} has "
+                        f"{table.name}, row {table.rows()[rows[0]]}: {candidate or column!r} has "
                         f"{len(rows)} row(s) in {where}, which cannot be scored: {error}"
                     ) from None
                 if groups is not None:
@@ -118,8 +118,8 @@ def _probability_columns(
                 f"not {len(columns)}."
             )
         return columns or [table.column("probability")]
-    taken = {label, *role.values()}
-    others = [c for c in table.cells.columns if c not in taken and not c.startswith(UNNAMED)]
+    taken = {label, *role.values(), *table.index}
+    others = [c for c in table.cells if c not in taken and not c.startswith("unnamed_")]
     if not columns and not others:
         raise InputError(f"{table.name} has no probability column. Add one for each candidate.")
     for column in () if columns else others:
@@ -134,7 +134,7 @@ def _probability_columns(
 
 def _repeats(table: Table, column: str | None) -> NDArray[np.int64]:
     if column is None:
-        return np.zeros(len(table.rows), dtype=np.int64)
+        return np.zeros(len(table), dtype=np.int64)
     values = _checked(table, column, 0, 2**31, "a whole number of 0 or more")
     if (broken := values % 1 != 0).any():
         raise table.fault(column, broken.argmax(), "a repeat must be a whole number.")
@@ -186,7 +186,7 @@ def _aligned(
             if values is not None:
                 differs[:shared] |= values[rows[:shared]] != values[first[1][:shared]]
         if differs.any():
-            row = table.rows[rows[min(differs.argmax(), len(rows) - 1)]]
+            row = table.rows()[rows[min(differs.argmax(), len(rows) - 1)]]
             raise InputError(
                 f"{table.name}, row {row}: in {where}, {candidate!r} ({len(rows)} rows) and "
                 f"{first[0]!r} ({len(first[1])} rows) differ in their labels, ids or weights. Give "

@@ -1,167 +1,244 @@
-"""The one reader: any supported file to a table."""
+"""The one reader: any supported file to a table of cells."""
 
 from __future__ import annotations
 
-import io
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from .._errors import InputError, warn
-from ._records import Record, delimited_records, excel_records, find_delimiter, json_records
-from ._source import as_utf8, check_columns, check_size, read_bytes
-from ._table import Dialect, Table, header_key
+from . import _arrow_csv as arrow_csv
+from . import _typed as typed
+from ._arff import arff_records, is_arff
+from ._delimited import Style, as_pandas_reads, delimited_records, find_footer, find_style
+from ._encoding import as_utf8
+from ._excel import excel_records
+from ._frames import is_saved_index
+from ._header import WITHIN, Header, find_header, has_names
+from ._infer import SAMPLED, Habits, is_numeral
+from ._json import is_json, json_records
+from ._records import Record, collect, filled
+from ._source import Source, open_source
+from ._table import Dialect, Table
+from .portable._cells import BLANKS, Cells, distinct, is_text, trimmed
+from .portable._numbers import decimal_mark
 
-_HEADER_WITHIN = 100
-_CELLS_PER_BATCH = 500_000
-_TEXT = pd.StringDtype("pyarrow")
-_BLANKS = " \t\r\n\u00a0\u2007\u202f\u200b\u3000\ufeff"
-UNNAMED = "unnamed_"
+_HEAD, _TAIL = 1 << 20, 1 << 12
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as plain .xlsx or CSV",
+    b"ORC\n": "an ORC file. Save it as Parquet or CSV",
+    b"SQLite format 3\x00": "an SQLite database. Export the table as Parquet or CSV",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it first",
+    b"\x89HDF": "an HDF5 file. Save it as Parquet or CSV",
+    b"<stata_dta>": "a Stata file. Save it as Parquet or CSV",
+    b"FEA1": "a Feather file of version 1. Save it as Feather 2, Parquet or CSV",
+}
 
 
-def read_table(source: str | Path, expect: Sequence[str], dialect: Dialect | None = None) -> Table:
+@dataclass(frozen=True)
+class _Request:
+    name: str
+    expect: Sequence[str]
+    dialect: Dialect
+    as_text: Callable[[str], bool]
+
+
+def open_table(
+    source: str | Path,
+    expect: Sequence[str] = (),
+    dialect: Dialect | None = None,
+    as_text: Callable[[str], bool] = lambda name: True,
+) -> Table:
     """Read a file, or standard input for "-". The format is known by the content.
 
-    ``expect`` names columns that the table must have; they tell the header from a title.
+    ``expect`` names columns that the table must have; they tell the header from a title. A column
+    for which ``as_text`` is false may come as numbers or dates where it plainly holds those.
     """
-    name, dialect = "standard input" if str(source) == "-" else str(source), dialect or Dialect()
-    data, wanted = read_bytes(source, name), set(map(header_key, expect))
+    name = "standard input" if str(source) == "-" else str(source)
+    request = _Request(name, expect, dialect or Dialect(), as_text)
+    if Path(source).is_dir():
+        return _declared(typed.read_folder(Path(source), name), request)
+    found = open_source(source, name)
+    head = found.head(_HEAD)
+    for magic, what in _OTHER_FORMATS.items():
+        if head.startswith(magic) and (b"\x00" in head or not head.isascii() or b"<" in magic):
+            raise InputError(f"{name} is {what}.")
+    if head.startswith(b"PAR1"):
+        return _declared(typed.read_parquet(found), request)
+    if head.startswith(b"ARROW1"):
+        return _declared(typed.read_feather(found), request)
+    if head.startswith(b"PK\x03\x04"):
+        fits = partial(has_names, expect=expect)
+        return _of_records(excel_records(found.whole(), name, request.dialect.sheet, fits), request)
+    if request.dialect.encoding is None and (table := _quickly(found, request)):
+        return table
+    raw = found.whole()
+    data = as_utf8(raw, name, request.dialect.encoding)
+    if is_json(data[:_HEAD]):
+        return _of_records(json_records(data, name), _with_header(request))
+    if is_arff(data[:_HEAD]):
+        records, texts = arff_records(data, name)
+        return replace(_of_records(iter(records), _with_header(request)), declared_text=texts)
+    is_new = request.dialect.encoding is not None or data != raw
+    del raw
+    return (is_new and _quickly(Source(name, data), request)) or _row_by_row(data, request)
 
-    def has_header(cells: list[str]) -> bool:
-        return wanted <= {header_key(cell.strip(_BLANKS)) for cell in cells}
 
-    if data.startswith(b"PAR1"):
-        return _parquet(data, name, dialect)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{name} is an old or encrypted Excel file. Save it as plain .xlsx or CSV."
+def _with_header(request: _Request) -> _Request:
+    return replace(request, expect=(), dialect=replace(request.dialect, header=True))
+
+
+def _quickly(source: Source, request: _Request) -> Table | None:
+    """By Arrow, for delimited UTF-8 with nothing odd in it."""
+    head = source.head(_HEAD)
+    is_whole = len(head) < _HEAD
+    head = (head if is_whole else head[: head.rfind(b"\n") + 1]).removeprefix(b"\xef\xbb\xbf")
+    if b"\x00" in head or is_json(head) or is_arff(head) or not _is_utf8(head):
+        return None
+    style = find_style(head)
+    top = list(
+        islice(filled(delimited_records(head, request.name, style, whole=False)), 3 * WITHIN)
+    )
+    if style.delimiter == " " or style.backslash or len(top) < (2 if is_whole else 10):
+        return None
+    header = find_header(top, request.name, request.expect, request.dialect.header)
+    body = top[header.start :]
+    if not body or len(header.names) < 2:
+        return None
+    habits = _habits(body, request.dialect, style.delimiter)
+    # Between semicolons, 1.234 is not plainly a number until something shows the decimal mark.
+    mark = habits.decimal or habits.mark_of_file or (None if habits.semicolons else ".")
+    places = [at for at, own in enumerate(header.names) if not request.as_text(own.strip(BLANKS))]
+    types = arrow_csv.plain_types(body, places, mark)
+    start = sum(map(len, source.head(_HEAD).splitlines(keepends=True)[: body[0][0] - 1]))
+    footer = find_footer(source.tail(_TAIL), style.delimiter)
+    columns = arrow_csv.read_columns(
+        source, style.delimiter, len(header.names), start, types, mark, footer
+    )
+    if columns is None:
+        return None
+
+    @cache
+    def rows() -> NDArray[np.int64]:
+        """Only an error needs them."""
+        records = delimited_records(
+            source.whole().removeprefix(b"\xef\xbb\xbf"), request.name, style
         )
-    delimiter = None
-    if data.startswith(b"PK\x03\x04"):
-        records = excel_records(data, name, dialect.sheet, has_header)
-    elif (
-        (data := as_utf8(data, name, dialect.encoding))
-        .lstrip()[:200]
-        .replace(b" ", b"")
-        .startswith((b"{", b"[{", b"[\n", b"[\r"))
-    ):
-        records = json_records(data, name)
-    else:
-        delimiter = find_delimiter(data)
-        records = delimited_records(data, name, delimiter)
-    filled = ((row, cells) for row, cells in records if "".join(cells).strip(_BLANKS))
-    header, body = _split_header(filled, name, has_header)
-    cells, rows = _collect(body, name, header, short_rows_allowed=delimiter is None)
-    return _table(name, header, cells, rows, dialect, semicolons=delimiter == ";")
+        return np.array([row for row, _ in islice(filled(records), header.start, None)])
+
+    _announce(request.name, header, footer)
+    written = as_pandas_reads(head, header.row, style)
+    return _table(header.names, columns, rows, request, habits, written=written)
 
 
-def _split_header(
-    records: Iterator[Record], name: str, has_header: Callable[[list[str]], bool]
-) -> tuple[list[str], Iterator[Record]]:
-    top = list(islice(records, _HEADER_WITHIN))
-    if not top:
-        raise InputError(f"{name} is empty. Give a table with a header and rows.")
-    filled = [sum(bool(cell.strip(_BLANKS)) for cell in cells) for _, cells in top]
-    usual = Counter(filled).most_common(1)[0][0]
-    wide = [index for index, count in enumerate(filled) if 2 * count > usual]
-    at = next((index for index in wide if has_header(top[index][1])), wide[0])
-    if at:
-        warn(f"{name}: the header is row {top[at][0]}; the {at} row(s) above it are not data.")
-    check_columns(len(top[at][1]), name)
-    return [cell.strip(_BLANKS) for cell in top[at][1]], chain(top[at + 1 :], records)
-
-
-def _collect(
-    records: Iterator[Record], name: str, header: list[str], *, short_rows_allowed: bool
-) -> tuple[list[pd.Series], list[int]]:
-    """Columns of text, packed batch by batch so that no Python string outlives its batch."""
-    width, rows = len(header), []
-    named = max(index + 1 for index, cell in enumerate(header) if cell)
-    packed: list[list[pa.Array]] = [[] for _ in header]
-    while batch := list(islice(records, max(1, _CELLS_PER_BATCH // width))):
-        for row, cells in batch:
-            rows.append(row)
-            if len(cells) == width:
-                continue
-            if "".join(cells[width:]).strip(_BLANKS) or (
-                len(cells) < named and not short_rows_allowed
-            ):
-                raise InputError(
-                    f"{name}, row {row}: it has {len(cells)} cell(s), and the header has {width}. "
-                    "Complete or remove the row, and quote any cell that holds the delimiter."
-                )
-            cells[:] = cells[:width] + [""] * (width - len(cells))
-        check_size(len(rows) * width, name)
-        for column, values in zip(
-            packed, zip(*(cells for _, cells in batch), strict=True), strict=True
-        ):
-            column.append(pa.array(values, pa.large_string()))
-    chunked = [pa.chunked_array(column, pa.large_string()) for column in packed]
-    return [pd.Series(column, dtype=_TEXT) for column in chunked], rows
-
-
-def _parquet(data: bytes, name: str, dialect: Dialect) -> Table:
+def _is_utf8(data: bytes) -> bool:
     try:
-        file = pq.ParquetFile(io.BytesIO(data))
-        meta = file.metadata
-        check_columns(meta.num_columns, name)
-        # Runs of one value pack into almost nothing, so the cells are counted as well as the bytes.
-        stored = sum(meta.row_group(group).total_byte_size for group in range(meta.num_row_groups))
-        check_size(max(stored, 4 * meta.num_rows * meta.num_columns), name)
-        batches, size = [], 0
-        for batch in file.iter_batches(batch_size=4096):
-            batches.append(batch)
-            check_size((size := size + batch.nbytes) / 2, name)
-        table = pa.Table.from_batches(batches, file.schema_arrow)
-        header = [key for key in table.column_names if not key.startswith("__index_level_")]
-        cells = [_typed(table.column(table.column_names.index(key))) for key in header]
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(
-            f"{name} is not a readable Parquet table ({error}). Write it again."
-        ) from None
-    rows = list(range(1, table.num_rows + 1))
-    return _table(name, [key.strip(_BLANKS) for key in header], cells, rows, dialect)
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
-def _typed(column: pa.ChunkedArray) -> pd.Series:
-    kind = column.type
-    if pa.types.is_decimal(kind):
-        return column.cast(pa.float64()).to_pandas()
-    if (
-        pa.types.is_floating(kind)
-        or pa.types.is_timestamp(kind)
-        or (pa.types.is_integer(kind) and not column.null_count)
-    ):
-        return column.to_pandas()
-    if pa.types.is_nested(kind) or pa.types.is_binary(kind):
-        return pd.Series([str(value) for value in column.to_pylist()], dtype=_TEXT)
-    return pd.Series(column.cast(pa.large_string()).fill_null(""), dtype=_TEXT)
+def _row_by_row(data: bytes, request: _Request) -> Table:
+    style = find_style(data)
+    is_table = style.delimiter.encode() in data[:_HEAD]
+    footer = find_footer(data[-_TAIL:], style.delimiter) if is_table else []
+    for line in reversed(footer):
+        data = data[: data.rindex(line)]
+    records = delimited_records(data, request.name, style)
+    return _of_records(records, request, (data, style), footer)
+
+
+def _of_records(
+    records: Iterator[Record],
+    request: _Request,
+    text: tuple[bytes, Style] | None = None,
+    footer: Sequence[bytes] = (),
+) -> Table:
+    records, delimiter = filled(records), text[1].delimiter if text else None
+    top = list(islice(records, 3 * WITHIN))
+    if top and top[0][0] == 0:  # the format itself names the columns
+        header = Header(top[0][1], 0, 0, 1)
+    else:
+        header = find_header(top, request.name, request.expect, request.dialect.header)
+    body = top[header.start :]
+    habits = _habits(body, request.dialect, delimiter)
+    columns, rows = collect(
+        chain(body, records), request.name, header.names, short_rows_allowed=delimiter is None
+    )
+    _announce(request.name, header, footer)
+    written = as_pandas_reads(text[0], header.row, text[1]) if text else ()
+    return _table(header.names, columns, lambda: rows, request, habits, written=written)
+
+
+def _habits(body: Sequence[Record], dialect: Dialect, delimiter: str | None) -> Habits:
+    rows = body[: max(20, 2 * SAMPLED // len(body[0][1]))] if body else []
+    mark = decimal_mark({cell for _, cells in rows for cell in cells if len(cell) < 50})
+    return Habits(dialect.decimal, dialect.day_first, mark, delimiter == ";")
+
+
+def _announce(name: str, header: Header, footer: Sequence[bytes]) -> None:
+    if header.skipped:
+        warn(
+            f"{name}: the header is row {header.row}; the {header.skipped} row(s) above it "
+            "are not data."
+        )
+    if footer:
+        first = footer[0].decode(errors="replace")[:80]
+        warn(f"{name}: the {len(footer)} line(s) at its end, from {first!r} on, are not data.")
+
+
+def _declared(table: pa.Table, request: _Request) -> Table:
+    names, dialect = table.column_names, request.dialect
+    rows, habits = (
+        partial(np.arange, 1, table.num_rows + 1),
+        Habits(dialect.decimal, dialect.day_first),
+    )
+    found = _table(names, table.columns, rows, request, habits, typed.index_columns(table))
+    return replace(found, declared_text=set(found.cells), is_typed=True)
 
 
 def _table(
-    name: str,
-    header: list[str],
-    cells: list[pd.Series],
-    rows: list[int],
-    dialect: Dialect,
-    *,
-    semicolons: bool = False,
+    names: Sequence[str],
+    columns: Sequence[Cells],
+    rows: Callable[[], NDArray[np.int64]],
+    request: _Request,
+    habits: Habits,
+    saved_index: Collection[str] = (),
+    written: Sequence[str] = (),
 ) -> Table:
-    if not rows:
-        raise InputError(f"{name} has a header and no rows. Check the export.")
-    columns = {}
-    for place, (key, column) in enumerate(zip(header, cells, strict=True), start=1):
-        if column.dtype == _TEXT:
-            column = column.str.strip(_BLANKS)
-        if not key and column.dtype == _TEXT and (column == "").all():
+    if not columns or not len(columns[0]):
+        raise InputError(f"{request.name} has a header and no rows. Check the export.")
+    cells, headers, index = dict[str, Cells](), dict[str, str | int](), set[str]()
+    written = written if len(written) == len(names) else names
+    for place, (name, column) in enumerate(zip(names, columns, strict=True)):
+        key = name.strip(BLANKS)
+        if not key and is_text(column) and pc.all(pc.equal(trimmed(column), "")).as_py():
             continue  # a spreadsheet's margin
-        if key in columns:
-            raise InputError(f"{name} has two columns named {key!r}. Rename one of them.")
-        columns[key or f"{UNNAMED}{place}"] = column
-    return Table(name, pd.DataFrame(columns), np.array(rows), dialect, semicolons)
+        if key in cells:
+            raise InputError(f"{request.name} has two columns named {key!r}. Rename one of them.")
+        is_index = name in saved_index or (
+            is_saved_index(key, column) if key else not cells and _names_rows(column)
+        )
+        key = key or f"unnamed_{place + 1}"
+        cells[key] = column
+        index |= {key} if is_index else set()
+        if request.dialect.header is False and key == str(place):
+            headers[key] = place
+        elif written[place] != key:
+            headers[key] = written[place] or f"Unnamed: {place}"
+    return Table(request.name, cells, rows, habits, headers, index)
+
+
+def _names_rows(cells: Cells) -> bool:
+    """Whether a first column with no header numbers or names the rows."""
+    values = [str(value).removesuffix(".0") for value in distinct(cells.slice(0, SAMPLED))[1]]
+    is_unique = len(values) == min(len(cells), SAMPLED)
+    return all(map(str.isdigit, values)) or (is_unique and not any(map(is_numeral, values)))

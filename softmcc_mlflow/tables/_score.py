@@ -8,8 +8,8 @@ from .._errors import warn
 from ..metrics import Thresholds, score
 from ._labels import LabelColumn, read_label_column
 from ._predictions import probability_column, weight_column
-from ._reader import read_table
-from ._table import Dialect
+from ._reader import open_table
+from ._table import Dialect, among
 
 
 def score_file(
@@ -22,7 +22,7 @@ def score_file(
     dialect: Dialect,
 ) -> tuple[LabelColumn, dict[str, dict[str, float]]]:
     """The labels as they were read, and the metrics by column."""
-    table = read_table(source, [label, *probabilities], dialect)
+    table = open_table(source, [label, *probabilities], dialect, among(label))
     labels = read_label_column(table, table.column(label), pos_label, rarer=False)
     weights = None if weight is None else weight_column(table, table.column(weight))
     if weight is None and (unused := table.find("weight")):

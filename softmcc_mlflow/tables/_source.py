@@ -1,29 +1,57 @@
-"""A file's bytes, unpacked and within the limits, and the text that they spell."""
+"""A file's bytes, unpacked and within the limits."""
 
 from __future__ import annotations
 
-import codecs
+import bz2
 import gzip
 import io
+import lzma
 import os
+import re
 import sys
+import zipfile
 import zlib
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from .._errors import InputError, warn
+from .._errors import InputError, listing
 
 _LIMIT_VARIABLE = "SOFTMCC_MAX_FILE_MB"
 _DEFAULT_LIMIT_MB = 1024
 MAX_COLUMNS = 20_000
 _CHUNK = 1 << 24
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_PEEK = 1 << 20
+_PACKINGS: dict[str, tuple[bytes, Any]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9]1AY&SY", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A plain file stays on disk, for Arrow to stream; anything else is held as bytes."""
+
+    name: str
+    content: Path | bytes
+
+    def open(self) -> IO[bytes]:
+        return (
+            io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb")
+        )
+
+    def whole(self) -> bytes:
+        return self.content if isinstance(self.content, bytes) else self.content.read_bytes()
+
+    def head(self, size: int = _PEEK) -> bytes:
+        with self.open() as file:
+            return file.read(size)
+
+    def tail(self, size: int) -> bytes:
+        with self.open() as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - size))
+            return file.read()
 
 
 def limit_bytes() -> int:
@@ -49,26 +77,62 @@ def check_columns(count: int, name: str) -> None:
         )
 
 
-def read_bytes(source: str | Path, name: str) -> bytes:
-    """A file, or standard input for "-". Gzip is known by its content, not by its name."""
+def open_source(source: str | Path, name: str) -> Source:
+    """A file, or standard input for "-". Its packing is known by its content, not by its name."""
     try:
         if str(source) == "-":
-            data = _read_within_limit(sys.stdin.buffer, name)
-        else:
+            found = Source(name, _read_within_limit(sys.stdin.buffer, name))
+        elif Path(source).is_file():
             check_size(Path(source).stat().st_size, name)
+            found = Source(name, Path(source))
+        else:  # a pipe can be read only once
             with Path(source).open("rb") as file:
-                data = _read_within_limit(file, name)
+                found = Source(name, _read_within_limit(file, name))
+        found = _unpacked(found)
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            with gzip.GzipFile(fileobj=io.BytesIO(data)) as packed:
-                data = _read_within_limit(packed, name)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{name} is a damaged gzip file ({error}). Copy it again.") from None
-    if not data.strip():
+    if not found.head().strip():
         raise InputError(f"{name} is empty. Give a table with a header and rows.")
-    return data
+    return found
+
+
+def _unpacked(source: Source) -> Source:
+    head, name = source.head(16), source.name
+    for packing, (magic, unpack) in _PACKINGS.items():
+        if re.match(magic, head):
+            try:
+                with source.open() as file, unpack(file) as packed:
+                    return Source(name, _read_within_limit(packed, name))
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(
+                    f"{name} is a damaged {packing} file ({error}). Copy it again."
+                ) from None
+    return _unzipped(source) if head.startswith(b"PK\x03\x04") else source
+
+
+def _unzipped(source: Source) -> Source:
+    """The one file in a zip archive. A workbook is a zip archive too, and stays as it is."""
+    with source.open() as file:
+        if not zipfile.is_zipfile(file):
+            return source
+        try:
+            with zipfile.ZipFile(file) as archive:
+                names = [
+                    n for n in archive.namelist() if not re.search(r"/$|(^|/)(\.|__MACOSX)", n)
+                ]
+                if any(own.startswith("xl/") or own == "mimetype" for own in names):
+                    return source
+                if len(names) != 1:
+                    raise InputError(
+                        f"{source.name} is a zip archive of {len(names)} files "
+                        f"({listing(map(repr, names), 4)}). Unpack it, and name the table."
+                    )
+                with archive.open(names[0]) as member:
+                    return Source(source.name, _read_within_limit(member, source.name))
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+            raise InputError(
+                f"{source.name} is a damaged or locked zip archive ({error}). Unpack it first."
+            ) from None
 
 
 def _read_within_limit(file: IO[bytes] | Any, name: str) -> bytes:
@@ -77,56 +141,3 @@ def _read_within_limit(file: IO[bytes] | Any, name: str) -> bytes:
         check_size(buffer.tell() + len(chunk), name)
         buffer.write(chunk)
     return buffer.getvalue()
-
-
-def as_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
-    """The text as UTF-8 without a byte-order mark, whatever it was saved in."""
-    encoding = encoding or _detect(data, name)
-    try:
-        text = data.decode(encoding)
-    except LookupError:
-        raise InputError(f"There is no encoding {encoding!r}. Try utf-8 or cp1252.") from None
-    except UnicodeError as error:
-        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(
-            f"{name}, row {line}: this is not {encoding} text. Name its encoding with --encoding."
-        ) from None
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # old Windows tools end a file with Ctrl-Z
-    if "\x00" in text:
-        raise InputError(
-            f"{name} is not a text table. Give CSV, TSV, JSON Lines, Parquet or Excel (.xlsx)."
-        )
-    return text.encode()
-
-
-def _detect(data: bytes, name: str) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:4096]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(head) // 4:
-            return encoding
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return "latin-1" if b"\x00" in head else _code_page(data, name)
-    return "utf-8"
-
-
-def _code_page(data: bytes, name: str) -> str:
-    """No file says which legacy code page it is in, so the choice is always announced."""
-    from charset_normalizer import from_bytes
-
-    telling = b"\n".join([line for line in data.splitlines() if not line.isascii()][:2000])
-    matches = from_bytes(telling)
-    best = matches.best()
-    letters = sum(65 <= byte <= 122 for byte in telling)
-    accents_only = sum(byte > 127 for byte in telling) <= max(3, letters // 3)
-    encoding = best.encoding if best and not accents_only else "cp1252"
-    try:
-        data.decode(encoding)
-    except UnicodeDecodeError:
-        encoding = best.encoding if best else "latin-1"
-    warn(f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, use --encoding.")
-    return encoding

@@ -1,34 +1,36 @@
-"""A table as it was read, and its columns as numbers, text or features."""
+"""A file's cells, and its columns as numbers, names or features."""
 
 from __future__ import annotations
 
-import re
-import unicodedata
-from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .._errors import InputError, listing, unknown
+from .._errors import InputError, listing, unknown, warn
 from ..metrics import Floats
-from ._dates import looks_like_date, parse_dates
-from ._numbers import MISSING, Ambiguous, decimal_mark, parse_number
-
-TRUE_WORDS, FALSE_WORDS = ("true", "yes", "y", "t"), ("false", "no", "n", "f")
-_SAMPLED = 2000
-# A column this full of numbers or dates is one, and the rest of its cells are mistakes.
-_MOSTLY = 0.8
-
-
-def header_key(name: str) -> str:
-    """A column's name without regard to letter case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
+from ._frames import FORMATS, MANY_LEVELS
+from ._infer import SAMPLED, Habits, NotOfItsKind, infer, is_numeral, number_column, sample_of
+from .portable._cells import (
+    BLANKS,
+    Cells,
+    Unreadable,
+    distinct,
+    floats,
+    is_number,
+    is_text,
+    plain,
+    text_of,
+    trimmed,
+)
+from .portable._column import Column
+from .portable._description import header_key
 
 
 @dataclass(frozen=True)
@@ -39,22 +41,48 @@ class Dialect:
     decimal: str | None = None
     day_first: bool | None = None
     sheet: str | None = None
+    header: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise unknown("decimal mark", self.decimal, (".", ","))
+        for name in ("day_first", "header"):
+            if not isinstance(getattr(self, name), (bool, type(None))):
+                raise InputError(
+                    f"{name} must be True, False or None, not {getattr(self, name)!r}."
+                )
+
+
+def among(*names: str | None) -> Callable[[str], bool]:
+    """A test for the columns that go by these names."""
+    keys = {header_key(name) for name in names if name is not None}
+    return lambda name: header_key(name) in keys
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are trimmed text, or typed if the format was; ``rows`` are the file's row numbers."""
+    """Cells are text, or typed if the format was or Arrow could plainly convert them.
+
+    ``rows`` gives the file's row numbers, ``headers`` a name as pandas reads it where that
+    differs, and ``index`` the columns that only number the rows.
+    """
 
     name: str
-    cells: pd.DataFrame
-    rows: NDArray[np.int64]
-    dialect: Dialect
-    semicolons: bool = False
+    cells: dict[str, Cells]
+    rows: Callable[[], NDArray[np.int64]]
+    habits: Habits
+    headers: Mapping[str, str | int]
+    index: Collection[str]
+    declared_text: Collection[str] = field(default=())
+    is_typed: bool = False
+
+    def __len__(self) -> int:
+        return len(next(iter(self.cells.values())))
 
     def find(self, wanted: str) -> str | None:
-        if wanted in self.cells.columns:
+        if wanted in self.cells:
             return wanted
-        alike = [str(name) for name in self.cells.columns if header_key(name) == header_key(wanted)]
+        alike = list(filter(among(wanted), self.cells))
         if len(alike) > 1:
             raise InputError(
                 f"{self.name} has several columns like {wanted!r}: {listing(map(repr, alike))}. "
@@ -63,23 +91,35 @@ class Table:
         return alike[0] if alike else None
 
     def column(self, wanted: str) -> str:
-        found = self.find(wanted)
-        if found is None:
-            raise InputError(f"{self.name}: {unknown('column', wanted, list(self.cells.columns))}")
-        return found
+        if (found := self.find(wanted)) is not None:
+            return found
+        for name, cells in self.cells.items():
+            top = plain(cells.slice(0, 100 * SAMPLED))
+            if (
+                is_text(top)
+                and pc.any(pc.equal(pc.utf8_lower(trimmed(top)), wanted.lower())).as_py()
+            ):
+                raise InputError(
+                    f"{self.name} has no column {wanted!r}; that is a value of the column "
+                    f"{name!r}. Name the column, and a positive label with --pos-label."
+                )
+        raise InputError(f"{self.name}: {unknown('column', wanted, list(self.cells))}")
 
     def fault(self, column: str, index: Any, problem: str) -> InputError:
-        return InputError(f"{self.name}, row {self.rows[index]}, column {column!r}: {problem}")
+        return InputError(f"{self.name}, row {self.rows()[index]}, column {column!r}: {problem}")
 
-    def distinct(self, column: str) -> tuple[NDArray[np.intp], list[str]]:
+    def distinct(self, column: str) -> tuple[NDArray[np.int32], list[str]]:
         """Each row's index into the column's distinct texts, which are in order of appearance."""
-        codes, values = pd.factorize(self.cells[column], use_na_sentinel=False)
-        return codes, [_as_text(value) for value in values]
+        codes, values = distinct(plain(self.cells[column]))
+        places: dict[str, int] = {}
+        texts = ((text_of(value) or "").strip(BLANKS) for value in values)
+        merged = np.array([places.setdefault(text, len(places)) for text in texts], dtype=np.int32)
+        return codes if len(places) == len(values) else merged[codes], list(places)
 
-    def texts(self, column: str) -> NDArray[Any]:
-        """Names and ids, as typed. None may be blank."""
+    def texts(self, column: str, *, blanks: bool = False) -> NDArray[Any]:
+        """Names and ids, as typed."""
         codes, texts = self.distinct(column)
-        if "" in texts:
+        if "" in texts and not blanks:
             raise self.fault(
                 column, (codes == texts.index("")).argmax(), "it is blank. Fill it in."
             )
@@ -87,98 +127,82 @@ class Table:
 
     def numbers(self, column: str) -> Floats:
         """NaN where a value is missing."""
-        return self._numbers(column, "Correct the cell.")
-
-    def _numbers(self, column: str, fix: str) -> Floats:
-        cells = self.cells[column]
-        if pd.api.types.is_numeric_dtype(cells):
-            return np.asarray(cells.to_numpy(dtype=float, na_value=np.nan))
-        mark = self._mark(column)
-        if mark == ".":
-            with suppress(pa.ArrowException):
-                return np.asarray(pa.array(cells, pa.string()).cast(pa.float64()))
-
-        def parse(texts: list[str]) -> list[float | None]:
-            # Where nothing points to decimal commas, a lone point is a decimal point.
-            lone = mark or (None if self.semicolons else ".")
-            return [parse_number(text, mark if "," in text else lone) for text in texts]
-
-        ask = "Say which is the decimal mark with --decimal."
-        return np.asarray(self._parsed(column, parse, "number", fix, ask), dtype=float)
-
-    def _mark(self, column: str) -> str | None:
-        own = self.cells[column].head(_SAMPLED).dropna()
-        return self.dialect.decimal or decimal_mark(map(str, own)) or self._mark_of_file
-
-    @cached_property
-    def _mark_of_file(self) -> str | None:
-        top = self.cells.head(max(20, _SAMPLED // len(self.cells.columns))).to_numpy().ravel()
-        return decimal_mark(cell for cell in top if isinstance(cell, str))
-
-    def _parsed(
-        self, column: str, parse: Callable[[list[str]], Any], kind: str, fix: str, ask: str
-    ) -> pd.Series:
-        """Parse each distinct text once. One that is neither missing nor readable is an error."""
-        codes, texts = self.distinct(column)
-        present = [index for index, text in enumerate(texts) if text.lower() not in MISSING]
-        try:
-            values = pd.Series(parse([texts[index] for index in present])).set_axis(present)
-        except Ambiguous as error:
-            first = (codes == texts.index(error.args[0])).argmax()
-            raise self.fault(
-                column, first, f"{error.args[0]!r} can be read two ways. {ask}"
-            ) from None
-        if values.isna().any():
-            code = values.index[values.isna().argmax()]
-            raise self.fault(
-                column, (codes == code).argmax(), f"{texts[code]!r} is not a {kind}. {fix}"
+        cells = plain(self.cells[column])
+        if is_number(cells):
+            return floats(cells)
+        texts = cells if is_text(cells) else cells.cast(pa.string())
+        with self.naming_the_row(column):
+            values, strays = number_column(column, texts, sample_of(texts), self.habits).parse(
+                texts
             )
-        return values.reindex(codes).reset_index(drop=True)
+        if strays:
+            text = min(strays, key=strays.__getitem__)
+            raise self.fault(column, strays[text], f"{text!r} is not a number. Correct the cell.")
+        return values
 
     def features(self, columns: Sequence[str], categorical: Collection[str] = ()) -> pd.DataFrame:
-        """The columns as numbers, dates or text, whichever their cells are."""
-        return pd.DataFrame({name: self._feature(name, name in categorical) for name in columns})
+        """The columns as numbers, dates or text, whichever they hold. The table lets go of them.
 
-    def _feature(self, column: str, categorical: bool) -> Any:
-        cells = self.cells[column]
-        if not categorical and pd.api.types.is_datetime64_any_dtype(cells):
-            return cells
-        fix = "Correct the cell, or name the column with --categorical or --drop."
-        if not categorical and (
-            pd.api.types.is_numeric_dtype(cells) or self._mostly(column, _is_number)
-        ):
-            values = self._numbers(column, fix)
-            if np.isinf(values).any():
-                raise self.fault(
-                    column, np.isinf(values).argmax(), "it is infinite. Cap or clear it."
-                )
-            return values
-        if not categorical and self._mostly(column, looks_like_date):
-            ask = "Say which with --day-first or --month-first."
-            order = self.dialect.day_first
-            return self._parsed(column, lambda texts: parse_dates(texts, order), "date", fix, ask)
-        codes, texts = self.distinct(column)
-        words = [None if text.lower() in MISSING else text for text in texts]
-        if not categorical and {w.lower() for w in words if w} <= {"true", "false"}:
-            return np.array([np.nan if w is None else w.lower() == "true" for w in words], float)[
-                codes
-            ]
-        return pd.Series(np.array(words, dtype=object)[codes], dtype="string")
+        The frame's ``attrs`` say how they were written, for the description of its columns.
+        """
+        values, formats = {}, {}
+        for name in columns:
+            with self.naming_the_row(name):
+                column, values[name] = self._feature(name, name in categorical)
+            del self.cells[name]
+            column, default = replace(column, header=self.headers.get(name)), Column("", "other")
+            keys = ("header", "mark", "day_first", "last_year", "gaps")
+            own = {k: v for k in keys if (v := getattr(column, k)) != getattr(default, k)}
+            formats[name] = own | ({"kind": "text"} if column.kind == "category" else {})
+        frame = pd.DataFrame(values, copy=False)
+        frame.attrs[FORMATS] = {name: own for name, own in formats.items() if own}
+        return frame
 
-    def _mostly(self, column: str, test: Callable[[str], bool]) -> bool:
-        cells = self.cells[column].dropna()
-        cells = cells[~cells.str.lower().isin(MISSING)]
-        sample = cells.iloc[:: max(1, len(cells) // _SAMPLED)]
-        return len(sample) > 0 and bool(np.mean([test(text) for text in sample]) >= _MOSTLY)
+    def _feature(self, name: str, categorical: bool) -> tuple[Column, Any]:
+        cells, habits = self.cells[name], self.habits
+        if pa.types.is_dictionary(cells.type):
+            return Column(name, "category"), cells.to_pandas()
+        cells = plain(cells)
+        if not is_text(cells) and categorical:
+            cells = pa.chunked_array([pa.array(self.texts(name, blanks=True), pa.string())])
+        found: tuple[Column, Any] | None = None
+        if not is_text(cells):
+            mark = None if self.is_typed else habits.decimal or habits.mark_of_file
+            nullable = {pa.bool_(): pd.BooleanDtype()} if cells.null_count else {}
+            values = cells.to_pandas(date_as_object=False, types_mapper=nullable.get)
+            found = Column(name, "number", mark=mark if is_number(cells) else None), values
+        elif not categorical and not self._stays_text(name, cells):
+            found = infer(name, cells, habits)
+        if found is None:
+            texts = trimmed(cells)
+            return Column(name, "category"), pc.if_else(
+                pc.equal(texts, ""), None, texts
+            ).to_pandas()
+        column, values = found
+        if values.dtype.kind == "f" and np.isinf(values).any():
+            raise Unreadable(np.isinf(values).argmax(), "it is infinite. Cap or clear it.")
+        if column.kind == "flag":
+            values = pd.array(values, "boolean") if np.isnan(values).any() else values.astype(bool)
+        return column, values
 
+    def _stays_text(self, name: str, texts: Cells) -> bool:
+        """Declared text is read as dates, or as many different fractions, and as nothing else."""
+        sample = set(sample_of(texts)) if name in self.declared_text else set()
+        numerals = set(filter(is_numeral, sample))
+        if numerals == sample and sum(not text.isdigit() for text in numerals) > MANY_LEVELS:
+            warn(
+                f"Column {name!r} is stored as text, but holds many different fractions, and is "
+                "read as numbers. If they are codes, name it with --categorical."
+            )
+            return False
+        return bool(numerals) or (bool(sample) and not any(c.isdigit() for c in "".join(sample)))
 
-def _is_number(text: str) -> bool:
-    return parse_number(text, ".") is not None
-
-
-def _as_text(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    if pd.isna(value):
-        return ""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+    @contextmanager
+    def naming_the_row(self, column: str) -> Iterator[None]:
+        try:
+            yield
+        except NotOfItsKind as error:
+            fix = "Correct the cell or, if the column holds categories, name it with --categorical."
+            raise self.fault(column, error.row, f"{error} {fix}") from None
+        except Unreadable as error:
+            raise self.fault(column, error.row, str(error)) from None

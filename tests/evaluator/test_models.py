@@ -1,5 +1,7 @@
 """Every kind of model that the evaluator takes gives the estimator's own probabilities."""
 
+import subprocess
+
 import lightgbm
 import mlflow
 import numpy as np
@@ -7,6 +9,7 @@ import pandas as pd
 import pytest
 import xgboost
 from mlflow.models import infer_signature
+from mlflow.pyfunc.scoring_server.client import ScoringServerClient
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -14,6 +17,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 import softmcc_mlflow as sm
 from tests.support.data import table
+from tests.support.servers import ModelServer
 
 pytestmark = pytest.mark.usefixtures("store")
 X, WORDS = table()
@@ -174,3 +178,59 @@ def test_hard_labels_are_refused_by_their_source_unless_allowed(kind):
 def test_probabilities_of_only_zero_and_one_are_still_probabilities():
     assert (stored(logged(DecisionTreeClassifier().fit(X, Y))) == Y).all()
     assert (stored(data=X.assign(y=Y, p=np.float64(Y)), predictions="p") == Y).all()
+
+
+def boosted(library, native, rows):
+    if library == "xgboost":
+        model = xgboost.XGBClassifier(n_estimators=5, n_jobs=1, enable_categorical=True).fit(
+            rows, Y
+        )
+        return mlflow.xgboost, model.get_booster() if native else model, model.predict_proba(rows)
+    model = lightgbm.LGBMClassifier(n_estimators=5, n_jobs=1, verbose=-1).fit(rows, Y)
+    return mlflow.lightgbm, model.booster_ if native else model, model.predict_proba(rows)
+
+
+@pytest.mark.parametrize("signed", [False, True])
+@pytest.mark.parametrize("native", [False, True])
+@pytest.mark.parametrize("library", ["xgboost", "lightgbm"])
+def test_a_boosted_model_gets_its_own_columns_in_their_own_types(library, native, signed):
+    rows = pd.DataFrame(
+        {
+            "loan amount": X["a"],
+            "band": pd.Categorical(np.where(X["b"] > 1, "high", "low")),
+            "visits": pd.array(np.where(X["c"] > 2, None, X["c"] // 1), dtype="Int64"),
+        }
+    )
+    flavor, model, p = boosted(library, native, rows)
+    uri = flavor.log_model(
+        model, signature=infer_signature(rows) if signed else False, **QUICK
+    ).model_uri
+    data = rows.iloc[:, ::-1].assign(w=2.0, y=Y)
+    assert stored(uri, data, {"sample_weight": "w"}) == pytest.approx(p[:, 1], abs=1e-7)
+
+
+@pytest.mark.parametrize("kind", ["array", "method", "function"])
+def test_a_column_of_weights_does_not_reach_a_model_that_has_no_use_for_it(kind):
+    model = {
+        "array": lambda: logged(
+            make_pipeline(StandardScaler(), LogisticRegression()).fit(X.to_numpy(), Y)
+        ),
+        "method": lambda: MODEL.predict_proba,
+        "function": lambda: lambda frame: MODEL.predict_proba(frame),
+    }[kind]()
+    assert stored(model, X.assign(w=2.0, y=Y), {"sample_weight": "w"}) == pytest.approx(P)
+
+
+def test_a_model_in_its_own_environment_is_scored_on_the_right_class(tmp_path):
+    """The wrapper is the one that MLflow builds for an env_manager other than local."""
+    uri = logged(MODEL, pyfunc_predict_fn="predict_proba")
+    with ModelServer(tmp_path, uri) as served:
+        client = ScoringServerClient("127.0.0.1", served.port)
+
+        def wrapped(uri):  # MLflow ends the process that it is given when it has evaluated
+            idle = subprocess.Popen(["sleep", "60"])
+            return mlflow.pyfunc._ServedPyFuncModel(mlflow.models.Model.load(uri), client, idle.pid)
+
+        assert stored(wrapped(uri)) == pytest.approx(P)
+        with pytest.raises(sm.InputError, match="hard labels only.*env_manager='local'"):
+            stored(wrapped(logged(MODEL)))

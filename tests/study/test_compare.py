@@ -3,7 +3,6 @@ import subprocess
 import sys
 import warnings
 
-import mlflow
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,27 +75,16 @@ def test_a_messy_table_gives_a_champion_that_loads_without_us(store, tmp_path):
         json.loads(rows.to_json(orient="records", date_format="iso", double_precision=15))
     )
     assert champion.predict_proba(as_json) == pytest.approx(stored["probability"])
-    folder = mlflow.artifacts.download_artifacts(
-        "models:/m@champion", dst_path=str(tmp_path / "model")
-    )
     rows.to_pickle("rows.pickle")
-    load = 'import pickle; model = pickle.load(open(folder + "/model.pkl", "rb"))'
-    if "skops" in mlflow.sklearn.SUPPORTED_SERIALIZATION_FORMATS:
-        load = """
-import skops.io
-path = folder + "/model.skops"
-model = skops.io.load(path, trusted=skops.io.get_untrusted_types(file=path))"""
-    script = f"""
+    script = """
 import sys
-sys.modules["softmcc_mlflow"] = sys.modules["mlflow"] = None
-import pandas
-folder = {folder!r}
-{load}
+sys.modules["softmcc_mlflow"] = None
+import mlflow.sklearn, pandas
+model = mlflow.sklearn.load_model("models:/m@champion")
 print(model.predict_proba(pandas.read_pickle("rows.pickle"))[:, 1].sum())
 """
-    assert float(subprocess.check_output([sys.executable, "-c", script])) == pytest.approx(
-        stored["probability"].sum()
-    )
+    found = float(subprocess.check_output([sys.executable, "-c", script]))
+    assert found == pytest.approx(stored["probability"].sum())
 
 
 def test_nothing_is_learnt_from_rows_outside_the_training_partition():

@@ -47,17 +47,17 @@ def tracking_at(uri):
 class Process:
     """A process group of our own that answers HTTP on a free port."""
 
-    health = "/health"
+    health, python = "/health", sys.executable
 
     def __init__(self, folder, env=None):
         self.folder, self.port, self.env = Path(folder), free_port(), env or {}
         self.url = f"http://127.0.0.1:{self.port}"
 
     def start(self):
-        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        path = f"{Path(self.python).parent}{os.pathsep}{os.environ['PATH']}"
         with (self.folder / "server.log").open("ab") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "mlflow", *self.arguments(), "-p", str(self.port)],
+                [self.python, "-m", "mlflow", *self.arguments(), "-p", str(self.port)],
                 cwd=self.folder,
                 env=os.environ | {"PATH": path} | self.env,
                 stdout=log,
@@ -115,9 +115,12 @@ class Server(Process):
 class ModelServer(Process):
     health = "/ping"
 
-    def __init__(self, folder, model_uri):
-        super().__init__(folder)
-        self.model_uri = model_uri
+    def __init__(self, folder, model_uri, python=sys.executable, env=None):
+        super().__init__(folder, env)
+        self.model_uri, self.python = str(model_uri), python
+
+    def ask(self, **body):
+        return requests.post(f"{self.url}/invocations", json=body, timeout=120)
 
     def arguments(self):
         return [

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import softmcc_mlflow as sm
 from softmcc_mlflow import tables
-from softmcc_mlflow.tables._numbers import parse_number
 from softmcc_mlflow.tables._predictions import probability_column
+from softmcc_mlflow.tables.portable._numbers import parse_number
 
 pytestmark = pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
 CLEAN = "label,probability,città\n0,0.125,Köln\n1,0.7,Zürich\n0,0.001,Köln\n"
@@ -28,7 +28,7 @@ def saved(method, **options):
 def read(tmp_path):
     def read(content, expect=("label",), **dialect):
         (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
-        return tables.read_table(tmp_path / "file", expect, tables.Dialect(**dialect))
+        return tables.open_table(tmp_path / "file", expect, tables.Dialect(**dialect))
 
     return read
 
@@ -172,7 +172,7 @@ def test_any_number_survives_either_decimal_mark(value, form, mark):
 
 def test_a_quoted_cell_may_hold_lines_and_delimiters(read):
     table = read('label,note\n0,"one, two\nthree, ""four"""\n1,five\n')
-    assert (table.texts("note").tolist(), table.rows.tolist()) == (
+    assert (table.texts("note").tolist(), table.rows().tolist()) == (
         ['one, two\nthree, "four"', "five"],
         [2, 4],
     )
@@ -194,10 +194,10 @@ def test_the_sheet_is_the_only_one_that_fits_or_the_one_named(read):
                 frame.to_excel(writer, sheet_name=name, index=False)
         return buffer.getvalue()
 
-    assert len(read(book(notes=pd.DataFrame({"about": ["x"]}), data=FRAME)).rows) == 3
+    assert len(read(book(notes=pd.DataFrame({"about": ["x"]}), data=FRAME))) == 3
     with pytest.raises(sm.InputError, match="several sheets: 'a', 'b'.*--sheet"):
         read(book(a=FRAME, b=FRAME[:2]))
-    assert len(read(book(a=FRAME, b=FRAME[:2]), sheet="b").rows) == 2
+    assert len(read(book(a=FRAME, b=FRAME[:2]), sheet="b")) == 2
 
 
 @pytest.mark.parametrize("packing", ["plain", "gzip", "zip", "parquet", "parquet text"])

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "nat", "?", "-", "."})
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ._cells import Cells, Unreadable, converts, distinct, floats, without
+
 _DRESSING = re.compile(r"^['$€£¥]+|[$€£¥]$|[\s\u200b]")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I | re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -63,3 +69,54 @@ def parse_number(text: str, mark: str | None) -> float | None:
     if percent and bare[-1].isdigit() and "e" not in bare.lower():
         return float(f"{bare}e-2")  # dividing would round a second time
     return float(bare) / (100 if percent else 1)
+
+
+def read_numbers(
+    texts: Cells, mark: str | None, gaps: Collection[str]
+) -> tuple[NDArray[np.float64], dict[str, int]]:
+    """The values, with NaN for a gap; and the first row of each text that is neither.
+
+    With no mark a lone point is a decimal point, and 1,234 raises.
+    """
+    texts = without(texts, gaps)
+    if mark != "," and (converted := converts(texts, pa.float64())) is not None:
+        return floats(converted), {}
+    values = floats(_usual(texts, mark)).copy()
+    rest = np.flatnonzero(np.isnan(values) & texts.is_valid().to_numpy())
+    codes, odd = distinct(texts.take(rest))
+    first = rest[np.unique(codes, return_index=True)[1]]
+    found, strays = np.full(len(odd), np.nan), {}
+    for code, text in enumerate(odd):
+        try:
+            value = parse_number(text, mark if mark or "," in text else ".")
+        except Ambiguous:
+            raise ambiguity(first[code], text) from None
+        if value is not None or text.lower() in ("true", "false"):
+            found[code] = text.lower() == "true" if value is None else value
+        elif text.lower() not in gaps:
+            strays[text] = int(first[code])
+    values[rest] = found[codes]
+    return values, strays
+
+
+def ambiguity(row: int, text: str) -> Unreadable:
+    return Unreadable(
+        row, f"{text!r} can be read two ways. Say which is the decimal mark with --decimal."
+    )
+
+
+def first_two_way(texts: Cells) -> int | None:
+    """The first row such as 1.234, whose value depends on the decimal mark."""
+    row = pc.index(pc.match_substring_regex(texts, rf"^[^0-9.,]*{_EITHER.pattern}[^0-9.,]*$"), True)
+    return None if row.as_py() < 0 else int(row.as_py())
+
+
+def _usual(texts: Cells, mark: str | None) -> Cells:
+    """The common forms, in Arrow: thousands, a currency sign in front and a percent sign behind."""
+    point = mark or "."
+    grouped = rf"|[1-9]\d{{0,2}}(\{_OTHER_MARK[point]}\d{{3}})+" if mark else ""
+    form = rf"^[$€£¥]?-?(\d+{grouped})(\{point}\d+)?%?$"
+    texts = pc.if_else(pc.match_substring_regex(texts, form), pc.utf8_ltrim(texts, "$€£¥"), None)
+    for old, new in ((_OTHER_MARK[point], ""), (",", "."), ("%", "e-2")):
+        texts = pc.replace_substring(texts, old, new)
+    return texts.cast(pa.float64())

@@ -1,0 +1,109 @@
+"""The libraries that a fitted model is made of."""
+
+from __future__ import annotations
+
+import dis
+import importlib.metadata
+import io
+import pickle
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from ._portable import package_name
+
+# What every model needs to be run, whether or not it holds one of their objects.
+_ALWAYS = {"sklearn": "scikit-learn"} | {
+    own: own for own in ("pandas", "numpy", "scipy", "pyarrow")
+}
+_REGISTRY = threading.RLock()
+_THIS_PROJECT = ("softmcc_mlflow", "softmcc_evaluator", "softmcc_optuna")
+
+
+@dataclass(frozen=True)
+class Parts:
+    """``local`` modules cannot be installed, so their code must be saved with the model."""
+
+    pins: list[str]
+    local: list[ModuleType]
+
+
+def parts_of(estimator: Any) -> Parts:
+    """From the objects in it, and from the imports in those of its functions that are saved."""
+    pins, local, seen = dict[str, None](), list[ModuleType](), set[str]()
+    while found := sorted((_modules_in(estimator, local) | set(_ALWAYS)) - seen):
+        seen |= set(found)
+        held = len(local)
+        for name in set(found) - {"__main__", package_name(), *sys.stdlib_module_names}:
+            if owners := _owners(name):
+                pins |= {f"{own}=={_version(own)}": None for own in owners}
+            elif name in sys.modules and getattr(sys.modules[name], "__spec__", None):
+                local.append(sys.modules[name])
+        if len(local) == held:
+            break
+    return Parts(sorted(pins), local)
+
+
+@contextmanager
+def by_value(modules: list[ModuleType]) -> Iterator[None]:
+    """Meanwhile, cloudpickle saves the code of these modules and not just their names."""
+    with _REGISTRY:
+        held = cloudpickle.list_registry_pickle_by_value()
+        added = [module for module in modules if module.__name__ not in held]
+        for module in added:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            yield
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+def _modules_in(estimator: Any, local: list[ModuleType]) -> set[str]:
+    found: set[str] = set()
+
+    class Watching(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, ModuleType):
+                found.add(value.__name__)
+            elif isinstance(value, CodeType):
+                found.update(_imports(value))
+            else:
+                owner = value if isinstance(value, (type, FunctionType)) else type(value)
+                found.add(str(owner.__module__))
+            return super().reducer_override(value)
+
+    # What cannot be pickled is reported when the model is saved.
+    with by_value(local), suppress(TypeError, pickle.PickleError):
+        Watching(io.BytesIO(), protocol=5, buffer_callback=lambda _: None).dump(estimator)
+    return {name.partition(".")[0] for name in found}
+
+
+def _imports(code: CodeType) -> Iterator[str]:
+    yield from (own.argval for own in dis.get_instructions(code) if own.opname == "IMPORT_NAME")
+
+
+def _is_editable(name: str) -> bool:
+    path = getattr(sys.modules.get(name), "__file__", None)
+    return path is not None and "-packages" not in path and name not in _ALWAYS
+
+
+def _version(distribution: str) -> str:
+    return importlib.metadata.version(distribution).partition("+")[0]
+
+
+@cache
+def _owners(module: str) -> list[str]:
+    """The installed distributions that provide a module. Listing them all takes a second."""
+    if module in _THIS_PROJECT or _is_editable(module):
+        return []
+    if module in _ALWAYS:
+        return [_ALWAYS[module]]
+    return list(dict.fromkeys(importlib.metadata.packages_distributions().get(module, ())))

@@ -1,0 +1,126 @@
+"""CSV and its kin, row by row in Python. It takes every dialect, and says where a file is wrong."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter, deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from .._errors import InputError
+from ._records import Record
+
+# In order of preference: a comma is the likeliest to stand inside the cells of another.
+_DELIMITERS = "\t;|,"
+_SNIFFED = 200
+_LONGEST_CELL = 2**31 - 1
+_FOOTER_LINES = 5
+
+
+@dataclass(frozen=True)
+class Style:
+    delimiter: str
+    # Spark and MySQL put a backslash before a quote, where others double it.
+    backslash: bool = False
+
+    def rows(self, lines: Any, *, strict: bool = False) -> Any:
+        csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+        return csv.reader(
+            lines,
+            delimiter=self.delimiter,
+            skipinitialspace=self.delimiter != "\t",
+            escapechar="\\" if self.backslash else None,
+            strict=strict,
+        )
+
+    def is_strictly_valid(self, lines: Any) -> bool:
+        try:
+            deque(self.rows(lines, strict=True), maxlen=0)
+        except csv.Error:
+            return False
+        return True
+
+
+def _lines(data: bytes) -> io.TextIOWrapper:
+    return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+
+
+def find_style(data: bytes) -> Style:
+    """The delimiter that gives the most rows one width, of two columns or more."""
+
+    def agreeing(delimiter: str) -> int:
+        rows = islice(Style(delimiter).rows(_lines(data)), _SNIFFED)
+        return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+
+    if declared := re.match(rb'"?sep=(.)"?[\r\n]', data):
+        best = declared[1].decode("latin-1")
+    else:
+        best = max(_DELIMITERS, key=agreeing)
+        if agreeing(" ") > max(1, 2 * agreeing(best)):
+            best = " "
+        elif not agreeing(best):
+            best = ","
+    is_escaped = b'\\"' in data and not Style(best).is_strictly_valid(_lines(data))
+    return Style(best, is_escaped and Style(best, True).is_strictly_valid(_lines(data)))
+
+
+def find_footer(tail: bytes, delimiter: str) -> list[bytes]:
+    """The last lines, if they are remarks below a blank line or a database's count of rows."""
+    lines = [line.strip() for line in tail.rstrip().splitlines()[-_FOOTER_LINES - 1 :]]
+    if lines and re.fullmatch(rb"\(\d+ rows?( affected)?\)", lines[-1]):
+        return lines[-1:]
+    for count, line in enumerate(reversed(lines)):
+        if not line:
+            return lines[len(lines) - count :]
+        is_open = line.count(b'"') % 2
+        if delimiter.encode() in line or is_open or not re.search(rb"[A-Za-z]{3}", line):
+            break
+    return []
+
+
+def delimited_records(
+    data: bytes, name: str, style: Style, *, whole: bool = True
+) -> Iterator[Record]:
+    """``whole=False`` is for the first part of a file, whose last record may be cut short."""
+    ended, held = False, list[str]()
+
+    def lines() -> Iterator[str]:
+        nonlocal ended
+        for line in _lines(data):
+            held.append(line)
+            yield line
+        ended = True
+
+    rows, start = style.rows(lines()), 1
+    for cells in rows:
+        # Only an open quote makes the reader ask for a line beyond the last.
+        if ended and not whole:
+            return
+        if ended or (len(held) > 1 and _swallows_rows(cells, held, style)):
+            raise InputError(
+                f"{name}, row {start}: a quote is not closed. Close or double the quote."
+            )
+        if start > 1 or not cells or not cells[0].startswith("sep="):
+            yield start, cells
+        start = rows.line_num + 1
+        held.clear()
+
+
+def _swallows_rows(cells: list[str], lines: list[str], style: Style) -> bool:
+    """Whether a cell holds whole lines of the table, as between two stray quotes."""
+    for cell in cells if len(cells) > 1 else ():
+        counts = [line.count(style.delimiter) for line in cell.splitlines()[1:-1]]
+        if counts and min(counts) >= len(cells) - 1:
+            # Prose has commas too, but not just as many as a row in line after line.
+            is_regular = set(counts) == {len(cells) - 1} and sum(counts) >= 6
+            return is_regular or not style.is_strictly_valid(lines)
+    return False
+
+
+def as_pandas_reads(data: bytes, row: int, style: Style) -> list[str]:
+    """A row's cells with the spaces that follow each delimiter."""
+    return next(csv.reader(islice(_lines(data), row - 1, None), delimiter=style.delimiter), [])

@@ -1,0 +1,112 @@
+"""The text that a file's bytes spell."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from .._errors import InputError, listing, warn
+
+_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_COMMON = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
+_COMMON += ["cp932", "gb18030", "cp949", "big5", "euc_jp", "koi8_r", "cp866"]
+_CYRILLIC_VOWELS = bytes([0xE0, 0xE5, 0xE8, 0xEE, 0xF3, 0xFB, 0xFD, 0xFE, 0xFF, 0xB8, 0xB3])
+_ESCAPED = re.compile("[\udc80-\udcff]")
+
+
+def as_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
+    """The text as UTF-8 without a byte-order mark, whatever it was saved in."""
+    if encoding is None and _is_utf8_with_strays(data):
+        data = _mended(data, name)
+    encoding = encoding or _detect(data, name)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f"There is no encoding {encoding!r}. Try utf-8 or cp1252.") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{name}, row {line}: this is not {encoding} text. Name its encoding with --encoding."
+        ) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # old Windows tools end a file with Ctrl-Z
+    if "\x00" in text:
+        raise InputError(
+            f"{name} is not a text table. Give CSV, TSV, JSON, Parquet, Feather or Excel (.xlsx)."
+        )
+    return text.encode()
+
+
+def _detect(data: bytes, name: str) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > len(head) // 4:
+            return encoding
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return "latin-1" if b"\x00" in head else _code_page(data, name)
+    return "utf-8"
+
+
+def _code_page(data: bytes, name: str) -> str:
+    """No file says which legacy code page it is in, so the choice is always announced."""
+    from charset_normalizer import from_bytes
+
+    telling = b"\n".join([line for line in data.splitlines() if not line.isascii()][:2000])
+    best = from_bytes(telling, cp_isolation=_COMMON).best()
+    letters = sum(65 <= byte <= 122 for byte in telling)
+    accents_only = sum(byte > 127 for byte in telling) <= max(3, letters // 3)
+    encoding = best.encoding if best and not accents_only else "cp1252"
+    if _is_cyrillic(telling) and not (best and best.coherence > 0.3 and len(telling) > 500):
+        encoding = "cp1251"
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        encoding = best.encoding if best else "latin-1"
+    warn(f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, use --encoding.")
+    return encoding
+
+
+def _is_cyrillic(text: bytes) -> bool:
+    """Whether its words are, in Windows' code page, cased and voiced as Slavic words are."""
+    words = re.findall(rb"[\x80-\xff]{2,}", text)
+    letters = b"".join(words)
+    if len(letters) < 4 or len(letters) < 0.8 * sum(byte > 127 for byte in text):
+        return False
+    spelled = [word.decode("cp1251", "replace") for word in words]
+    cased = sum(w.isalpha() and (w.islower() or w.istitle()) for w in spelled) / len(words)
+    vowels = sum(byte in _CYRILLIC_VOWELS for byte in letters) / len(letters)
+    return cased > 0.8 and 0.2 <= vowels <= 0.6
+
+
+def _is_utf8_with_strays(data: bytes) -> bool:
+    """Legacy text forms valid UTF-8 only by chance, and never in most of its letters."""
+    if data.isascii() or b"\x00" in data[:4096]:
+        return False
+    text = data.decode(errors="surrogateescape")
+    strays = len(data) - len(text.encode(errors="ignore"))
+    sound = len(text) - len(text.encode("ascii", "ignore")) - strays
+    return 0 < 2 * strays <= sound
+
+
+def _mended(data: bytes, name: str) -> bytes:
+    lines = data.decode(errors="surrogateescape").split("\n")
+    rows = [row for row, line in enumerate(lines, start=1) if _ESCAPED.search(line)]
+    warn(
+        f"{name} is UTF-8 but for row {listing(rows)}, where the odd bytes were read as cp1252. "
+        "Check them there."
+    )
+
+    def mend(match: re.Match[str]) -> str:
+        return match[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+    return _ESCAPED.sub(mend, "\n".join(lines)).encode()

@@ -1,0 +1,65 @@
+"""A file's rows for a model that is already fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from ._infer import date_column, number_column, sample_of
+from ._table import Table
+from .portable._cells import is_text, plain
+from .portable._column import Column
+from .portable._description import Description, find_columns
+
+
+@dataclass(frozen=True)
+class LabelledFile:
+    """Validation rows that wait for the model which will say how to read them."""
+
+    table: Table
+    target: str
+    categorical: Sequence[str] = ()
+
+
+def described_rows(table: Table, description: Description) -> pd.DataFrame:
+    """The cells as they are, for the model's own description to read.
+
+    Only where an option overrules it, or it never saw the column as text, does the file decide.
+    """
+    found, columns = description.locate(table.cells), {}
+    for column in description.columns:
+        if (name := found.get(column.name)) is None:
+            continue
+        cells = plain(table.cells[name])
+        with table.naming_the_row(name):
+            own = _as_the_file_writes(column, table, name) if is_text(cells) else column
+            columns[name] = (
+                pd.arrays.ArrowExtensionArray(cells) if own == column else own.read(cells)
+            )
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(table)), copy=False)
+
+
+def _as_the_file_writes(column: Column, table: Table, name: str) -> Column:
+    cells, habits = plain(table.cells[name]), table.habits
+    if column.kind == "number" and (habits.decimal or column.mark is None):
+        return replace(column, mark=number_column(name, cells, sample_of(cells), habits).mark)
+    if column.kind == "date" and (habits.day_first is not None or column.day_first is None):
+        return replace(
+            column, day_first=date_column(name, cells, sample_of(cells), habits).day_first
+        )
+    return column
+
+
+def typed_rows(
+    table: Table, wanted: Sequence[Any] | None, texts: Collection[Any], aside: Collection[str]
+) -> pd.DataFrame:
+    """For a model with no description: the columns that it names, else all not set aside."""
+    if wanted is None:
+        kept = [name for name in table.cells if name not in aside and name not in table.index]
+    else:
+        kept = list(find_columns(wanted, table.cells).values())
+    own = replace(table, cells=dict(table.cells))
+    return own.features(kept, set(find_columns(texts, table.cells).values()))

@@ -1,0 +1,212 @@
+"""A user's frame, checked, and the description that is fitted to it."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from .._errors import InputError, listing, warn
+from ._infer import Habits, NotOfItsKind, infer, is_numeral, sample_of
+from .portable._cells import BLANKS, Cells, Unreadable, distinct, is_number, is_text, plain, text_of
+from .portable._column import GAP, UNKNOWN, Column, Kind, as_numbers
+from .portable._description import Description
+from .portable._levels import level_key
+
+# In DataFrame.attrs: how each column was written in the file that the frame came from.
+FORMATS = "softmcc.columns"
+MANY_LEVELS = 50
+_MOST_LEVELS = 10_000
+_SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|__index_level_\d+__|")
+_OF_OBJECTS: dict[str, Kind] = {"decimal": "number", "timedelta": "duration", "time": "duration"}
+_OF_OBJECTS |= dict.fromkeys(("date", "datetime", "datetime64", "period"), "date")
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    """The features as a frame with a plain index; an array keeps numbers for column names."""
+    if hasattr(X, "toarray"):
+        raise InputError("X is a sparse matrix. Pass a DataFrame, or X.toarray().")
+    frame = X.to_pandas() if hasattr(X, "to_pandas") else X
+    if not isinstance(frame, pd.DataFrame):
+        if np.ndim(X) != 2:
+            raise InputError(f"X has shape {np.shape(X)}. Give a table of rows × features.")
+        frame = pd.DataFrame(X)
+    if not frame.shape[1]:
+        raise InputError("There is no feature column. Keep at least one beside the target.")
+    if frame.columns.has_duplicates or {type(name) for name in frame.columns} not in ({int}, {str}):
+        names = [name if type(name) is int else str(name) for name in frame.columns]
+        if len(set(names)) < len(names) or len({type(name) for name in names}) > 1:
+            raise InputError(
+                f"The columns of X ({listing(map(repr, frame.columns))}) repeat a name or mix text "
+                "and numbers. Give each its own text name."
+            )
+        frame = frame.set_axis(names, axis=1)
+    return frame.reset_index(drop=True).infer_objects()
+
+
+def is_saved_index(name: Any, cells: Any) -> bool:
+    """Row numbers that pandas wrote to the file, or that ``reset_index`` made a column."""
+    if name in ("index", "level_0"):
+        values = distinct(plain(cells))[1]
+        return len(values) == len(cells) and all((text_of(v) or "").isdigit() for v in values)
+    return isinstance(name, str) and _SAVED_INDEX.fullmatch(name) is not None
+
+
+def describe(frame: pd.DataFrame) -> Description:
+    """For the built-in preprocessing: text that spells numbers or dates is read as those."""
+    columns, formats = [], frame.attrs.get(FORMATS, {})
+    for name, given in frame.items():
+        if is_saved_index(name, given) and frame.shape[1] > 1:
+            warn(f"Column {name!r} is a saved index, and is not used as a feature.")
+            continue
+        column = _declared(name, given, formats)
+        is_open = column.dtype not in ("category", "ordered") and "kind" not in formats.get(
+            name, ()
+        )
+        if column.kind in ("category", "prose") and is_open:
+            column = _spelled(column, plain(given, for_numbers=True))
+        columns.append(_observed(column, given, own_spelling=False))
+    return Description(tuple(columns))
+
+
+def describe_as_given(frame: pd.DataFrame) -> Description:
+    """For a candidate that reads the table itself: every column stays what it is."""
+    formats = frame.attrs.get(FORMATS, {})
+    columns = ((_declared(name, given, formats), given) for name, given in frame.items())
+    return Description(tuple(_observed(*pair, own_spelling=True) for pair in columns))
+
+
+def _declared(name: Any, given: pd.Series, formats: dict[str, dict[str, Any]]) -> Column:
+    """The kind that the column's type gives it, and how its file spelled it."""
+    dtype, inferred = str(given.dtype), pd.api.types.infer_dtype(given.dropna().head(1000))
+    kind: Kind = "category"
+    if isinstance(given.dtype, pd.CategoricalDtype):
+        dtype = "ordered" if given.dtype.ordered else "category"
+    elif _is_compound(given, inferred):
+        raise InputError(
+            f"Column {name!r} holds lists, complex numbers or the like. Flatten or drop it."
+        )
+    elif given.dtype == object and inferred in _OF_OBJECTS:
+        kind = _OF_OBJECTS[inferred]
+    elif is_number(cells := plain(given)) or cells.null_count == len(cells):
+        kind = "flag" if cells.type == pa.bool_() else "number"
+    elif not is_text(cells):
+        is_moment = pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type)
+        kind = "date" if is_moment else "duration"
+    elif len(set(sample := sample_of(cells))) > MANY_LEVELS:
+        words = np.median([len(re.findall(r"\w\w+", text)) for text in sample])
+        kind = "prose" if words >= 4 else "category"
+    written = {k: v for k, v in formats.get(name, {}).items() if k != "kind"}
+    column = Column(name, kind, dtype=dtype, **written)
+    return replace(column, gaps=tuple(column.gaps))
+
+
+def _is_compound(given: pd.Series, inferred: str) -> bool:
+    if isinstance(given.dtype, pd.ArrowDtype):
+        return bool(pa.types.is_nested(given.dtype.pyarrow_dtype))
+    if given.dtype == object and inferred.startswith("mixed"):
+        return bool(given.map(lambda cell: isinstance(cell, (list, dict, set, np.ndarray))).any())
+    return inferred == "complex"
+
+
+def _spelled(column: Column, texts: Cells) -> Column:
+    sample = sample_of(texts)
+    if any(re.fullmatch(r"0\d+", text) for text in sample) and all(map(str.isdigit, sample)):
+        return column  # someone kept these zeros on purpose
+    keep = "To keep it as categories, give it the dtype 'category'."
+    try:
+        found = infer(column.name, texts, Habits())
+    except NotOfItsKind as error:
+        if len(set(filter(is_numeral, sample))) > MANY_LEVELS or not any(map(is_numeral, sample)):
+            warn(
+                f"Column {column.name!r} is read as categories, because in row {error.row}, "
+                f"{error} If that is a mistake, correct or clear the cell."
+            )
+        return column
+    except Unreadable as error:
+        problem = str(error).partition(". Say")[0]
+        warn(
+            f"Column {column.name!r} is read as categories, because in row {error.row}, {problem}. "
+            "Convert it with pandas, or read the file with read_table."
+        )
+        return column
+    if found is None:
+        return column
+    if found[0].kind == "number" and sample:
+        warn(f"Column {column.name!r} is text that spells numbers, and is read as numbers. {keep}")
+    return found[0]
+
+
+def _observed(column: Column, given: pd.Series, *, own_spelling: bool) -> Column:
+    """With the levels or the range that the column holds."""
+    if column.kind == "prose":
+        return column
+    if column.kind == "category":
+        column = _with_levels(column, given, own_spelling)
+        if column.kind != "category":
+            return column
+    try:
+        values = as_numbers(column.read(given))
+    except Unreadable as error:
+        problem = str(error).replace("it is infinite.", f"is infinite at row {error.row}.")
+        if problem == str(error):
+            problem = f"cannot be read at row {error.row}: {error}"
+        raise InputError(f"Column {column.name!r} {problem}") from None
+    if column.kind == "category":
+        shares = (float((values == code).mean()) for code in (GAP, UNKNOWN))
+        return replace(column, gap_share=next(shares), unknown_share=next(shares))
+    present = values[~np.isnan(values)]
+    span = (float(present.min()), float(present.max())) if len(present) else ()
+    return replace(column, span=span, gap_share=1 - len(present) / len(values))
+
+
+def _with_levels(column: Column, given: pd.Series, own_spelling: bool) -> Column:
+    """Values that occur once among many, such as names, stay out of the model."""
+    if own_spelling and column.dtype in ("category", "ordered"):
+        declared = given.dtype.categories.tolist()
+        fits_json = all(isinstance(level, (str, int, float)) for level in declared)
+        return (
+            replace(column, levels=tuple(declared)) if fits_json else replace(column, kind="other")
+        )
+    codes, values = distinct(plain(given))
+    keys, counts = [level_key(value) for value in values], np.bincount(codes).tolist()
+    times: Counter[str | None] = Counter()
+    for key, count in zip(keys, counts, strict=True):
+        times[key] += count
+    kept = sorted(
+        (key for key in times if key is not None and (times[key] > 1 or len(times) <= MANY_LEVELS)),
+        key=lambda key: (-times[key], key),
+    )[:_MOST_LEVELS]
+    if not own_spelling:
+        _warn_of_merges(column.name, values, keys)
+        return replace(column, levels=tuple(sorted(kept)))
+    if pd.api.types.infer_dtype(given) not in ("string", "empty"):
+        return replace(column, kind="other")
+    wanted = set(kept)
+    pairs = [(value, key) for value, key in zip(values, keys, strict=True) if value is not None]
+    levels = sorted(value for value, key in pairs if key in wanted or key != value)
+    if len(levels) > _MOST_LEVELS:
+        return replace(column, kind="prose")
+    as_gaps = [value for value, key in zip(values, keys, strict=True) if key is None]
+    return replace(
+        column, levels=tuple(levels), gap_level=as_gaps[0] if len(as_gaps) == 1 else None
+    )
+
+
+def _warn_of_merges(name: Any, values: list[Any], keys: list[str | None]) -> None:
+    seen: dict[str | None, str] = {}
+    for value, key in zip(values, keys, strict=True):
+        text = (text_of(value) or "").strip(BLANKS)
+        other = seen.setdefault(key, text)
+        if other.lower() != text.lower() and text.isascii():
+            both = " and ".join(repr(own) if own else "blank" for own in (other, text))
+            warn(
+                f"In column {name!r}, {both} are one level to the model, because pandas.read_csv "
+                "cannot tell them apart. Rename one if they mean different things."
+            )
+            return

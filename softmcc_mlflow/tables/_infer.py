@@ -1,0 +1,148 @@
+"""What a column of text holds, and how it is written. Files and frames are judged alike here."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from .._errors import listing, warn
+from .portable._cells import GAPS, Cells, Unreadable, trimmed, without
+from .portable._column import Column
+from .portable._dates import YEAR_LAST, date_parts
+from .portable._numbers import ambiguity, decimal_mark, first_two_way, parse_number
+
+SAMPLED = 1000
+# A column this full of numbers or dates is one, and the rest of its cells are mistakes.
+_MOSTLY = 0.8
+# So is one with this many different numbers or dates, beside a few words that stand for gaps.
+_MANY, _FEW_WORDS = 20, 3
+_NO_VALUE = frozenset(
+    {"unknown", "unk", "missing", "nil", "undefined", "n.a.", "n/d", "--", "---", "not available"}
+    | {"not applicable", "no data", "#value!", "#div/0!", "#null!", "#num!", "#ref!"}
+)
+_YEARS_AHEAD = 10
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What the user, or the rest of the file, says of numbers and dates."""
+
+    decimal: str | None = None
+    day_first: bool | None = None
+    mark_of_file: str | None = None
+    # Whether 1.234 may be a thousand even though nothing shows a decimal comma.
+    semicolons: bool = False
+
+
+def sample_of(texts: Cells) -> list[str]:
+    """Filled cells from all over the column."""
+
+    def spread(cells: Cells) -> Cells:
+        return cells.take(np.linspace(0, len(cells) - 1, min(len(cells), SAMPLED)).astype(np.intp))
+
+    found = without(spread(texts), GAPS).drop_null()
+    if len(found) < SAMPLED / 10 < len(texts):
+        found = spread(without(texts, GAPS).drop_null())
+    return [text for text in found.to_pylist() if text.lower() not in GAPS]
+
+
+def is_numeral(text: str) -> bool:
+    return parse_number(text, ".") is not None
+
+
+def number_column(name: Any, texts: Cells, sample: list[str], habits: Habits) -> Column:
+    mark = habits.decimal or decimal_mark(set(sample)) or habits.mark_of_file
+    if mark is None and habits.semicolons and (row := first_two_way(texts)) is not None:
+        raise ambiguity(row, texts[row].as_py())
+    return Column(name, "number", mark=mark)
+
+
+def infer(name: Any, texts: Cells, habits: Habits) -> tuple[Column, NDArray[Any]] | None:
+    """The column and its values, if it holds numbers, dates or flags; None if it is text."""
+    sample = sample_of(texts)
+    if not sample:
+        is_blank = not pc.any(pc.not_equal(trimmed(texts), "")).as_py()
+        return (Column(name, "number"), np.full(len(texts), np.nan)) if is_blank else None
+    if _holds(sample, is_numeral):
+        return _parsed(number_column(name, texts, sample, habits), texts)
+    if _holds(sample, lambda text: date_parts(text) is not None):
+        return _parsed(date_column(name, texts, sample, habits), texts)
+    if {text.lower() for text in sample} <= {"true", "false"}:
+        values, strays = Column(name, "flag").parse(texts)
+        return None if strays else (Column(name, "flag"), values)
+    numerals = [text for text in sample if is_numeral(text)]
+    if 2 * len(numerals) > len(sample) and len(set(numerals)) > _MANY:
+        word = next(text for text in sample if not is_numeral(text))
+        warn(
+            f"Column {name!r} is read as categories, because beside its numbers it has text such "
+            f"as {word!r}. If it is a quantity, correct or clear those cells."
+        )
+    return None
+
+
+def _holds(sample: list[str], test: Callable[[str], bool]) -> bool:
+    passing = {text for text in set(sample) if test(text)}
+    rest = [text for text in sample if text not in passing and text.lower() not in _NO_VALUE]
+    if len(passing) > _MANY and _may_be_gaps({text.lower() for text in rest}):
+        return True
+    count = sum(text in passing for text in sample)
+    return count > 0 and count >= _MOSTLY * (count + len(rest))
+
+
+def _may_be_gaps(words: set[str]) -> bool:
+    return len(words) <= _FEW_WORDS and not any(re.search(r"\d", word) for word in words)
+
+
+def _parsed(column: Column, texts: Cells) -> tuple[Column, NDArray[Any]]:
+    values, strays = column.parse(texts)
+    if strays:
+        folded = pc.utf8_lower(trimmed(texts))
+        unlisted = {text.lower() for text in strays} - _NO_VALUE
+        # A word that occurs once may be a slip, and among a few numbers it may be a level.
+        are_gaps = not unlisted or (
+            _may_be_gaps(unlisted)
+            and all(pc.sum(pc.equal(folded, word)).as_py() > 1 for word in unlisted)
+            and len(np.unique(values[:100_000])) > _MANY
+        )
+        if not are_gaps:
+            row, text = min((row, text) for text, row in strays.items() if text.lower() in unlisted)
+            raise NotOfItsKind(row, f"{text!r} is not a {column.kind}.")
+        warn(
+            f"Column {column.name!r} holds {column.kind}s, and {listing(map(repr, strays))} is "
+            "read as a gap. If it is a category, name the column with --categorical."
+        )
+        column = replace(column, gaps=tuple(sorted({text.lower() for text in strays})))
+    return column, values
+
+
+class NotOfItsKind(Unreadable):
+    """Text among numbers or dates: the cell is wrong, or the column is a category after all."""
+
+
+def date_column(name: Any, texts: Cells, sample: list[str], habits: Habits) -> Column:
+    day_first, today = habits.day_first, datetime.date.today().year
+    if day_first is None and any(map(YEAR_LAST.fullmatch, sample)):
+        over_12 = r"(1[3-9]|[23]\d)[-/.]"
+        days_lead, months_lead = (
+            pc.any(pc.match_substring_regex(texts, rf"^\s*{before}{over_12}{after}")).as_py()
+            for before, after in (("", r"\d\d?[-/.]"), (r"\d\d?[-/.]", ""))
+        )
+        day_first = days_lead if days_lead != months_lead else None
+    years = {(date_parts(text) or {}).get("y", ""): text for text in sample}
+    short = [year for year in years if len(year) == 2]
+    if not short:
+        return Column(name, "date", day_first=day_first)
+    last = today + _YEARS_AHEAD
+    if int(max(short)) > today % 100:
+        warn(
+            f"Column {name!r} has years of two digits, such as {years[max(short)]!r}. They are "
+            f"read as {last - 99} to {last}; write four digits if that is wrong."
+        )
+    return Column(name, "date", day_first=day_first, last_year=last)

@@ -1,0 +1,146 @@
+"""One column's description, and its cells read by it. No cell's value depends on another's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ._cells import (
+    BLANKS,
+    GAPS,
+    PANDAS_GAPS,
+    Cells,
+    Unreadable,
+    distinct,
+    floats,
+    is_number,
+    is_text,
+    plain,
+    text_of,
+    trimmed,
+)
+from ._dates import moments, read_dates, read_durations
+from ._levels import level_key
+from ._numbers import ambiguity, decimal_mark, first_two_way, read_numbers
+
+# "other" is handed on untouched, to a candidate that reads the table itself.
+Kind = Literal["number", "flag", "date", "duration", "category", "prose", "other"]
+GAP, UNKNOWN = -1, -2
+_TRUTH = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0}
+_DAY_MS = 86_400_000
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str | int
+    kind: Kind
+    # How its text is written. ``header`` is its name as pandas reads it, where that differs.
+    header: str | int | None = None
+    mark: str | None = None
+    day_first: bool | None = None
+    last_year: int = 2049
+    gaps: tuple[str, ...] = ()
+    # The pandas type that it was fitted in.
+    dtype: str | None = None
+    # What it held. ``gap_level`` is a level, such as "NA", that pandas reads as a gap.
+    levels: tuple[Any, ...] = ()
+    gap_level: str | None = None
+    span: tuple[float, ...] = ()
+    gap_share: float = 0.0
+    unknown_share: float = 0.0
+
+    def read(self, column: Any) -> NDArray[Any]:
+        """Floats, times, codes into ``levels`` or texts, as the kind has it."""
+        cells = plain(column, for_numbers=self.kind == "number")
+        if self.kind == "category":
+            codes, values = distinct(cells)
+            return np.array([self.code_of(value) for value in values], dtype=np.int32)[codes]
+        if self.kind == "prose":
+            codes, values = distinct(cells)
+            texts = [text_of(value) or "" for value in values]
+            found = ["" if text.strip(BLANKS) in PANDAS_GAPS else text for text in texts]
+            return np.array(found, dtype=object)[codes]
+        if cells.null_count == len(cells) or is_text(cells):
+            texts = (
+                cells if is_text(cells) else pa.chunked_array([pa.nulls(len(cells), pa.string())])
+            )
+            self._check_mark(texts)
+            parsed, strays = self.parse(texts)
+            if strays:
+                text, row = min(strays.items(), key=lambda stray: stray[1])
+                raise Unreadable(row, f"{text!r} is not a {self.kind}. Correct or clear the cell.")
+        else:
+            parsed = self._typed(cells)
+        if parsed.dtype.kind == "f" and np.isinf(parsed).any():
+            raise Unreadable(np.isinf(parsed).argmax(), "it is infinite. Cap or clear it.")
+        # Text has more digits than the single precision that the model was fitted on.
+        return parsed.astype(np.float32).astype(float) if self.dtype == "float32" else parsed
+
+    def parse(self, texts: Cells) -> tuple[NDArray[Any], dict[str, int]]:
+        """The values of a column of text, and the first row of each text that has none."""
+        gaps = GAPS | set(self.gaps)
+        if self.kind == "number":
+            return read_numbers(texts, self.mark, gaps)
+        if self.kind == "date":
+            return read_dates(texts, self.day_first, self.last_year, gaps)
+        if self.kind == "duration":
+            return read_durations(texts, gaps)
+        codes, values = distinct(trimmed(texts))
+        words = [(level_key(value) or "").lower() for value in values]
+        strays = [code for code, word in enumerate(words) if word not in {*_TRUTH, *gaps}]
+        found = np.array([_TRUTH.get(word, np.nan) for word in words])[codes]
+        return found, {values[code]: int((codes == code).argmax()) for code in strays[:9]}
+
+    def code_of(self, value: Any) -> int:
+        key = level_key(value)
+        return GAP if key is None else self._codes.get(key, UNKNOWN)
+
+    @cached_property
+    def _codes(self) -> dict[str | None, int]:
+        return {level_key(level): code for code, level in reversed(list(enumerate(self.levels)))}
+
+    def _check_mark(self, texts: Cells) -> None:
+        """Refuse 1.234 where other cells show that the decimal mark is not the fitted one."""
+        other = "." if self.mark == "," else ","
+        if self.kind == "number":
+            with_other = texts.filter(pc.match_substring(texts, other)).slice(0, 2000).to_pylist()
+            if decimal_mark(with_other) == other and (row := first_two_way(texts)) is not None:
+                raise ambiguity(row, texts[row].as_py())
+
+    def _typed(self, cells: Cells) -> NDArray[Any]:
+        kind = cells.type
+        if self.kind in ("number", "flag") and is_number(cells):
+            return floats(cells)
+        if self.kind == "date" and (pa.types.is_timestamp(kind) or pa.types.is_date(kind)):
+            return moments(cells)
+        if self.kind == "duration" and (pa.types.is_duration(kind) or pa.types.is_time(kind)):
+            if pa.types.is_time(kind):
+                cells = cells.cast(pa.time64("us"), safe=False).cast(pa.int64())
+            return np.asarray(cells.cast(pa.duration("us"), safe=False).to_numpy())
+        wrong = cells.is_valid().to_numpy()
+        if self.kind == "date" and is_number(cells):
+            # Milliseconds since 1970, as pandas and JavaScript write JSON; no other unit fits.
+            ms = floats(cells)
+            wrong &= ~((abs(ms) < 1e13) & ((abs(ms) > 1e10) | (ms % _DAY_MS == 0)))
+            if not wrong.any():
+                return np.asarray(pd.to_datetime(ms, unit="ms"), dtype="datetime64[us]")
+        like = {"date": ", like 2024-01-31 10:30", "duration": ", like 1 days 02:30:00"}
+        raise Unreadable(
+            wrong.argmax(),
+            f"{text_of(cells[int(wrong.argmax())].as_py())} is not a {self.kind}. Give it as in "
+            f"training{like.get(self.kind, '')}.",
+        )
+
+
+def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
+    """Dates as seconds since 1970, and durations as seconds. Other values stay as they are."""
+    if values.dtype.kind not in "Mm":
+        return values
+    return np.where(np.isnat(values), np.nan, values.view(np.int64) / 1e6)

@@ -1,0 +1,138 @@
+"""Dates and durations in a column of text."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ._cells import Cells, Unreadable, converts, distinct, without
+
+Times = NDArray[Any]  # datetime64[us] in UTC, or timedelta64[us]
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAME = rf"(?P<m>{'|'.join(_MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
+_YEAR, _DAY = r"(?P<y>\d{4}|\d{2})", r"(?P<d>\d{1,2})"
+_TIME = r"(?:(?:,? +|[T:])(?P<t>\d{1,2}:\d{2}.*))?"
+YEAR_LAST = re.compile(r"(?P<a>\d{1,2})([-/.])(?P<b>\d{1,2})\2" + _YEAR + _TIME)
+_FORMS = [
+    YEAR_LAST,
+    *(
+        re.compile(form, re.IGNORECASE)
+        for form in (
+            rf"(?P<y>\d{{4}})[-/.](?P<m>\d{{1,2}})[-/.]{_DAY}{_TIME}",
+            rf"{_DAY}[ /-]?{_NAME},?[ /-]?{_YEAR}{_TIME}",
+            rf"{_NAME} {_DAY},?[ -]{_YEAR}{_TIME}",
+            rf"{_NAME}[ /-]?(?P<y>\d{{4}})",
+            r"(?P<y>(?:19|20)\d\d)[-/](?P<m>0[1-9]|1[0-2])",
+            r"(?P<m>0?[1-9]|1[0-2])[-/](?P<y>(?:19|20)\d\d)",
+            r"(?P<y>(?:19|20)\d\d)-?Q(?P<q>[1-4])",
+        )
+    ),
+]
+_FIXED_WIDTH = r"^\d\d[-/.]\d\d[-/.]\d{4}( \d\d:\d\d(:\d\d)?)?$"
+
+
+def date_parts(text: str) -> dict[str, Any] | None:
+    match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
+    return match.groupdict() if match else None
+
+
+def read_dates(
+    texts: Cells, day_first: bool | None, last_year: int, gaps: Collection[str]
+) -> tuple[Times, dict[str, int]]:
+    """The values, with NaT for a gap; and the first row of each text that is neither.
+
+    A year of two digits is the latest such year up to ``last_year``.
+    """
+    texts = without(texts, gaps)
+    converted = _of_iso(texts)
+    if converted is None and (reordered := _year_first(texts, day_first)) is not None:
+        converted = _of_iso(reordered)
+    if converted is not None:
+        return moments(converted), {}
+
+    def parse(odd: list[str], rows: list[int]) -> Times:
+        iso = [_iso(*cell, day_first, last_year) for cell in zip(odd, rows, strict=True)]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            dates = pd.to_datetime(
+                pd.Series(iso, dtype=object), format="mixed", errors="coerce", utc=True
+            )
+        return np.asarray(dates.dt.tz_localize(None), dtype="datetime64[us]")
+
+    return _each_once(texts, gaps, parse, "datetime64[us]")
+
+
+def read_durations(texts: Cells, gaps: Collection[str]) -> tuple[Times, dict[str, int]]:
+    """As pandas and ISO 8601 spell them, or a time of day. A bare number has no unit."""
+
+    def parse(odd: list[str], _: list[int]) -> Times:
+        with_unit = [None if re.fullmatch(r"[-+\d.e]+", text) else text for text in odd]
+        spans = pd.to_timedelta(pd.Series(with_unit, dtype=object), errors="coerce")
+        return np.asarray(spans, dtype="timedelta64[us]")
+
+    return _each_once(without(texts, gaps), gaps, parse, "timedelta64[us]")
+
+
+def moments(cells: Cells) -> Times:
+    """Arrow's timestamps or dates."""
+    zone = getattr(cells.type, "tz", None)
+    return np.asarray(cells.cast(pa.timestamp("us", zone), safe=False).to_numpy(), "datetime64[us]")
+
+
+def _each_once(
+    texts: Cells, gaps: Collection[str], parse: Callable[[list[str], list[int]], Times], kind: str
+) -> tuple[Times, dict[str, int]]:
+    codes, odd = distinct(texts)
+    first = np.unique(codes, return_index=True)[1]
+    present = [code for code, text in enumerate(odd) if text and text.lower() not in gaps]
+    found = np.full(len(odd), "NaT", dtype=kind)
+    found[present] = parse([odd[code] for code in present], first[present].tolist())
+    return found[codes], {odd[c]: int(first[c]) for c in present if np.isnat(found[c])}
+
+
+def _of_iso(texts: Cells) -> Cells | None:
+    naive = converts(texts, pa.timestamp("us"))
+    return converts(texts, pa.timestamp("us", "UTC")) if naive is None else naive
+
+
+def _year_first(texts: Cells, day_first: bool | None) -> Cells | None:
+    """31/01/2024 10:30 as ISO 8601, in Arrow, if every cell has that width."""
+    if day_first is None or not pc.all(pc.match_substring_regex(texts, _FIXED_WIDTH)).as_py():
+        return None
+    a, b, year = (pc.utf8_slice_codeunits(texts, *span) for span in ((0, 2), (3, 5), (6, 10)))
+    dash, nothing = (pa.scalar(text, texts.type) for text in ("-", ""))
+    date = pc.binary_join_element_wise(year, *((b, a) if day_first else (a, b)), dash)
+    return pc.binary_join_element_wise(date, pc.utf8_slice_codeunits(texts, 10, 19), nothing)
+
+
+def _iso(text: str, row: int, day_first: bool | None, last_year: int) -> str | None:
+    parts = date_parts(text)
+    if parts is None:
+        return None
+    day, month = parts.get("d", 1), parts.get("m") or 3 * int(parts.get("q", 1)) - 2
+    if "a" in parts:
+        a, b = int(parts["a"]), int(parts["b"])
+        if day_first is None and max(a, b) <= 12 and a != b:
+            raise Unreadable(
+                row,
+                f"{text!r} can be read two ways. Say which with --day-first or --month-first, or "
+                "write the year first.",
+            )
+        day, month = (a, b) if day_first or (day_first is None and a > 12) else (b, a)
+    elif not str(month).isdigit():
+        month = _MONTHS.index(str(month).lower()) + 1
+    year = int(parts["y"])
+    if len(parts["y"]) == 2:
+        year = last_year - (last_year - year) % 100
+    if int(month) > 12:  # pandas would take it for the day
+        return None
+    return f"{year:04}-{int(month):02}-{int(day):02} {parts.get('t') or ''}".strip()

@@ -1,0 +1,135 @@
+"""A fitted candidate behind the description of its table. This is the model that is logged."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from contextlib import AbstractContextManager
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import sklearn
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+
+from ._column import as_numbers
+from ._description import Description, Unfit, Warn
+
+# What the candidate is given: the encoder's matrix; the table in its fitted types; the same with
+# text as categories and times as seconds; or the table without its names.
+View = Literal["encoded", "table", "in place", "array"]
+_parsed = lru_cache(maxsize=8)(Description.from_json)
+
+
+def standard_config(transform_output: str = "default") -> AbstractContextManager[Any]:
+    """scikit-learn as it is unless configured, whatever the process has set."""
+    config: AbstractContextManager[Any] = sklearn.config_context(
+        transform_output=transform_output,
+        enable_metadata_routing=False,
+        array_api_dispatch=False,
+        assume_finite=False,
+    )
+    return config
+
+
+def model_input(description: Description, view: View, X: Any, warn: Warn | None = None) -> Any:
+    if view == "encoded":
+        return description.numbers(X, warn)
+    table = description.as_fitted(X, warn)
+    if view == "array":
+        description.require(table.columns)
+        return table.to_numpy()
+    for column in description.columns if view == "in place" else ():
+        if column.name in table and column.kind in ("date", "duration"):
+            table[column.name] = as_numbers(column.read(table[column.name]))
+        elif column.name in table and column.kind == "category":
+            # Gaps and rare values get a level too, as some libraries take no missing category.
+            levels = [*map(str, column.levels), " (other)", " (gap)"]
+            if column.dtype not in ("category", "ordered"):
+                codes = column.read(table[column.name]) % len(levels)
+                table[column.name] = pd.Categorical.from_codes(codes, levels)
+    return table
+
+
+class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """Class 1, and so the second column of ``predict_proba``, is the positive class.
+
+    ``columns`` is the description as JSON, and ``positive`` the column of ``model``'s own output.
+    """
+
+    def __init__(
+        self,
+        columns: str,
+        view: View,
+        encoder: Any,
+        model: Any,
+        positive: int = 1,
+        transform_output: str = "default",
+    ) -> None:
+        self.columns = columns
+        self.view = view
+        self.encoder = encoder
+        self.model = model
+        self.positive = positive
+        self.transform_output = transform_output
+
+    @property
+    def classes_(self) -> NDArray[np.int64]:
+        return np.array([0, 1])
+
+    @property
+    def description(self) -> Description:
+        return _parsed(self.columns)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return True
+
+    def __sklearn_clone__(self) -> TableModel:
+        return self
+
+    def fit(self, X: Any, y: Any) -> TableModel:
+        """It stays as it was fitted, like a FrozenEstimator."""
+        return self
+
+    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+        try:
+            rows = model_input(self.description, self.view, X, _warn)
+            if not len(rows) and len(X) == 0:
+                return np.empty((0, 2))
+            try:
+                with standard_config(self.transform_output):
+                    encoded = rows if self.encoder is None else self.encoder.transform(rows)
+                    return self.from_input(encoded)
+            except (KeyError, ValueError, IndexError):
+                if self.view in ("table", "in place"):  # only the candidate knows which it needs
+                    self.description.require(rows.columns)
+                raise
+        except Unfit as error:
+            raise _for_the_server(error) from None
+
+    def from_input(self, rows: Any) -> NDArray[np.float64]:
+        output = np.asarray(self.model.predict_proba(rows), dtype=np.float64)
+        return output if self.positive else np.ascontiguousarray(output[:, ::-1])
+
+    def predict(self, X: Any) -> NDArray[np.int64]:
+        return (self.predict_proba(X)[:, 1] > 0.5).astype(np.int64)
+
+
+def _warn(message: str) -> None:
+    ours = sys.modules.get("softmcc_mlflow._errors")
+    if ours is None:
+        warnings.warn(message, UserWarning, stacklevel=2)
+    else:
+        ours.warn(message)
+
+
+def _for_the_server(error: Unfit) -> Exception:
+    """MLflow's model server tells the caller the cause only of an error of its own kind."""
+    theirs = getattr(sys.modules.get("mlflow.exceptions"), "MlflowException", None)
+    if theirs is None:
+        return error
+    both: Any = type("Unfit", (theirs, ValueError), {"unfit": error})
+    found: Exception = both.invalid_parameter_value(str(error))
+    return found
