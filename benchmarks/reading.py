@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from .harness import header, result
 
-ROUNDS = 3
+ROUNDS = 2
 MEASURE = """
 import json, re, sys, time
 import pandas, pyarrow.csv

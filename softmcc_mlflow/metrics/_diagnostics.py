@@ -1,4 +1,4 @@
-"""Log loss and the logistic recalibration line. They cost more than all the selectors together."""
+"""Log loss, the logistic recalibration line, and SoftMCC after it."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._classes import SortedClass
+from ._classes import BLOCK, SortedClass
 from ._sample import Floats, Sample
 from ._soft import dot, soft_mcc_of
 
 RECALIBRATED = "softmcc_recalibrated"
 CLIP = 1e-6
-_POOLS = 2000
+_POOL_WIDTH = 2.0**-9
 _EPSILON = float(np.finfo(np.float64).eps)  # scikit-learn's clip for log loss
 
 
@@ -28,32 +28,51 @@ def with_temperature(p: Floats, temperature: float) -> Floats:
 
 
 def diagnose(pos: SortedClass, neg: SortedClass) -> dict[str, float]:
-    (p1, w1), (p0, w0) = _distinct(pos), _distinct(neg)
+    (p1, w1, loss1), (p0, w0, loss0) = _pooled(pos, positive=True), _pooled(neg, positive=False)
     total = pos.total + neg.total
-    loss = dot(w1, np.log(np.clip(p1, _EPSILON, 1 - _EPSILON)))
-    loss += dot(w0, np.log(np.clip(1 - p0, _EPSILON, 1 - _EPSILON)))
-    found = {"softmcc_log_loss": -loss / total}
     y = np.arange(len(p1) + len(p0)) < len(p1)
     rows = Sample(y, np.concatenate((p1, p0)), np.concatenate((w1, w0)) / total)
     x, line = _fit(rows)
-    return found | line | {RECALIBRATED: soft_mcc_of(replace(rows, p=_mapped(rows, x, line)))}
+    mended = soft_mcc_of(replace(rows, p=_mapped(rows, x, line)))
+    return {"softmcc_log_loss": (loss1 + loss0) / total} | line | {RECALIBRATED: mended}
 
 
 def recalibrated(sample: Sample) -> Sample:
     """The same rows after their own calibration line."""
-    return replace(sample, p=_mapped(sample, *_fit(sample, pooled_start=False)))
+    return replace(sample, p=_mapped(sample, *_fit(sample)))
 
 
-def _fit(rows: Sample, *, pooled_start: bool = True) -> tuple[Floats, dict[str, float]]:
-    """The logits, and the line through them. A pooled start needs each class in order."""
+def _pooled(rows: SortedClass, *, positive: bool) -> tuple[Floats, Floats, float]:
+    """Fewer rows with the same line, their weights, and the sum of the log loss.
+
+    Equal probabilities are pooled. Among many rows so are neighbours, at their mean logit, which
+    moves the line by about the square of a pool's width.
+    """
+    values, weights, loss = [], [], 0.0
+    for p, given in rows.blocks():
+        w = np.ones(len(p)) if given is None else given
+        loss -= dot(w, np.log(np.clip(p if positive else 1 - p, _EPSILON, 1 - _EPSILON)))
+        x = logit(p) if len(rows.p) > BLOCK else None
+        pools = p if x is None else np.floor(x / _POOL_WIDTH)
+        starts = np.flatnonzero(np.r_[True, pools[1:] != pools[:-1]])
+        weights.append(np.add.reduceat(w, starts))
+        values.append(p[starts])
+        if x is not None:
+            mean = 1 / (1 + np.exp(-np.add.reduceat(w * x, starts) / weights[-1]))
+            is_one_value = x[starts] == x[np.append(starts[1:], len(x)) - 1]
+            values[-1] = np.where(is_one_value, p[starts], mean)
+    return np.concatenate(values), np.concatenate(weights), loss
+
+
+def _fit(rows: Sample) -> tuple[Floats, dict[str, float]]:
+    """The logits, and the line through them."""
     x = logit(rows.p)
     w = np.ones(len(x)) if rows.w is None else rows.w
     x1, x0 = x[rows.y & (w > 0)], x[~rows.y & (w > 0)]
     # Without overlap between the classes, the likelihood has no maximum.
     if x1.min() >= x0.max() or x0.min() >= x1.max():
         return x, {}
-    sign, w = np.where(rows.y, 1.0, -1.0), w / w.sum()
-    return x, _logistic_line(x, sign, w, _first_guess(x, sign, w) if pooled_start else (1.0, 0.0))
+    return x, _logistic_line(x, np.where(rows.y, 1.0, -1.0), w / w.sum())
 
 
 def _mapped(rows: Sample, x: Floats, line: dict[str, float]) -> Floats:
@@ -72,32 +91,11 @@ def _mapped(rows: Sample, x: Floats, line: dict[str, float]) -> Floats:
     return np.asarray(shares[steps] if rising else np.full(len(x), dot(w, rows.y) / w.sum()))
 
 
-def _distinct(rows: SortedClass) -> tuple[Floats, Floats]:
-    starts = np.flatnonzero(np.diff(rows.p, prepend=-1.0))
-    if rows.w is None:
-        return rows.p[starts], np.diff(starts, append=len(rows.p)).astype(float)
-    return rows.p[starts], np.add.reduceat(rows.w, starts)
-
-
-def _first_guess(x: Floats, sign: Floats, w: Floats) -> tuple[float, float]:
-    """The line through pooled neighbours, after which two passes over all rows are enough."""
-    line = {}
-    if len(x) > 4 * _POOLS:
-        starts = np.union1d(np.arange(0, len(x), len(x) // _POOLS), [np.count_nonzero(sign > 0)])
-        pooled = np.add.reduceat(w, starts)
-        means = np.add.reduceat(w * x, starts) / pooled
-        line = _logistic_line(means, sign[starts], pooled, (1.0, 0.0))
-    return line.get("calibration_slope", 1.0), line.get("calibration_intercept", 0.0)
-
-
-def _logistic_line(
-    x: Floats, sign: Floats, w: Floats, start: tuple[float, float]
-) -> dict[str, float]:
+def _logistic_line(x: Floats, sign: Floats, w: Floats) -> dict[str, float]:
     """Newton's method, halving any step that overshoots; empty if it does not settle."""
-    slope, intercept = start
     centre = dot(w, x)
     x = x - centre
-    line, step, best = np.array([intercept + slope * centre, slope]), np.zeros(2), np.inf
+    line, step, best = np.array([centre, 1.0]), np.zeros(2), np.inf
     for _ in range(200):
         margin = sign * (line[0] + line[1] * x)
         odds = np.exp(-np.abs(margin))

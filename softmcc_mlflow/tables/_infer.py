@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -130,11 +131,14 @@ def date_column(name: Any, texts: Cells, sample: list[str], habits: Habits) -> C
     day_first, today = habits.day_first, datetime.date.today().year
     if day_first is None and any(map(YEAR_LAST.fullmatch, sample)):
         over_12 = r"(1[3-9]|[23]\d)[-/.]"
-        days_lead, months_lead = (
-            pc.any(pc.match_substring_regex(texts, rf"^\s*{before}{over_12}{after}")).as_py()
-            for before, after in (("", r"\d\d?[-/.]"), (r"\d\d?[-/.]", ""))
-        )
-        day_first = days_lead if days_lead != months_lead else None
+        for cells in (pa.array(sample), texts):  # the sample mostly settles it
+            days_lead, months_lead = (
+                pc.any(pc.match_substring_regex(cells, rf"^\s*{before}{over_12}{after}")).as_py()
+                for before, after in (("", r"\d\d?[-/.]"), (r"\d\d?[-/.]", ""))
+            )
+            if days_lead or months_lead:
+                day_first = days_lead if days_lead != months_lead else None
+                break
     years = {(date_parts(text) or {}).get("y", ""): text for text in sample}
     short = [year for year in years if len(year) == 2]
     if not short:

@@ -57,3 +57,16 @@ def test_the_error_of_the_separation_is_its_spread_over_fresh_rows(digits):
         leads.append(separation(a)[0] - separation(b)[0])
         errors.append(paired_standard_error(a, b, "separation", "exact", 0))
     assert np.mean(errors) == pytest.approx(np.std(leads), rel=0.12)
+
+
+def test_the_line_through_pooled_neighbours_is_that_through_all_rows():
+    y = labels(rows=150_000)
+    p = expit(1.3 * logit(forecast(y, 1.5)) + 0.5)
+    x = logit(np.clip(p, 1e-6, 1 - 1e-6))[:, None]
+    line = LogisticRegression(C=1e15, tol=1e-12, solver="newton-cholesky").fit(x, y)
+    found = sm.score(y, p).diagnostics
+    assert [found["calibration_slope"], found["calibration_intercept"]] == pytest.approx(
+        [line.coef_.item(), line.intercept_.item()], abs=1e-6
+    )
+    wanted = sm.soft_mcc(y, line.predict_proba(x))
+    assert found["softmcc_recalibrated"] == pytest.approx(wanted, abs=1e-6)

@@ -108,10 +108,12 @@ def _year_first(texts: Cells, day_first: bool | None) -> Cells | None:
     """31/01/2024 10:30 as ISO 8601, in Arrow, if every cell has that width."""
     if day_first is None or not pc.all(pc.match_substring_regex(texts, _FIXED_WIDTH)).as_py():
         return None
-    a, b, year = (pc.utf8_slice_codeunits(texts, *span) for span in ((0, 2), (3, 5), (6, 10)))
-    dash, nothing = (pa.scalar(text, texts.type) for text in ("-", ""))
-    date = pc.binary_join_element_wise(year, *((b, a) if day_first else (a, b)), dash)
-    return pc.binary_join_element_wise(date, pc.utf8_slice_codeunits(texts, 10, 19), nothing)
+    raw, spans = texts.cast(pa.large_binary()), ((0, 2), (3, 5), (6, 10), (10, 19))
+    a, b, year, time = (pc.binary_slice(raw, *span) for span in spans)
+    dash, nothing = (pa.scalar(text, raw.type) for text in (b"-", b""))
+    month, day = (b, a) if day_first else (a, b)
+    joined = pc.binary_join_element_wise(year, dash, month, dash, day, time, nothing)
+    return joined.cast(pa.large_string())
 
 
 def _iso(text: str, row: int, day_first: bool | None, last_year: int) -> str | None:
