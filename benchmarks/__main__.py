@@ -10,8 +10,8 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["MLFLOW_LOGGING_LEVEL"] = "ERROR"
 os.environ["MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"] = "false"
 
-SPEED = ("kernel", "reading", "evaluator", "stability", "compare", "scaling")
-SIMULATIONS = ("gate", "leader", "pruning", "quality")
+SPEED = ("kernel", "reading", "evaluator", "stability", "compare", "final", "scaling")
+SIMULATIONS = ("gate", "leader", "pruning", "quality", "champion", "forecast", "nights", "future")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

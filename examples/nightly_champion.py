@@ -36,7 +36,11 @@ def nightly_job(night: int, features: list[str]) -> sm.Decision:
             },
         )
     return sm.promote_champion(
-        "nightly", "fraud-detector", setting=f"night {night}", validation_data=(X_valid, y_valid)
+        "nightly",
+        "fraud-detector",
+        setting=f"night {night}",
+        validation_data=(X_valid, y_valid),
+        policy="sequential",  # the 5% then holds for all the nights together
     )
 
 

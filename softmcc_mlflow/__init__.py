@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .selection import (
         Champion,
         Decision,
+        Forecast,
         champion_history,
         load_champion,
         promote_champion,
@@ -35,6 +36,7 @@ __all__ = [
     "SELECTORS",
     "Champion",
     "Decision",
+    "Forecast",
     "InputError",
     "Scores",
     "SoftMCCError",

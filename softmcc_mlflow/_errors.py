@@ -11,6 +11,8 @@ from collections.abc import Collection, Iterable
 _NOT_THE_USERS = re.compile(
     r"(softmcc_(mlflow|evaluator|optuna|columns_\w+)|mlflow|optuna|contextlib|functools)(\.|$)"
 )
+# Dialects differ on backslashes, but all read a character reference as that character.
+_MARKUP = re.compile(r"[\\`*\[\]<>&|~$#!@\r\n]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.|^[-+=]")
 
 
 class SoftMCCError(Exception):
@@ -53,3 +55,8 @@ def check_count(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
         raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
     return int(value.__index__())
+
+
+def markdown_text(text: str) -> str:
+    """A user's text, so that Markdown shows it as it is."""
+    return _MARKUP.sub(lambda match: f"&#{ord(match.group())};", text)

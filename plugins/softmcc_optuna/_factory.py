@@ -3,14 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import optuna
 
 from softmcc_mlflow import tracking
-from softmcc_mlflow.study import PAPER_SEED, Problem, Wrapping, check_estimator
+from softmcc_mlflow.selection import Origin
+from softmcc_mlflow.study import (
+    PAPER_SEED,
+    Job,
+    Problem,
+    Wrapping,
+    admit,
+    check_estimator,
+    fit_repeat,
+    origin_of,
+    remember_rows,
+)
+from softmcc_mlflow.tracking import fmt
 
 from ._trials import attach_model, mean_score, record, runs_of
+
+# The factory's objective that each study last ran, however the user wrapped it.
+OBJECTIVES: WeakKeyDictionary[optuna.Study, FactoryObjective] = WeakKeyDictionary()
 
 
 def estimator_objective(
@@ -25,6 +42,10 @@ def estimator_objective(
     preprocess: bool = True,
     log_model: bool = True,
     seed: int = PAPER_SEED,
+    time: Any = None,
+    gap: Any = None,
+    cv: Any = None,
+    sample_weight: Any = None,
 ) -> Callable[[optuna.Trial], float]:
     """An objective that fits ``factory(trial)`` on the same repeated splits in every trial.
 
@@ -34,32 +55,66 @@ def estimator_objective(
     ----------
     factory : callable
         Takes a trial and returns an unfitted scikit-learn estimator.
-    X, y, repeats, pos_label, groups, preprocess, seed
+    X, y, repeats, pos_label, groups, preprocess, seed, time, gap, cv, sample_weight
         As for :func:`softmcc_mlflow.compare`.
     calibrate : bool
         Leave it on: uncalibrated, a tuner can raise SoftMCC by mere overconfidence.
     log_model : bool
-        Log the first repeat's model of each trial that finishes, which a champion needs.
+        Log the first repeat's model of each trial that finishes, which a champion needs if it
+        gets no final fit.
     """
     problem = Problem.build(
-        X, y, repeats=repeats, pos_label=pos_label, groups=groups, seed=seed, preprocess=preprocess
+        X,
+        y,
+        repeats=repeats,
+        pos_label=pos_label,
+        groups=groups,
+        seed=seed,
+        preprocess=preprocess,
+        time=time,
+        gap=gap,
+        cv=cv,
+        sample_weight=sample_weight,
     )
-    wrapping = Wrapping(calibrate, preprocess)
+    return FactoryObjective(factory, problem, Wrapping(calibrate, preprocess), log_model)
 
-    def objective(trial: optuna.Trial) -> float:
-        estimator, model = factory(trial), None
-        check_estimator(estimator, "What the factory returned")
-        estimator = problem.admit("What the factory returned", estimator)
-        for repeat in range(repeats):
+
+@dataclass(frozen=True)
+class FactoryObjective:
+    factory: Callable[[Any], Any]
+    problem: Problem
+    wrapping: Wrapping
+    log_model: bool
+
+    def __call__(self, trial: optuna.Trial) -> float:
+        OBJECTIVES[trial.study] = self
+        problem, estimator, model = self.problem, self._estimator(trial), None
+        for repeat, note in enumerate(problem.scheme.notes):
             if repeat and trial.should_prune():
                 raise optuna.TrialPruned
-            fitted = problem.fit(estimator, repeat, wrapping, keep_model=log_model and repeat == 0)
+            keep = self.log_model and repeat == 0
+            fitted = fit_repeat(problem, estimator, repeat, self.wrapping, keep_model=keep)
             model = fitted.model if repeat == 0 else model
             for partition, rows in fitted.predictions.items():
                 record(trial, rows, repeat, partition)
+            with tracking.connect(f"log trial {trial.number}", probe=False) as client:
+                tags = {fmt.SPLIT: note.to_tag()}
+                tracking.log_batch(client, runs_of(trial)[str(repeat)], fitted.costs, tags)
         if model is not None:  # only now, as saving a model can cost more than fitting it
             with tracking.connect(f"log the model of trial {trial.number}", probe=False) as client:
-                attach_model(client, runs_of(trial)["0"], model, 1)
+                attach_model(client, runs_of(trial)["0"], remember_rows(problem, model), 1)
         return mean_score(trial)
 
-    return objective
+    def origin(self, study: optuna.Study, *, final: bool) -> Origin:
+        """A trial's final fit asks the factory again, with that trial's parameters."""
+
+        def estimator_of(cell: tracking.CandidateRun) -> Any:
+            trial = study.trials[int(cell.run.data.tags[fmt.TRIAL])]
+            return self._estimator(optuna.trial.FixedTrial(trial.params, trial.number))
+
+        return origin_of(self.problem, estimator_of, Job(wrapping=self.wrapping), final=final)
+
+    def _estimator(self, trial: Any) -> Any:
+        estimator = self.factory(trial)
+        check_estimator(estimator, "What the factory returned")
+        return admit(self.problem, "What the factory returned", estimator)

@@ -15,8 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from softmcc_mlflow import ranking, selection, stability, tracking
 from softmcc_mlflow._errors import InputError, warn
-from softmcc_mlflow.gate import distinct_splits
+from softmcc_mlflow.gate import Rules, distinct_splits
 from softmcc_mlflow.metrics import (
+    Rule,
     Thresholds,
     check_calibration,
     direction,
@@ -28,7 +29,10 @@ from softmcc_mlflow.stats import VALIDATION_RATIO, overlap_factor
 from softmcc_mlflow.tracking import fmt
 
 from . import _trials as trials
+from ._factory import OBJECTIVES, FactoryObjective
 from ._home import home_of, settle
+
+_OF_THE_PROMOTION = ("final", "decide", "policy", "refresh")
 
 
 def log_trial(
@@ -153,8 +157,15 @@ class Search:
     ) -> selection.Decision | None:
         """Run ``Study.optimize``, which takes the other options, and check the best's calibration.
 
-        With ``register``, the best trial then goes through the gate as champion of that model.
+        With ``register``, the best trial then goes through the gate as champion of that model,
+        under the options ``final``, ``decide``, ``policy`` and ``refresh`` of :meth:`promote`.
+        Without it, ``final=True`` makes the best trial's final fit for a later promotion.
         """
+        asked = {key: options.pop(key) for key in _OF_THE_PROMOTION if key in options}
+        if asked.get("decide") is not None:
+            Rule.parse(asked["decide"])
+        if isinstance(objective, FactoryObjective):
+            OBJECTIVES[self.study] = objective
         if register is not None:
             selection.check_names(register, "champion")
         callbacks = [lambda _, trial: self._close(trial), *(options.pop("callbacks", None) or ())]
@@ -167,7 +178,9 @@ class Search:
             self._reconcile()  # Optuna skips the callbacks for a trial whose error it lets through
         if any(map(trials.scores_of, self.study.get_trials(False, [TrialState.COMPLETE]))):
             self._check_best()
-        return None if register is None else self._promote(register)
+        if register is None and asked.get("final"):
+            self._fit_the_best()
+        return None if register is None else self._promote(register, **asked)
 
     def tell(self, trial: optuna.Trial, state: TrialState = TrialState.COMPLETE) -> FrozenTrial:
         """End a trial from ``search.study.ask()``, with the mean of what ``log_trial`` logged."""
@@ -191,13 +204,43 @@ class Search:
         return stability.analyze_stability(**self._runs(options))
 
     def promote(self, model_name: str, **options: Any) -> selection.Decision:
-        """:func:`softmcc_mlflow.promote_champion`, with the finished trials as challengers."""
+        """:func:`softmcc_mlflow.promote_champion`, with the finished trials as challengers.
+
+        After ``estimator_objective``, the winner is first fitted on all rows, unless the option
+        ``final`` is False.
+        """
         self._reconcile()
         self._check_best()
         return self._promote(model_name, **options)
 
     def _promote(self, model_name: str, **options: Any) -> selection.Decision:
+        final = options.pop("final", None)
+        if final or (self.study in OBJECTIVES and options.get("validation_data") is None):
+            origin = self._objective().origin(self.study, final=final is None or bool(final))
+            options = {"validation_data": origin} | {
+                k: v for k, v in options.items() if v is not None
+            }
         return selection.promote_champion(model_name=model_name, **self._runs(options))
+
+    def _objective(self) -> FactoryObjective:
+        if self.study not in OBJECTIVES:
+            raise InputError(
+                "A final fit needs the factory and the data. Call optimize with an "
+                "estimator_objective first; n_trials=0 will do."
+            )
+        return OBJECTIVES[self.study]
+
+    def _fit_the_best(self) -> None:
+        home, fit = home_of(self.study), self._objective().origin(self.study, final=True).fit_final
+        assert fit is not None
+        with tracking.connect("log the final fit") as client:
+            grid = ranking.read_grid(client, int(home.experiment_id), tracking.Query(home.setting))[
+                1
+            ]
+            fit(
+                client,
+                grid.runs_of(selection.best_of(grid, grid.candidates, Rules(home.selector)))[0],
+            )
 
     def _runs(self, options: dict[str, Any]) -> dict[str, Any]:
         home = home_of(self.study)

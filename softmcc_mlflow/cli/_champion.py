@@ -47,13 +47,9 @@ def _finish(decision: Decision, as_json: bool) -> None:
 @options.one_setting
 @options.selector
 @_alias
-@click.option(
-    "--policy",
-    type=click.Choice(["significant", "margin", "best"]),
-    default="significant",
-    show_default=True,
-    help="What it takes to replace the incumbent.",
-)
+@options.policy("significant", "margin", "best", "sequential")
+@options.decide
+@options.refresh
 @click.option("--alpha", default=0.05, show_default=True, help="The level of the test.")
 @click.option("--margin", default=0.0, help="The lead needed, in the selector's units.")
 @click.option(
@@ -98,7 +94,7 @@ def promote(
         given["validation_data"] = LabelledFile(table, table.column(target), categorical)
     decision = promote_champion(**given)
     _finish(decision, as_json)
-    if exit_code and decision.outcome != "promoted":
+    if exit_code and decision.outcome not in ("promoted", "refreshed"):
         raise click.exceptions.Exit(NOT_PROMOTED)
 
 
@@ -110,20 +106,20 @@ def show(model_name: str, alias: str, as_json: bool) -> None:
     """Show the champion, its threshold and its evidence."""
     from ..selection import describe_champion
 
-    facts = describe_champion(model_name, alias)
+    own = describe_champion(model_name, alias)
     if as_json:
-        out.print_json(facts)
+        out.print_json(own.to_dict())
         return
-    out.say(f"{model_name}@{alias} is version {facts['version']}: {facts['candidate']}")
+    out.say(f"{model_name}@{alias} is version {own.version}: {own.candidate}")
     out.say(
-        f"Decides {facts['pos_label']!r} at {facts['threshold']:.6g} and above, "
-        f"else {facts['neg_label']!r}."
+        f"Decides {own.pos_label!r} at {own.threshold:.6g} and above, else {own.neg_label!r} "
+        f"(the rule is {own.decide})."
     )
-    out.say(f"Why: {facts['evidence']['reason']}")
-    out.say(f"Predecessor: {'none' if facts['predecessor'] is None else facts['predecessor']}")
-    out.print_table(
-        ["selector", "mean"], ((SELECTOR_NAMES[k], v) for k, v in facts["scores"].items())
-    )
+    if own.forecast is not None:
+        out.say(f"{own.forecast} The ranges are 95% intervals.")
+    out.say(f"Why: {own.evidence['reason']}")
+    out.say(f"Predecessor: {'none' if own.predecessor is None else own.predecessor}")
+    out.print_table(["selector", "mean"], ((SELECTOR_NAMES[k], v) for k, v in own.scores.items()))
 
 
 @champion.command()
@@ -141,9 +137,10 @@ def history(model_name: str, alias: str, as_json: bool) -> None:
         return
     for row in rows:
         version = row["version"] or "none"
+        evidence = "" if row["evidence"] is None else f"evidence {row['evidence']:<8.3g}  "
         out.say(
-            f"{row['time']:%Y-%m-%d %H:%M:%S} UTC  {row['outcome']:<11}  "
-            f"version {version}  {row['reason']}"
+            f"{row['time']:%Y-%m-%d %H:%M:%S} UTC  {row['outcome']:<12}  "
+            f"version {version}  {evidence}{row['reason']}"
         )
 
 

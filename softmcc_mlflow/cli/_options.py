@@ -108,11 +108,34 @@ validation_ratio = click.option(
     "--validation-ratio",
     type=click.FloatRange(0),
     default=3 / 7,
-    help="Validation rows for each training row; 3/7 as in compare.",
+    help="Validation rows for each training row; by default as the runs recorded, else 3/7.",
 )
 categorical = click.option(
     "--categorical", metavar="COLUMN", multiple=True, help="Codes, not quantities; repeatable."
 )
+decide = click.option(
+    "--decide",
+    metavar="RULE",
+    help="mcc, f1, precision=0.8, recall=0.9, alerts=0.01 or cost=20. By default the alias's own "
+    "rule, else mcc.",
+)
+refresh = click.option(
+    "--refresh",
+    is_flag=True,
+    help="Let the incumbent's recipe on more data take over, unless worse.",
+)
+
+
+def policy(*choices: str) -> Decorator:
+    return click.option(
+        "--policy",
+        type=click.Choice(choices),
+        default="significant",
+        show_default=True,
+        help="What it takes to replace the incumbent.",
+    )
+
+
 pos_label = click.option("--pos-label", help="The positive label.")
 
 

@@ -61,7 +61,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], names: int
     Console(file=sys.stdout, width=100_000).print(table)
 
 
-def print_leaderboard(board: pd.DataFrame) -> None:
+def print_leaderboard(board: pd.DataFrame, most: int | None = None) -> None:
+    """With ``most``, only that many rows, and not what the other selectors would pick."""
     selector, setting = board.attrs["selector"], board.attrs["setting"]
     name, repeats = SELECTOR_NAMES[selector], board["repeats"].iloc[0]
     name = f"recalibrated {name}" if board.attrs["recalibrated"] else name
@@ -71,10 +72,13 @@ def print_leaderboard(board: pd.DataFrame) -> None:
         ["rank", "candidate", name, "std", "mean rank", "wins"],
         (
             (r.rank, r.candidate, r.score, r.std, f"{r.mean_rank:.2f}", r.wins)
-            for r in board.itertuples()
+            for r in board[:most].itertuples()
         ),
         names=1,
     )
+    if most is not None:
+        say(f"and {len(board) - most} more" if len(board) > most else "")
+        return
     by_pick: dict[str, list[str]] = {}
     for key, candidate in board.attrs["picks"].items():
         by_pick.setdefault(candidate, []).append(SELECTOR_NAMES[key])
@@ -104,6 +108,26 @@ def print_report(report: StabilityReport) -> None:
     say()
 
 
+def print_choice(report: StabilityReport) -> None:
+    """The decision on one setting, in a few lines. The report has the paper's analyses."""
+    decision, verdict = report.decision, report.verdict
+    if decision is not None:
+        print_decision(decision)
+    if decision is None or decision.threshold is None:
+        (row,) = report.tables["decision"].to_dict("records")
+        if decision is None:
+            say(verdict["winner"][0])
+            say(verdict["decision"][0])
+        if isinstance(row["expectation"], str):
+            say(f"{row['candidate']}: {row['expectation'].splitlines()[0]}")
+    # Cautions about Kendall's W belong with its table, in the report.
+    for sentence in [*verdict.get("time", ())[1:], *verdict["distrust"]]:
+        if not sentence.startswith(("A stable ranking", "With only")):
+            say(f"Note: {sentence}")
+    if "The forecast" in report.omitted and (decision is None or decision.outcome != "refused"):
+        say(f"No forecast: {report.omitted['The forecast']}.")
+
+
 def print_links(links: dict[str, str | None]) -> None:
     from ..tracking import is_served, store_name
 
@@ -128,12 +152,16 @@ def print_decision(decision: Decision) -> None:
         "promoted": "Would promote" if decision.dry_run else "Promoted",
         "rolled_back": "Would roll back" if decision.dry_run else "Rolled back",
         "declined": "Not promoted",
+        "refreshed": "Would refresh" if decision.dry_run else "Refreshed",
+        "rule_changed": "Would change the rule" if decision.dry_run else "Rule changed",
     }
     if decision.outcome == "refused":
         return  # fail_if_refused says why, once
     holder = "not set" if decision.version is None else f"version {decision.version}"
     say(f"{words[decision.outcome]}: {decision.reason}")
     say(f"  {decision.model_name}@{decision.alias} is {holder}.")
+    if decision.forecast is not None:
+        say(f"  {decision.forecast}")
 
 
 def fail_if_refused(decision: Decision | None) -> None:

@@ -47,6 +47,7 @@ def rank(as_json: bool, **given: Any) -> None:
 )
 @click.option("--seed", type=click.IntRange(0), default=0, help="For both.")
 @options.validation_ratio
+@options.decide
 @options.output
 @click.option("--write/--no-write", default=True, help="Whether to log the report to the server.")
 @options.server

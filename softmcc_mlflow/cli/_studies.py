@@ -53,8 +53,19 @@ def _load_candidates(reference: str) -> Any:
 @click.option("--target", metavar="COLUMN", required=True, help="The labels.")
 @click.option("--pos-label", help="By default the rarer label.")
 @click.option("--group", metavar="COLUMN", help="Rows of one group stay in one partition.")
+@click.option("--time", metavar="COLUMN", help="Train on the past, and validate on what follows.")
+@click.option("--gap", metavar="LENGTH", help="How long labels take to arrive, such as 30d.")
+@click.option("--keep-time", is_flag=True, help="Use the time column as a feature too.")
+@click.option("--weight", metavar="COLUMN", help="Sample weights.")
 @click.option("--drop", metavar="COLUMN", multiple=True, help="Not a feature; repeatable.")
 @options.categorical
+@click.option(
+    "--pool",
+    type=click.Choice(["paper", "wide"]),
+    default="paper",
+    show_default=True,
+    help="wide adds two forests and a kernel machine.",
+)
 @click.option("--candidates", metavar="MODULE:ATTRIBUTE", help="Your own dict of estimators.")
 @click.option(
     "--calibrate/--no-calibrate", default=True, help="Whether to calibrate the candidates."
@@ -76,6 +87,14 @@ def _load_candidates(reference: str) -> Any:
 @click.option(
     "--register", metavar="NAME", help="Put the winner through the gate, as this model's champion."
 )
+@click.option(
+    "--final/--no-final",
+    default=None,
+    help="Fit the winner on all rows; by default, if it is registered.",
+)
+@options.decide
+@options.policy("significant", "best", "sequential")
+@options.refresh
 @options.output
 @options.server
 @options.dialect
@@ -84,6 +103,9 @@ def compare(
     target: str,
     pos_label: str | None,
     group: str | None,
+    time: str | None,
+    keep_time: bool,
+    weight: str | None,
     drop: tuple[str, ...],
     categorical: tuple[str, ...],
     candidates: str | None,
@@ -95,25 +117,30 @@ def compare(
     from .. import study
     from ..tables import read_dataset
 
-    pool = None if candidates is None else _load_candidates(candidates)
-    rows = read_dataset(data, target, pos_label, group, drop, categorical, dialect)
+    own = None if candidates is None else _load_candidates(candidates)
+    rows = read_dataset(data, target, pos_label, group, drop, categorical, dialect, time, weight)
     (out.note if as_json else out.say)(rows.labels.describe())
     given |= {key: given[key] or options.name_of(data) for key in ("experiment", "setting")}
     positive = rows.labels.positive
     report = study.compare(
-        rows.features, rows.labels.values, pool, pos_label=positive, groups=rows.groups, **given
+        rows.features,
+        rows.labels.values,
+        own,
+        pos_label=positive,
+        groups=rows.groups,
+        time=rows.features[rows.time] if keep_time and rows.time else rows.time,
+        sample_weight=rows.weights,
+        **given,
     )
     if as_json:
         decision = report.decision and report.decision.to_dict()
         extra = {"pos_label": positive, "failures": report.failures, "decision": decision}
         out.print_json(report.to_dict() | extra | {"link": report.link})
     elif report.ranking is not None:
-        out.print_leaderboard(report.ranking)
-        out.print_report(report)
+        out.print_leaderboard(report.ranking, most=8)
         for name, error in report.failures.items():
             out.say(f"Failed: {name!r} {error}")
-        if report.decision:
-            out.print_decision(report.decision)
+        out.print_choice(report)
         out.print_links(
             {"Leaderboard": report.ranking.attrs["links"][given["selector"]], "Report": report.link}
         )

@@ -12,14 +12,17 @@ from ..metrics import (
     Labels,
     Sample,
     Thresholds,
+    as_array,
     read_labels,
     sample_for,
 )
 from ..stats import VALIDATION_RATIO
 from ._contender import Contender, scored
 from ._judge import judge
+from ._looks import Look, keys_of
 from ._rules import Policy, Rules
-from ._verdict import Verdict
+from ._sequential import judge_sequentially
+from ._verdict import Verdict, look_of
 
 
 def challenge(
@@ -39,6 +42,8 @@ def challenge(
     seed: int = 0,
     groups: Any = None,
     guard: bool = True,
+    earlier: Sequence[Verdict] = (),
+    row_id: Any = None,
 ) -> Verdict:
     """Decide whether any challenger has earned the incumbent's place. Nothing is read or written.
 
@@ -53,8 +58,9 @@ def challenge(
     selector : str
     alpha : float
         The greatest chance of promoting when no challenger is truly better.
-    policy : {"significant", "margin", "best"}
-        Win by a paired test, by an observed lead of at least ``margin``, or by any lead.
+    policy : {"significant", "margin", "best", "sequential"}
+        Win by a paired test, by an observed lead of at least ``margin``, by any lead, or by
+        evidence that adds up over the ``earlier`` calls.
     margin : float
         In the selector's units. Under "significant", the lead must significantly exceed it.
     floors : mapping of metric key to value, optional
@@ -70,6 +76,11 @@ def challenge(
     guard : bool
         A lead in SoftMCC or MCC@0.5 counts only if it comes from ordering the rows better, not
         from louder probabilities, and a first champion must be significantly better than chance.
+    earlier : sequence of Verdict
+        For "sequential": every earlier verdict against this incumbent, oldest first. ``alpha`` then
+        holds for them all together.
+    row_id : array-like of shape (n,), optional
+        For "sequential": lets rows count once even where the incumbent's probabilities repeat.
 
     Examples
     --------
@@ -98,11 +109,42 @@ def challenge(
         rows = zip(labels, by_repeat(probabilities, what), weights, numbers, strict=True)
         return scored(name, [_sample(what, *row) for row in rows], thresholds)
 
-    return judge(
-        None if incumbent is None else contender("incumbent", "the incumbent", incumbent),
-        [contender(name, f"challenger {name!r}", p) for name, p in challengers.items()],
-        rules,
-    )
+    old = None if incumbent is None else contender("incumbent", "the incumbent", incumbent)
+    field = [contender(name, f"challenger {name!r}", p) for name, p in challengers.items()]
+    if policy != "sequential" and len(earlier):
+        raise InputError("earlier is for policy='sequential'. Pass that too.")
+    if policy != "sequential" or old is None:
+        return judge(old, field, rules)
+    rows, ids = old.rows(0), None if row_id is None else as_array(row_id, "row_id")
+    if len(labels) > 1 or rows is None:
+        raise InputError("The policy 'sequential' takes one set of rows in each call, not repeats.")
+    if ids is not None and ids.shape != rows.y.shape:
+        raise InputError(
+            f"row_id has shape {ids.shape}. Give one for each of the {len(rows.y)} rows."
+        )
+    ids = ids if ids is None else ids.astype(np.int64 if ids.dtype.kind in "iu" else object)
+    return judge_sequentially(old, field, rules, keys_of(rows, ids), _looks(earlier))
+
+
+def _looks(earlier: Sequence[Verdict]) -> list[Look]:
+    """Those since the last win, which began this incumbent's reign."""
+    looks: dict[int, Look] = {}
+    for place, verdict in enumerate(earlier):
+        look = look_of(verdict)
+        if isinstance(verdict, Verdict) and verdict.winner is not None:
+            looks.clear()
+        elif look is not None:
+            looks[id(look)] = look
+        elif (
+            not isinstance(verdict, Verdict)
+            or verdict.policy != "sequential"
+            or verdict.e_value is not None
+        ):
+            raise InputError(
+                f"earlier[{place}] holds no evidence. Pass the verdicts of policy='sequential' as "
+                "they were returned, or as pickle keeps them."
+            )
+    return list(looks.values())
 
 
 def _sample(what: str, labels: Labels, probabilities: Any, weights: Any, groups: Any) -> Sample:

@@ -81,7 +81,9 @@ class Hearing:
     @cached_property
     def evidence(self) -> Evidence | None:
         """None where the policy asks for no test, or there is no lead to test."""
-        tested = self.rules.policy == "significant" and (self.rules.guard or not self.vacant)
+        tested = self.rules.policy in ("significant", "sequential") and (
+            self.rules.guard or not self.vacant
+        )
         if not tested or not (self.leads or self.mends_calibration):
             return None
         if self.vacant:
@@ -116,4 +118,4 @@ class Hearing:
     def _miscalibration(self, contender: Contender) -> str | None:
         if not self.rules.guard:
             return None
-        return miscalibrated(contender, len(self.duel.splits), self.rules.validation_ratio)
+        return miscalibrated(contender, len(self.duel.splits), self.duel.ratio)

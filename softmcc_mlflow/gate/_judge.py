@@ -74,3 +74,14 @@ def _verdict(hearing: Hearing, blank: Verdict) -> Verdict:
         test=evidence.lead.test,
         basis=evidence.lead.key,
     )
+
+
+def why_worse(incumbent: Contender, refit: Contender, rules: Rules) -> str | None:
+    """Words for how a refit of the incumbent's own recipe is shown to be worse, if it is."""
+    rules = replace(rules, policy="significant", margin=0.0)
+    if (forward := Hearing.of(refit, incumbent, rules, 1)).needs_calibrating:
+        return f"it is miscalibrated: {forward.our_fault}"
+    back = Hearing.of(incumbent, refit, rules, 1)
+    if back.evidence is None or not back.leads or not back.is_significant(back.evidence):
+        return None
+    return f"it is significantly worse than the incumbent (p = {back.evidence.p:.2g})"

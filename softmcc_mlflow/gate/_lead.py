@@ -22,7 +22,7 @@ from ..metrics import (
 from ..stats import corrected_error, p_greater
 from ._contender import Contender
 from ._rules import Rules
-from ._splits import Splits, by_split
+from ._splits import Splits, by_split, validation_ratio
 
 ROUNDING = 1e-12
 
@@ -69,7 +69,7 @@ class Duel:
         differences = by_split(values[:, 0] - values[:, 1], self.splits)
         ours, theirs = map(float, by_split(values, self.splits).mean(axis=0))
         if len(differences) >= least_splits and np.ptp(differences) > ROUNDING:
-            error = corrected_error(differences, self.rules.validation_ratio)
+            error = corrected_error(differences, self.ratio)
             return Lead(
                 key, ours, theirs, error, len(differences) - 1, "corrected resampled t-test"
             )
@@ -97,6 +97,10 @@ class Duel:
         error = math.sqrt(max(0.0, variance))
         lead = Lead("auroc", ours, theirs, error, self._freedom, "Hanley-McNeil test")
         return self._widened(lead, values)
+
+    @property
+    def ratio(self) -> float:
+        return validation_ratio(self.ours, self.splits, self.rules.validation_ratio)
 
     @property
     def _sizes(self) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from ..metrics import RECALIBRATED, SELECTOR_NAMES, SEPARATION
 from ._evidence import Evidence
 from ._guard import CALIBRATE
 from ._hearing import Hearing
+from ._splits import in_time
 
 _NAMES = SELECTOR_NAMES | {RECALIBRATED: "recalibrated", SEPARATION: "separation of the classes"}
 
@@ -77,7 +78,11 @@ def _figures(hearing: Hearing, evidence: Evidence | None) -> str:
 
 def _caveats(hearing: Hearing, evidence: Evidence | None) -> list[str]:
     repeats, splits, said = len(hearing.ours.metrics), len(hearing.duel.splits), []
-    if evidence is not None and splits < repeats:
+    if hearing.vacant and evidence is not None and not hearing.passes:
+        said.append("Add rows or repeats; or, to ship it all the same, use the policy 'best'.")
+    if evidence is not None and splits < repeats and in_time(hearing.ours):
+        said.append(f"The {repeats} windows were tested as {splits} stretches of time.")
+    elif evidence is not None and splits < repeats:
         said.append(
             f"The {repeats} repeats count as {splits} split{'s' * (splits > 1)}, because they "
             "score the same rows."

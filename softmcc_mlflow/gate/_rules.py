@@ -13,7 +13,7 @@ from ..metrics import Thresholds, selector_key, threshold_mode
 from ..stats import VALIDATION_RATIO
 from ._floors import check_floor
 
-Policy = Literal["significant", "margin", "best"]
+Policy = Literal["significant", "margin", "best", "sequential"]
 
 
 @dataclass(frozen=True)

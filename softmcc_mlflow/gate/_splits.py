@@ -6,22 +6,29 @@ lead varies with the rows, so they count as one.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.stats import rankdata
 
 from ..metrics import Floats, Sample
+from ..stats import VALIDATION_RATIO
 from ._contender import Contender
 
 Splits = Sequence[Sequence[int]]
 # Up to a shared part of 0.3, the correction for overlapping repeats covers it.
 _UNRELATED = 0.2
+# A lead lasts from one window into the next, so neighbours are taken together.
+_STRETCHES = 6
 
 
 def distinct_splits(contenders: Sequence[Contender]) -> Splits:
-    """The contenders' repeats, gathered by split."""
+    """The contenders' repeats, gathered by split, or by stretch of time."""
     extents = contenders[0].extents
+    if in_time(contenders[0]):
+        stretches = np.array_split(np.arange(len(extents)), min(len(extents), _STRETCHES))
+        return [own.tolist() for own in stretches]
     splits: list[list[int]] = []
     for repeat, extent in enumerate(extents):
         for split in splits:
@@ -33,6 +40,18 @@ def distinct_splits(contenders: Sequence[Contender]) -> Splits:
         else:
             splits.append([repeat])
     return splits
+
+
+def in_time(contender: Contender) -> bool:
+    return all(extent.in_time for extent in contender.extents)
+
+
+def validation_ratio(contender: Contender, splits: Splits, given: float) -> float:
+    """What the runs recorded, unless the user gave another than the default."""
+    recorded = [extent.ratio for extent in contender.extents if extent.ratio is not None]
+    if given != VALIDATION_RATIO or len(recorded) < len(contender.extents):
+        return given
+    return math.fsum(recorded) / (len(splits) if in_time(contender) else len(recorded))
 
 
 def by_split(values: Floats, splits: Splits) -> Floats:

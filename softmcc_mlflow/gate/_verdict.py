@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ._looks import Look
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -28,6 +30,8 @@ class Verdict:
     test, basis : str, optional
         The test behind the p-value, and the measure that it was applied to: a selector's key, or
         "separation".
+    e_value : float, optional
+        Under the policy "sequential", the evidence so far. It wins at 1 / alpha.
     """
 
     winner: str | None
@@ -44,3 +48,14 @@ class Verdict:
     p_value: float | None = None
     test: str | None = None
     basis: str | None = None
+    e_value: float | None = None
+
+
+def with_look(verdict: Verdict, look: Look) -> Verdict:
+    """Not as a field, so that ``dataclasses.asdict`` of a verdict stays fit for JSON."""
+    object.__setattr__(verdict, "_look", look)
+    return verdict
+
+
+def look_of(verdict: Verdict | None) -> Look | None:
+    return getattr(verdict, "_look", None)

@@ -9,9 +9,10 @@ from ._calibration import (
 )
 from ._classes import sort_classes
 from ._cuts import f1, mcc, mcc_at
+from ._decide import Counts, Rule
 from ._diagnostics import RECALIBRATED, recalibrated, with_temperature
 from ._extent import Extent, extent_of
-from ._groups import read_groups
+from ._groups import effective_size, read_groups
 from ._labels import Labels, Mask, Rows, as_array, plain, read_labels
 from ._order import best_first, means, winners
 from ._paired import BOOTSTRAPPED, SEPARATION, paired_standard_error
@@ -45,11 +46,13 @@ __all__ = [
     "SELECTOR_NAMES",
     "SEPARATION",
     "Calibration",
+    "Counts",
     "Extent",
     "Floats",
     "Labels",
     "Mask",
     "Rows",
+    "Rule",
     "Sample",
     "Scores",
     "Thresholds",
@@ -57,6 +60,7 @@ __all__ = [
     "best_first",
     "check_calibration",
     "direction",
+    "effective_size",
     "extent_of",
     "f1",
     "logged_calibration",

@@ -19,9 +19,15 @@ class Extent:
     marks: frozenset[str]
     positives: float
     negatives: float
+    # Where the run recorded its split: validation rows for each training row, and whether it is a
+    # window in time.
+    ratio: float | None = None
+    in_time: bool = False
 
 
 def extent_of(sample: Sample) -> Extent:
     labels = hashlib.sha256(sample.y.tobytes()).hexdigest()[:24]
-    sizes = (effective_size(rows, sample.w, sample.groups) for rows in (sample.y, ~sample.y))
-    return Extent(frozenset([labels]), *sizes)
+    positives, negatives = (
+        effective_size(rows, sample.w, sample.groups) for rows in (sample.y, ~sample.y)
+    )
+    return Extent(frozenset([labels]), positives, negatives)

@@ -20,6 +20,7 @@ SELECTOR_NAMES = {
 SELECTORS = tuple(SELECTOR_NAMES)
 SPELLINGS = {name.lower(): key for key, name in SELECTOR_NAMES.items()} | {k: k for k in SELECTORS}
 _LOWER_IS_BETTER = {"brier", "softmcc_log_loss", "softmcc_se", "soft_fp", "soft_fn"}
+_LOWER_IS_BETTER |= {"softmcc_fit_seconds", "softmcc_predict_ms_per_1000"}
 
 
 def selector_key(selector: str) -> str:

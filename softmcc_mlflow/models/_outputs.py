@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..tracking import CandidateRun, is_absent
+from ..tracking import CandidateRun, all_runs, as_candidate, fmt, is_absent, is_complete
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -29,3 +29,14 @@ def models_of(client: MlflowClient, cell: CandidateRun) -> list[str]:
         outputs = client.get_run(cell.run_id).outputs
         ids = [output.model_id for output in (outputs.model_outputs if outputs else ())]
     return [model_id for model_id in dict.fromkeys(ids) if is_ready(client, model_id)]
+
+
+def final_of(client: MlflowClient, cell: CandidateRun) -> CandidateRun | None:
+    """The newest whole final fit of the candidate whose lowest repeat this is."""
+    wanted = f"tags.`{fmt.FINAL_OF}` = '{cell.final_key}'"
+    for run in reversed(list(all_runs(client, cell.run.info.experiment_id, wanted))):
+        if run.info.status == "FINISHED" and is_complete(run):
+            final = as_candidate(run)
+            if models_of(client, final):
+                return final
+    return None

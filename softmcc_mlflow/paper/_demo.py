@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ..gate import Policy
 from ..ranking import rank
 from ..selection import Decision, promote_champion
 from ..stability import StabilityReport, analyze_stability
 from ..study import Job, Problem, default_pool, run_cells
 from ._datasets import BUILT_IN, SETTINGS, load_setting
+
+_ENOUGH = 12
 
 
 @dataclass(frozen=True)
@@ -27,10 +30,14 @@ def demo(experiment: str | int, repeats: int, n_jobs: int) -> Demo:
             experiment, problem, default_pool(), Job(name, SETTINGS[name].family, n_jobs=n_jobs)
         )
     shared = range(repeats)
+    # A few repeats cannot show that a model of 52 positives is better than chance.
+    policy: Policy = "significant" if repeats >= _ENOUGH else "best"
     return Demo(
         [rank(experiment, setting=name, repeat=shared, write=True) for name in BUILT_IN],
         [
-            promote_champion(experiment, f"softmcc-demo-{name}", setting=name, repeat=shared)
+            promote_champion(
+                experiment, f"softmcc-demo-{name}", setting=name, repeat=shared, policy=policy
+            )
             for name in BUILT_IN
         ],
         analyze_stability(experiment, setting=BUILT_IN, repeat=shared),

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..metrics import SELECTOR_NAMES, SELECTORS, direction
+from . import _curves as curves
 from . import _figures as figures
 from ._summary import Tables, number, of_setting, p_value, selector_summary
 from ._text import HEADINGS
@@ -35,6 +36,7 @@ def render(
     return environment.get_template("report.html.jinja").render(
         tables=tables,
         figures=figures,
+        curves=curves,
         verdict=verdict,
         headings=HEADINGS,
         omitted=omitted,
@@ -61,6 +63,8 @@ def _setting(tables: Tables, name: str, selector: str) -> dict[str, Any]:
         "rivals": {
             row.candidate: row for row in of_setting(tables, "contenders", name).itertuples()
         },
+        "costs": {row.candidate: row for row in of_setting(tables, "costs", name).itertuples()},
+        "is_timed": len(of_setting(tables, "timeline", name)) > 0,
         "repeats": repeats[:_REPEATS_SHOWN],
         "repeat_count": len(repeats),
         "ranks": ranks.set_index(["candidate", "repeat"])["midrank"].to_dict(),

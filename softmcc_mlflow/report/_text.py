@@ -7,23 +7,20 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from .._errors import markdown_text
 from ..metrics import SELECTOR_NAMES
 from ._summary import Tables, number, selector_summary
 
 HEADINGS = {
+    "decision": "The decision",
+    "time": "Over time",
     "winner": "Who wins, and how surely",
     "stability": "How stable each selector is",
     "cost": "What it costs in test MCC",
     "distrust": "What to distrust",
 }
-# Dialects differ on backslashes, but all read a character reference as that character.
-_MARKUP = re.compile(r"[\\`*\[\]<>&|~$#!@\r\n]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.|^[-+=]")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_SECTION_LIMIT = 1100  # four of these and the table fit the 5,000 characters of any store's tag
-
-
-def _escape(text: str) -> str:
-    return _MARKUP.sub(lambda match: f"&#{ord(match.group())};", text)
+_LIMIT = 4200  # with the headings and the table, this fits the 5,000 characters of any store's tag
 
 
 def markdown(tables: Tables, verdict: Mapping[str, Sequence[str]], report_route: str) -> str:
@@ -31,14 +28,14 @@ def markdown(tables: Tables, verdict: Mapping[str, Sequence[str]], report_route:
     parts = [f"[Open the full report]({report_route})"]
     for section, sentences in verdict.items():
         text = ""
-        for sentence in map(_escape, sentences):
-            if len(text) + len(sentence) > _SECTION_LIMIT:
+        for sentence in map(markdown_text, sentences):
+            if len(text) + len(sentence) > _LIMIT // len(verdict):
                 text += " The report has more."
                 break
             text += f" {sentence}"
         parts.append(f"**{HEADINGS[section]}.**{text}")
     rows = [
-        f"| {_escape(SELECTOR_NAMES[row.Index])} | {number(row.w)} | {number(row.test_mcc)} |"
+        f"| {markdown_text(SELECTOR_NAMES[row.Index])} | {number(row.w)} | {number(row.test_mcc)} |"
         for row in selector_summary(tables).itertuples()
     ]
     parts.append("\n".join(["| Selector | W | Test MCC |", "|---|---|---|", *rows]))

@@ -8,18 +8,22 @@ import pandas as pd
 
 from .._errors import listing
 from ..metrics import SELECTOR_NAMES
+from ._choice import decision_words, time_words
 from ._summary import Tables, number, of_setting, p_value, selector_summary
 
 _SETTINGS_IN_WORDS = 3
 
 
 def verdict(tables: Tables, selector: str, cautions: Sequence[str]) -> dict[str, list[str]]:
-    return {
+    sections = {
+        "decision": list(decision_words(tables)) if "decision" in tables else [],
         "winner": list(_winner(tables, selector)),
+        "time": list(time_words(tables)) if "timeline" in tables else [],
+        "distrust": [*_distrust(tables), *cautions],
         "stability": list(_stability(tables)),
         "cost": list(_cost(tables)),
-        "distrust": [*_distrust(tables), *cautions],
     }
+    return {name: sentences for name, sentences in sections.items() if sentences}
 
 
 def _quoted(names: Iterable[str], limit: int = 4) -> str:

@@ -2,20 +2,34 @@
 
 from ._champion import Champion, _load_pyfunc, describe_champion, load_champion
 from ._decisions import Decision
+from ._deliberation import best_of
+from ._forecast import MEASURES, Forecast
 from ._history import champion_history
+from ._operating import Operating, operating_point, outlook
 from ._predict import predict_file
 from ._promote import promote_champion
+from ._resampling import Curve
 from ._rollback import rollback_champion
-from ._versions import check_names
+from ._sources import Origin
+from ._versions import Refusal, check_names
 
 __all__ = [
+    "MEASURES",
     "Champion",
+    "Curve",
     "Decision",
+    "Forecast",
+    "Operating",
+    "Origin",
+    "Refusal",
     "_load_pyfunc",
+    "best_of",
     "champion_history",
     "check_names",
     "describe_champion",
     "load_champion",
+    "operating_point",
+    "outlook",
     "predict_file",
     "promote_champion",
     "rollback_champion",

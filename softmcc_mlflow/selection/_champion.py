@@ -6,7 +6,7 @@ import importlib.metadata
 import json
 import shutil
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from .._errors import InputError
 from ..metrics import Floats
 from ..tracking import fmt
 from . import _versions as versions
+from ._forecast import Forecast, forecast_from
 
 if TYPE_CHECKING:
     from mlflow.entities.model_registry import ModelVersion
@@ -33,7 +34,7 @@ class Champion:
     model_name, version, candidate, selector
         Which model this is, and what chose it.
     threshold : float
-        The MCC-optimal threshold on the validation rows of the run that gave the model.
+        The probability from which a row is flagged.
     pos_label, neg_label
         The user's own labels.
     scores : dict
@@ -42,6 +43,10 @@ class Champion:
         The fields of the :class:`Verdict` that promoted it.
     predecessor : int or None
         The version that it replaced.
+    decide : str
+        The rule that set the threshold.
+    forecast : Forecast or None
+        What to expect at that threshold.
     """
 
     model_name: str
@@ -54,6 +59,8 @@ class Champion:
     scores: dict[str, float]
     evidence: dict[str, Any]
     predecessor: int | None
+    decide: str = "mcc"
+    forecast: Forecast | None = None
     _output_column: str | None = field(default=None, repr=False)
     _model: Any = field(default=None, repr=False, compare=False)
 
@@ -76,7 +83,8 @@ class Champion:
         return np.asarray(labels[(probability >= self.threshold).astype(np.intp)])
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        public = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        return public | {"forecast": self.forecast and asdict(self.forecast)}
 
     def export(self, path: str | Path) -> None:
         """Save an MLflow model for ``mlflow models serve`` that answers with both.
@@ -133,6 +141,7 @@ def _load_pyfunc(data_path: str) -> _Served:
     import mlflow.pyfunc
 
     fields = json.loads(Path(data_path, "champion.json").read_text(encoding="utf-8"))
+    fields["forecast"] = forecast_from(fields.get("forecast"))
     return _Served(Champion(**fields, _model=mlflow.pyfunc.load_model(f"{data_path}/model")))
 
 
@@ -154,17 +163,19 @@ def _champion(version: ModelVersion, alias: str, model: Any) -> Champion:
         versions.json_tag(version, versions.SCORES),
         evidence,
         versions.json_tag(version, versions.predecessor_tag(alias)),
+        version.tags.get(versions.DECIDE, "mcc"),
+        forecast_from(versions.json_tag(version, versions.FORECAST)),
         version.tags.get(versions.OUTPUT_COLUMN),
         model,
     )
 
 
-def describe_champion(model_name: str, alias: str) -> dict[str, Any]:
+def describe_champion(model_name: str, alias: str) -> Champion:
     """The champion's facts, without loading its model."""
     versions.check_names(model_name, alias)
     with tracking.connect(f"read the champion of {model_name!r}", registry_only=True) as client:
         version = versions.champion_version(client, model_name, alias)
-    return _champion(version, alias, None).to_dict()
+    return _champion(version, alias, None)
 
 
 def load_champion(model_name: str, *, alias: str = "champion") -> Champion:

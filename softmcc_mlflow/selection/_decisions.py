@@ -11,15 +11,17 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from .. import tracking
 from .._errors import SoftMCCError
-from ..gate import Verdict
+from ..gate import Look, Verdict, look_of
 from ..tracking import fmt
 from . import _versions as versions
+from ._forecast import Forecast
+from ._ledger import HAS_LOOK, read_look, write_look
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
 
-Outcome = Literal["promoted", "declined", "refused", "rolled_back"]
+Outcome = Literal["promoted", "declined", "refused", "rolled_back", "refreshed", "rule_changed"]
 _DECISION = "softmcc.decision"
 _SUBJECT = "softmcc.decision_on"
 
@@ -30,9 +32,10 @@ class Decision:
 
     Attributes
     ----------
-    outcome : {"promoted", "declined", "refused", "rolled_back"}
+    outcome : {"promoted", "declined", "refused", "rolled_back", "refreshed", "rule_changed"}
         "declined" means that the incumbent was not beaten; "refused", that no fair or safe
-        decision was possible, which needs someone's attention.
+        decision was possible, which needs someone's attention. "refreshed" is the incumbent's own
+        recipe on more data, and "rule_changed" the same model at another threshold.
     reason : str
     candidate : str or None
         The candidate that was promoted, or the best one that was not.
@@ -44,6 +47,8 @@ class Decision:
         Nothing was changed; ``outcome`` is what would have happened.
     run_id : str or None
         The run that records this decision. A rollback that could write to no experiment has none.
+    decide, threshold, forecast : optional
+        The operating point of the version that got the alias.
     """
 
     outcome: Outcome
@@ -56,11 +61,14 @@ class Decision:
     verdict: Verdict | None = None
     dry_run: bool = False
     run_id: str | None = None
+    decide: str | None = None
+    threshold: float | None = None
+    forecast: Forecast | None = None
 
     @property
     def promoted(self) -> bool:
-        """Whether a new champion took the alias. Never true of a dry run."""
-        return self.outcome == "promoted" and not self.dry_run
+        """Whether a new model took the alias, by a win or a refresh. Never true of a dry run."""
+        return self.outcome in ("promoted", "refreshed") and not self.dry_run
 
     def to_dict(self) -> dict[str, Any]:
         return {"promoted": self.promoted, **dataclasses.asdict(self)}
@@ -100,7 +108,10 @@ def carry_out(
     with ExitStack() as stack:
         if experiment_id is not None:
             record = tracking.new_run(client, experiment_id, name, tags | _tags(plan))
-            decision = replace(plan, run_id=stack.enter_context(record).info.run_id)
+            run = stack.enter_context(record)
+            decision = replace(plan, run_id=run.info.run_id)
+            if (look := look_of(plan.verdict)) is not None and look.terms:
+                write_look(client, run, look)
         try:
             if act is not None:
                 act(lambda version: amend(version=version))
@@ -125,7 +136,7 @@ def _tags(decision: Decision) -> dict[str, str]:
 
 
 def records(
-    client: MlflowClient, experiment_id: str, model_name: str, alias: str
+    client: MlflowClient, experiment_id: str | list[str], model_name: str, alias: str
 ) -> Iterator[tuple[Run, dict[str, Any]]]:
     """Each decision run of an experiment, deleted or not, with what it says."""
     wanted = f"tags.`{_SUBJECT}` = '{_subject(model_name, alias)}'"
@@ -141,3 +152,33 @@ def finish_interrupted(client: MlflowClient, experiment_id: str, now: Decision) 
         is_open = run.info.status != "FINISHED" and run.info.lifecycle_stage == "active"
         if is_open and moved and record["outcome"] != "refused":
             tracking.end_run(client, run.info.run_id)
+
+
+def all_records(
+    client: MlflowClient, model_name: str, alias: str
+) -> list[tuple[Run, dict[str, Any]]]:
+    """From all experiments, deleted or not, oldest first."""
+    from mlflow.entities import ViewType
+
+    found, token = list[tuple["Run", dict[str, Any]]](), None
+    while True:
+        page = client.search_experiments(ViewType.ALL, 100, page_token=token)
+        ids = [experiment.experiment_id for experiment in page]
+        found += records(client, ids, model_name, alias) if ids else []
+        if not (token := page.token):
+            return sorted(found, key=lambda pair: pair[0].info.start_time)
+
+
+def looks_of_this_reign(client: MlflowClient, now: Decision) -> list[Look]:
+    """A reign begins with a win or a rollback, and goes on through a refresh or a new rule."""
+    version, runs = now.version, []
+    for run, record in reversed(all_records(client, now.model_name, now.alias)):
+        before, after = record["previous_version"], record["version"]
+        if after == version != before and record["outcome"] in ("refreshed", "rule_changed"):
+            version = before
+        elif before != version:
+            break
+        elif after != version and run.info.status == "FINISHED":
+            break  # the alias went on from this version, and has since come back to it
+        runs += [run] if HAS_LOOK in run.data.tags else []
+    return [read_look(run) for run in reversed(runs)]

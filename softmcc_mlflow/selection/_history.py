@@ -12,13 +12,22 @@ from .._errors import InputError
 from ..tracking import fmt
 from . import _marks as marks
 from . import _versions as versions
-from ._decisions import records
+from ._decisions import all_records
 from ._rollback import rollback_reason
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-_COLUMNS = ["time", "outcome", "candidate", "version", "previous_version", "reason", "run_id"]
+_COLUMNS = [
+    "time",
+    "outcome",
+    "candidate",
+    "version",
+    "previous_version",
+    "reason",
+    "run_id",
+    "evidence",
+]
 Row = dict[str, Any]
 
 
@@ -31,8 +40,9 @@ def champion_history(model_name: str, *, alias: str = "champion") -> pd.DataFram
     Returns
     -------
     DataFrame
-        ``time``, ``outcome``, ``candidate``, ``version``, ``previous_version``, ``reason`` and
-        ``run_id``. A call that never finished has the outcome "interrupted".
+        ``time``, ``outcome``, ``candidate``, ``version``, ``previous_version``, ``reason``,
+        ``run_id`` and, under the policy "sequential", the best challenger's ``evidence`` so far.
+        A call that never finished has the outcome "interrupted".
     """
     versions.check_names(model_name, alias)
     with tracking.connect("read the champion's history") as client:
@@ -45,22 +55,15 @@ def champion_history(model_name: str, *, alias: str = "champion") -> pd.DataFram
             )
     history = pd.DataFrame(rows, columns=_COLUMNS).sort_values("time", ignore_index=True)
     history["time"] = pd.to_datetime(history["time"], unit="ms", utc=True)
-    return history.astype({"version": "Int64", "previous_version": "Int64"})
+    return history.astype({"version": "Int64", "previous_version": "Int64", "evidence": float})
 
 
 def _recorded(client: MlflowClient, model_name: str, alias: str) -> Iterator[Row]:
-    from mlflow.entities import ViewType
-
-    token = None
-    while True:
-        page = client.search_experiments(ViewType.ALL, page_token=token)
-        for experiment in page:
-            for run, row in records(client, experiment.experiment_id, model_name, alias):
-                if run.info.status != "FINISHED":
-                    row["outcome"] = "interrupted"
-                yield row | {"time": run.info.start_time, "run_id": run.info.run_id}
-        if not (token := page.token):
-            return
+    for run, row in all_records(client, model_name, alias):
+        if run.info.status != "FINISHED":
+            row["outcome"] = "interrupted"
+        evidence = (row["verdict"] or {}).get("e_value")
+        yield row | {"time": run.info.start_time, "run_id": run.info.run_id, "evidence": evidence}
 
 
 def _remembered(client: MlflowClient, model_name: str, alias: str, known: list[Row]) -> list[Row]:
@@ -72,7 +75,11 @@ def _remembered(client: MlflowClient, model_name: str, alias: str, known: list[R
             reason = rollback_reason(mark.version, mark.restored)
             rows.append((mark.time, outcome, mark.candidate, mark.restored, mark.version, reason))
     by_number = {int(own.version): own for own in versions.all_versions(client, model_name)}
-    recorded = {r["version"] for r in known if r["outcome"] in ("promoted", "interrupted")}
+    recorded = {
+        r["version"]
+        for r in known
+        if r["version"] != r["previous_version"] and r["outcome"] != "rolled_back"
+    }
     held = [now, *(mark.version for mark in rolled_back)]
     while held:
         version = by_number.pop(held.pop() or 0, None)
@@ -81,5 +88,6 @@ def _remembered(client: MlflowClient, model_name: str, alias: str, known: list[R
             if (number := int(version.version)) not in recorded:
                 name, why = version.tags.get(fmt.CANDIDATE), versions.evidence(version, alias)
                 when = version.creation_timestamp
-                rows.append((when, "promoted", name, number, before, why.get("reason", "")))
-    return [dict(zip(_COLUMNS, (*row, None), strict=True)) for row in rows]
+                how = version.tags.get(versions.outcome_tag(alias), "promoted")
+                rows.append((when, how, name, number, before, why.get("reason", "")))
+    return [dict(zip(_COLUMNS, (*row, None, None), strict=True)) for row in rows]

@@ -71,6 +71,8 @@ def leave(
         candidate=target.tags.get(fmt.CANDIDATE),
         record=record,
     )
+    if mark.model_id == versions.model_id_of(target):  # only a change of rule is undone
+        mark = replace(mark, run_id=None, model_id=None, recipe=None)
     _write(client, loser.name, alias, mark)
     client.set_model_version_tag(
         loser.name, str(loser.version), versions.rolled_back_tag(alias), "true"

@@ -23,8 +23,34 @@ SELECTOR = "softmcc.selector"
 SCORES = "softmcc.scores"
 EVIDENCE = "softmcc.evidence"
 RUNS = "softmcc.runs"
-_IDENTIFYING = (THRESHOLD, POS_LABEL, NEG_LABEL, OUTPUT_COLUMN, RUNS, fmt.CANDIDATE, fmt.SETTING)
-_OF_AN_ALIAS = ("softmcc.predecessor.", f"{EVIDENCE}.")
+DECIDE = "softmcc.decide"
+FORECAST = "softmcc.forecast"
+_IDENTIFYING = (
+    THRESHOLD,
+    POS_LABEL,
+    NEG_LABEL,
+    OUTPUT_COLUMN,
+    RUNS,
+    DECIDE,
+    fmt.CANDIDATE,
+    fmt.SETTING,
+)
+_OF_AN_ALIAS = ("softmcc.predecessor.", f"{EVIDENCE}.", "softmcc.outcome.")
+
+
+def of_the_model(version: ModelVersion) -> dict[str, str]:
+    """This package's tags, less those that belong to an alias."""
+    aside = (*_OF_AN_ALIAS, rolled_back_tag(""))
+    ours = (key for key in version.tags if key.startswith("softmcc.") and not key.startswith(aside))
+    return {key: version.tags[key] for key in ours}
+
+
+def is_final(version: ModelVersion) -> bool:
+    return fmt.FINAL_OF in version.tags
+
+
+def outcome_tag(alias: str) -> str:
+    return f"softmcc.outcome.{alias}"
 
 
 def evidence_tag(alias: str) -> str:
@@ -133,7 +159,12 @@ def model_id_of(version: ModelVersion) -> str | None:
 
 
 def register(
-    client: MlflowClient, model_name: str, model_id: str, run_id: str, tags: Mapping[str, str]
+    client: MlflowClient,
+    model_name: str,
+    model_id: str,
+    run_id: str,
+    tags: Mapping[str, str],
+    description: str,
 ) -> ModelVersion:
     """The one version that holds this model and decides as the tags say, made if need be.
 
@@ -161,7 +192,12 @@ def register(
             if error.error_code not in ("RESOURCE_ALREADY_EXISTS", "ALREADY_EXISTS"):
                 raise
         made = client.create_model_version(
-            model_name, f"models:/{model_id}", run_id, dict(tags), model_id=model_id
+            model_name,
+            f"models:/{model_id}",
+            run_id,
+            dict(tags),
+            description=description,
+            model_id=model_id,
         )
     first = fitting()[0]
     if made is not None and number(made) != number(first):
@@ -172,6 +208,8 @@ def register(
             key.startswith(_OF_AN_ALIAS) or key not in first.tags or THRESHOLD not in first.tags
         ):
             client.set_model_version_tag(model_name, str(first.version), key, tags[key])
+    if not first.description:
+        client.update_model_version(model_name, str(first.version), description)
     return client.get_model_version(model_name, str(first.version))
 
 

@@ -15,17 +15,20 @@ import pandas as pd
 
 from .. import report, tracking
 from .._errors import check_count, warn
-from ..gate import Rules
-from ..metrics import Thresholds, threshold_mode
+from ..gate import Rules, in_time
+from ..metrics import Rule, Thresholds, threshold_mode
 from ..ranking import read_grids
+from ..selection import Decision
 from ..stats import VALIDATION_RATIO
 from ._across import add_friedman
 from ._blocks import Options, Setting, read_settings
 from ._controls import add_controls
+from ._decision import add_costs, add_decision
 from ._evidence import Evidence
 from ._leader import add_leader
 from ._rankings import add_rankings
 from ._result import StabilityReport
+from ._timeline import add_timeline
 from ._utility import add_utility
 
 if TYPE_CHECKING:
@@ -52,6 +55,8 @@ def analyze_stability(
     seed: int = 0,
     output: str | Path | None = None,
     write: bool = True,
+    decide: str | None = None,
+    decision: Decision | None = None,
 ) -> StabilityReport:
     """Would another split pick the same model, and does the selector matter?
 
@@ -77,12 +82,17 @@ def analyze_stability(
         A folder for a copy of the report and its tables.
     write : bool
         False writes nothing to the server, which suits a read-only user.
+    decide : str, optional
+        For one setting, the rule at which to forecast, as for :func:`promote_champion`.
+    decision : Decision, optional
+        For one setting, a promotion on these runs, with which the report then opens.
 
     Returns
     -------
     StabilityReport
     """
     rules = Rules(selector, validation_ratio=validation_ratio, seed=seed)
+    rule = None if decide is None else Rule.parse(decide)
     counts = check_count("permutations", permutations, 0), check_count("resamples", resamples, 20)
     mode = None if thresholds is None else threshold_mode(thresholds)
     query = tracking.Query(setting, repeat, candidates, filter_string, candidate_from, repeat_from)
@@ -108,7 +118,12 @@ def analyze_stability(
             "left_out": left_out,
             "input_run_ids": [c.run.run_id for s in settings for b in s.blocks for c in b.cells],
         }
-        result = _analyze(settings, options, provenance, _cautions(settings, gaps, left_out))
+        evidence = Evidence()
+        if len(grids) == 1:
+            add_decision(evidence, client, grids[0], settings[0], options, rule, decision)
+        cautions = _cautions(settings, gaps, left_out)
+        result = _analyze(evidence, settings, options, provenance, cautions)
+        result = dataclasses.replace(result, decision=decision)
         if output is not None:
             result.save(output)
         if write:
@@ -125,7 +140,7 @@ def _cautions(settings: Sequence[Setting], gaps: list[str], left_out: dict[str, 
         "rows, run again with other seeds. W then shows how far the seeds agree, which says little "
         "of another split. If the rows do differ, log them with row_id."
         for own in settings
-        if len(own.splits) < len(own.blocks)
+        if len(own.splits) < len(own.blocks) and not in_time(own.contender(0))
     ]
     if set(left_out) - set(tracking.ROUTINE):
         cautions.append(tracking.describe_left_out(left_out))
@@ -138,14 +153,19 @@ def _cautions(settings: Sequence[Setting], gaps: list[str], left_out: dict[str, 
 
 
 def _analyze(
-    settings: Sequence[Setting], options: Options, provenance: dict[str, Any], cautions: list[str]
+    evidence: Evidence,
+    settings: list[Setting],
+    options: Options,
+    provenance: dict[str, Any],
+    cautions: list[str],
 ) -> StabilityReport:
-    evidence = Evidence()
     add_rankings(evidence, settings, options)
     add_leader(evidence, settings, options)
     add_utility(evidence, settings, options)
     add_friedman(evidence)
     add_controls(evidence, settings, options)
+    add_timeline(evidence, settings, options)
+    add_costs(evidence, settings)
     tables, omitted = evidence.tables, evidence.omitted
     verdict = report.verdict(tables, options.selector, cautions)
     html = report.render(tables, verdict, omitted, provenance)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import tracking
 from .._errors import InputError, listing
-from ..gate import Contender, Splits, distinct_splits
+from ..gate import Contender, Splits, distinct_splits, validation_ratio
 from ..metrics import (
     RECALIBRATED,
     SELECTORS,
@@ -97,10 +97,18 @@ class Setting:
         cells = [block.cells[place] for block in self.blocks]
         found = logged(self.candidates[place], [cell.run for cell in cells], whole=False)
         extents = [
-            replace(cell.extent, marks=own.marks | cell.extent.marks)
+            replace(
+                cell.extent,
+                marks=own.marks | cell.extent.marks,
+                ratio=own.ratio,
+                in_time=own.in_time,
+            )
             for own, cell in zip(found.extents, cells, strict=True)
         ]
         return replace(found, metrics=[cell.scores for cell in cells], extents=extents)
+
+    def ratio(self, options: Options) -> float:
+        return validation_ratio(self.contender(0), self.splits, options.validation_ratio)
 
     def ranks(self, key: str) -> Floats:
         # Only ρ can be undefined, for a constant forecast, which has no association at all.

@@ -15,6 +15,8 @@ from ..tracking import ArtifactError
 from ._blocks import Options, Setting
 from ._evidence import Evidence
 
+_ROUNDING = 1e-4
+
 
 def add_leader(evidence: Evidence, settings: Sequence[Setting], options: Options) -> None:
     contenders, leaders = [], []
@@ -54,7 +56,9 @@ def _contenders(setting: Setting, order: list[int], options: Options) -> list[di
     for own in keys if len(setting.splits) > 1 else ():
         values = by_split(direction(own) * setting.values(own), setting.splits)
         rng = options.rng("contenders", setting.name)
-        p = behind_the_leader(values, options.validation_ratio, rng)
+        p = behind_the_leader(values, setting.ratio(options), rng)
+        # A sharpened copy differs from its original by the line's rounding, however steadily.
+        p[values.mean(axis=0) > values[:, order[0]].mean() - _ROUNDING * (own != key)] = 1
         adjusted = np.maximum(adjusted, p[others])
     rows = [
         {
@@ -100,7 +104,7 @@ def _leader(setting: Setting, leader: int, options: Options) -> dict[str, Any]:
         "setting": setting.name,
         "leader": setting.candidates[leader],
         "miscalibration": miscalibration(
-            checks, overlap_factor(len(setting.splits), options.validation_ratio)
+            checks, overlap_factor(len(setting.splits), setting.ratio(options))
         ),
         "wins_on_kappa_against": None if rival is None else setting.candidates[rival],
     }

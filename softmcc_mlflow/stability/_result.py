@@ -26,7 +26,8 @@ class StabilityReport:
     metrics : dict
         The headline figures, as logged to the analysis run.
     verdict : dict
-        Plain sentences under "winner", "stability", "cost" and "distrust".
+        Plain sentences under "winner", "distrust", "stability" and "cost"; for one setting also
+        "decision", and for windows "time".
     omitted : dict
         Each part that was left out, with its reason.
     provenance : dict

@@ -1,20 +1,29 @@
-"""Splits, the candidate pool and the repeated-split runner."""
+"""Splits, the candidate pools, the runner and the final fit."""
 
-from ._candidates import check_estimator, default_pool
+from ._candidates import check_estimator, default_pool, wide_pool
 from ._compare import compare
-from ._fitting import Wrapping
+from ._final import fit_final
+from ._final_run import origin_of
+from ._fit import admit, fit_repeat, remember_rows
 from ._problem import PAPER_SEED, Problem
 from ._runner import Job, run_cells
 from ._splits import paper_groups
+from ._wrapping import Wrapping
 
 __all__ = [
     "PAPER_SEED",
     "Job",
     "Problem",
     "Wrapping",
+    "admit",
     "check_estimator",
     "compare",
     "default_pool",
+    "fit_final",
+    "fit_repeat",
+    "origin_of",
     "paper_groups",
+    "remember_rows",
     "run_cells",
+    "wide_pool",
 ]

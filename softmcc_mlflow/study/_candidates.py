@@ -1,4 +1,4 @@
-"""The built-in pool, and the check of the user's own."""
+"""The built-in pools, and the check of the user's own."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import tracking
-from .._errors import InputError
+from .._errors import InputError, warn
+
+_MOST_ROWS = {"extra_trees": 200_000, "random_forest": 200_000, "svm_rbf": 20_000}
 
 
 def default_pool(*, scaled: bool = True) -> dict[str, Any]:
@@ -44,3 +46,33 @@ def check_estimator(estimator: Any, what: str) -> None:
             f"{what} is {estimator!r}. Give an instance of a scikit-learn estimator, such as "
             "LogisticRegression()."
         )
+
+
+def wide_pool(rows: int, *, calibrate: bool) -> dict[str, Any]:
+    """The paper's five, two kinds of forest and a kernel machine, as far as the table allows."""
+    from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+    from sklearn.svm import SVC
+
+    trees = {"n_estimators": 200, "min_samples_leaf": 1 + rows // 10_000, "random_state": 0}
+    pool = default_pool() | {
+        "extra_trees": ExtraTreesClassifier(**trees),
+        "random_forest": RandomForestClassifier(**trees),
+        "svm_rbf": make_pipeline(StandardScaler(), SVC(class_weight="balanced")),
+    }
+    for name, most in _MOST_ROWS.items():
+        if rows > most:
+            del pool[name]
+            warn(f"The wide pool leaves out {name}, which is too slow for over {most:,} rows.")
+    if not calibrate and pool.pop("svm_rbf", None):
+        warn("The wide pool leaves out svm_rbf, which gives probabilities only once calibrated.")
+    return pool
+
+
+def pool_of(candidates: Any, pool: str, rows: int, *, calibrate: bool) -> dict[str, Any]:
+    """The user's candidates take the place of the paper's pool, and join the wide one."""
+    own = None if candidates is None else check_candidates(candidates)
+    if pool == "wide":
+        return wide_pool(rows, calibrate=calibrate) | (own or {})
+    return default_pool() if own is None else own

@@ -7,16 +7,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
-from ..metrics import Thresholds, selector_key
-from ..ranking import rank
-from ..selection import check_names, promote_champion
+from .. import tracking
+from .._errors import InputError, unknown
+from ..gate import Policy, Rules
+from ..metrics import Rule, Thresholds
+from ..ranking import rank, read_grid
+from ..selection import best_of, check_names, promote_champion
 from ..stability import StabilityReport, analyze_stability
 from ..tracking import fmt
-from ._candidates import check_candidates, default_pool
-from ._fitting import Wrapping
+from ._candidates import check_candidates, pool_of
+from ._final_run import origin_of
+from ._fit import admit
 from ._problem import PAPER_SEED, Problem
 from ._runner import Job, LogModels, run_cells
+from ._wrapping import Wrapping
+
+
+class _Unstated(str):
+    """The default rule, which must not undo one that the alias was given since."""
+
+
+_MCC = _Unstated("mcc")
 
 
 def compare(
@@ -41,6 +52,15 @@ def compare(
     seed: int = PAPER_SEED,
     output: str | Path | None = None,
     progress: bool = True,
+    final: bool | None = None,
+    pool: str = "paper",
+    decide: str = _MCC,
+    time: Any = None,
+    gap: Any = None,
+    cv: Any = None,
+    sample_weight: Any = None,
+    policy: Policy = "significant",
+    refresh: bool = False,
 ) -> StabilityReport:
     """Fit every candidate on the same repeated splits, log each as a run, and analyse them.
 
@@ -70,7 +90,7 @@ def compare(
     preprocess : bool
         Impute and encode the columns, unless the candidate has an encoder of its own.
     log_models : {"first", "all", "none"}
-        The repeats whose models are logged. A champion takes the first.
+        The repeats whose models are logged. Without a final fit, a champion takes the first.
     register : str, optional
         Put the winner through the gate, as champion of this registered model.
     scheduler : str or distributed.Client, optional
@@ -81,16 +101,37 @@ def compare(
         A folder for a copy of the report.
     progress : bool
         Show a bar on standard error.
+    final : bool, optional
+        Fit the winner on all rows, and ship that model. By default, when it is registered.
+    pool : {"paper", "wide"}
+        "wide" adds two forests and a kernel machine to the paper's five, and then ``candidates``.
+    decide, policy, refresh
+        As for :func:`promote_champion`. Unless ``decide`` is given, an alias keeps its rule.
+    time : str or array-like of shape (n,), optional
+        Dates or numbers. Each repeat then trains on the past and validates on what follows. A
+        column that is given by name is no feature.
+    gap : str, timedelta or number, optional
+        How long a label takes to arrive, such as "30d". Training stops that long before a window.
+    cv : scikit-learn splitter, int or list of (train, validation), optional
+        In place of ``repeats``.
+    sample_weight : str or array-like of shape (n,), optional
+        For fitting, calibration and scoring. A column that is given by name is no feature.
 
     Returns
     -------
     StabilityReport
         With ``ranking`` and ``failures``, and with ``decision`` if ``register`` was given.
     """
-    selector = selector_key(selector)
+    rules, rule = (
+        Rules(selector, policy),
+        None if decide is None or decide is _MCC else str(Rule.parse(decide)),
+    )
     wrapping = Wrapping(bool(calibrate), bool(preprocess))
     job = Job(setting, family, wrapping, thresholds, log_models, n_jobs, scheduler, progress)
-    pool = default_pool() if candidates is None else check_candidates(candidates)
+    if pool not in ("paper", "wide"):
+        raise unknown("pool", pool, ("paper", "wide"))
+    if candidates is not None:
+        check_candidates(candidates)
     if register is not None:
         check_names(register, "champion")
         if log_models == "none":
@@ -103,16 +144,32 @@ def compare(
         groups=groups,
         seed=seed,
         preprocess=wrapping.preprocess,
+        time=time,
+        gap=gap,
+        cv=cv,
+        sample_weight=sample_weight,
     )
-    pool = {name: problem.admit(f"Candidate {name!r}", own) for name, own in pool.items()}
-    failures = run_cells(experiment, problem, pool, job)
-    chosen: dict[str, Any] = {
-        "selector": selector,
-        "setting": setting,
-        "candidates": [name for name in pool if name not in failures],
-        "repeat": range(repeats),
-    }
-    report = analyze_stability(experiment, output=output, **chosen)
-    ranking = rank(experiment, write=True, **chosen)
-    decision = None if register is None else promote_champion(experiment, register, **chosen)
-    return replace(report, ranking=ranking, failures=failures, decision=decision)
+    field = pool_of(candidates, pool, len(problem.features), calibrate=wrapping.calibrate)
+    field = {name: admit(problem, f"Candidate {name!r}", own) for name, own in field.items()}
+    failures = run_cells(experiment, problem, field, job)
+    names, shared = [name for name in field if name not in failures], range(len(problem.splits))
+    chosen: dict[str, Any] = {"selector": rules.selector, "setting": setting}
+    chosen |= {"candidates": names, "repeat": shared}
+    ranking, decision = rank(experiment, write=True, **chosen), None
+    origin = origin_of(
+        problem, lambda cell: field[cell.candidate], job, final=final is None or bool(final)
+    )
+    if final and origin.fit_final:
+        with tracking.connect("log the final fit") as client:
+            grid = read_grid(client, experiment, tracking.Query(setting, shared, names))[1]
+            origin.fit_final(client, grid.runs_of(best_of(grid, names, rules))[0])
+    if register is not None:
+        how: dict[str, Any] = {
+            "policy": policy,
+            "decide": rule,
+            "refresh": refresh,
+            "validation_data": origin,
+        }
+        decision = promote_champion(experiment, register, **chosen | how)
+    report = analyze_stability(experiment, output=output, decide=rule, decision=decision, **chosen)
+    return replace(report, ranking=ranking, failures=failures)

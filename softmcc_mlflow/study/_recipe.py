@@ -22,7 +22,8 @@ from ._problem import Problem
 def _table(problem: Problem) -> tuple[Any, ...]:
     frame, labels = problem.features, problem.labels
     rows = pd.util.hash_pandas_object(frame, index=False).to_numpy()
-    whole = joblib.hash((rows, labels.mask, problem.groups), "sha1")
+    times = None if problem.clock is None else problem.clock.values
+    whole = joblib.hash((rows, labels.mask, problem.groups, problem.weights, times), "sha1")
     described = problem.description.to_json(), problem.as_given.to_json()
     return whole, described, labels.positive, labels.negative
 
@@ -31,7 +32,8 @@ def data_hashes(problem: Problem) -> tuple[str, list[str]]:
     """One for the table, and one for each repeat's split of it."""
     table = _table(problem)
     splits = (joblib.hash(split._asdict(), "sha1") for split in problem.splits)
-    return fmt.short_hash(*table), [fmt.short_hash(*table, split) for split in splits]
+    scheme = problem.scheme.notes[0].scheme
+    return fmt.short_hash(*table, scheme), [fmt.short_hash(*table, split) for split in splits]
 
 
 def candidate_hash(estimator: Any) -> str:

@@ -11,10 +11,11 @@ from .. import models, tracking
 from .._errors import InputError, SoftMCCError, listing, unknown, warn
 from ..metrics import Thresholds, threshold_mode
 from ..tracking import fmt
-from ._fitting import Wrapping
+from ._fit import remember_rows
 from ._problem import Problem
 from ._recipe import candidate_hash, data_hashes
-from ._workers import Done, Task, check_n_jobs, fit_locally, fit_on_dask
+from ._workers import Done, Task, check_n_jobs, fit_all
+from ._wrapping import Wrapping
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -61,7 +62,14 @@ def run_cells(
     }
     designs = {name: fmt.short_hash(table, own, how) for name, own in by_candidate.items()}
     order = {name: place for place, name in enumerate(candidates)}
-    kept = {name: {fmt.ORDER: str(order[name]), fmt.DESIGN: designs[name]} for name in candidates}
+    kept = {
+        name: {
+            fmt.ORDER: str(order[name]),
+            fmt.DESIGN: designs[name],
+            fmt.METHOD: fmt.short_hash(by_candidate[name], job.wrapping.recipe),
+        }
+        for name in candidates
+    }
     failures: dict[str, str] = {}
     notes: dict[str, None] = {}
     with tracking.connect("log the runs") as client:
@@ -74,10 +82,7 @@ def run_cells(
         ]
         if not tasks:
             return failures
-        if job.scheduler is None:
-            results = fit_locally(problem, tasks, job.n_jobs)
-        else:
-            results = fit_on_dask(problem, tasks, job.scheduler)
+        results = fit_all(problem, tasks, job.n_jobs, job.scheduler)
         with _progress_bar(shown=job.progress) as bar, closing(results):
             title = f"Fitting {job.setting}" + (f" ({len(done)} already done)" if done else "")
             counter = bar.add_task(title, total=len(recipes), completed=len(done))
@@ -86,6 +91,9 @@ def run_cells(
                     result.name, result.repeat, job.setting, job.family, order[result.name]
                 )
                 recipe = kept[result.name] | {fmt.RECIPE: recipes[result.name, result.repeat]}
+                recipe[fmt.SPLIT] = problem.scheme.notes[result.repeat].to_tag()
+                if result.fitted is not None and result.fitted.model is not None:
+                    remember_rows(problem, result.fitted.model)
                 if error := _log(client, experiment_id, job, identity, recipe, result):
                     failures.setdefault(result.name, f"on repeat {result.repeat}, {error}")
                 notes |= {f"Candidate {result.name!r} gave a {w}": None for w in result.warnings}
@@ -141,7 +149,7 @@ def _already_done(
             continue
         if cell.statement is None and problem.groups is not None:
             continue  # it does not say which of its rows belong together
-        if "test_mcc" in cell.metrics:
+        if "test_mcc" in cell.metrics or not len(problem.splits[cell.repeat].test):
             done.add(key)
             if changed := {k: v for k, v in kept[cell.candidate].items() if tags.get(k) != v}:
                 tracking.log_batch(client, cell.run_id, tags=changed)
@@ -167,7 +175,7 @@ def _log(
                     tracking.Evaluation(rows, identity, part, job.thresholds, model_id=model_id)
                     for part, rows in result.fitted.predictions.items()
                 ]
-                tracking.write_to_new_run(client, run, evaluations)
+                tracking.write_to_new_run(client, run, evaluations, result.fitted.costs)
             return ""
         except InputError as unsaved:  # a model that cannot be saved is that candidate's failure
             error = str(unsaved)

@@ -1,7 +1,8 @@
-"""Duplicate-safe repeated splits."""
+"""Splits, the scheme that holds them, and the paper's duplicate-safe one."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,25 +10,64 @@ import pandas as pd
 
 from .._errors import InputError
 from ..metrics import Mask, Rows, as_array
+from ..stats import VALIDATION_RATIO
+from ..tracking import SplitNote
 
+FOLDS = 5
 # The fewest that leave each class in the test rows, the validation rows and both calibration folds.
 MIN_GROUPS_PER_CLASS = 8
 
 
 class Split(NamedTuple):
-    """Row numbers, ascending."""
+    """Row numbers, ascending. Only the paper's scheme has test rows."""
 
     train: Rows
     validation: Rows
-    test: Rows
+    test: Rows = np.zeros(0, dtype=np.intp)
 
 
-def row_groups(features: pd.DataFrame, y: Mask, groups: Any = None) -> Rows:
+@dataclass(frozen=True)
+class Scheme:
+    """How a table is split. The runner, the Optuna factory and the final fit know no more.
+
+    ``notes`` is what each repeat's runs record of their split. ``folds`` give the final fit its
+    held-out predictions. Its model is the mean of theirs, unless they leave out the newest rows:
+    then it is fitted on all.
+    """
+
+    repeats: list[Split]
+    notes: list[SplitNote]
+    folds: list[Split]
+    in_time_order: bool = False
+
+
+def random_scheme(y: Mask, groups: Rows, repeats: int, seed: int) -> Scheme:
+    splits = make_splits(y, groups, repeats, seed)
+    notes = [SplitNote("random", VALIDATION_RATIO)] * repeats
+    return Scheme(splits, notes, group_folds(y, groups, seed))
+
+
+def group_folds(y: Mask, groups: Rows, seed: int) -> list[Split]:
+    from sklearn.model_selection import StratifiedKFold
+
+    positive = np.bincount(groups, y) > 0
+    count = max(2, min(FOLDS, positive.sum(), (~positive).sum()))
+    fold = np.zeros(len(positive), dtype=np.intp)
+    folds = StratifiedKFold(count, shuffle=True, random_state=seed).split(positive, positive)
+    for number, (_, held) in enumerate(folds):
+        fold[held] = number
+    return [
+        Split(*map(np.flatnonzero, (fold[groups] != n, fold[groups] == n))) for n in range(count)
+    ]
+
+
+def row_groups(features: pd.DataFrame, y: Mask, groups: Any = None, times: Any = None) -> Rows:
     """Rows that must stay together, numbered by first appearance.
 
-    Rows equal in features and label form one group. The user's groups are joined with those.
+    Rows equal in features, label and any time form one group. The user's groups join those.
     """
     keys = [pd.factorize(column)[0] for _, column in features.items()]
+    keys += [] if times is None else [pd.factorize(times)[0]]
     duplicates = pd.DataFrame(np.column_stack([*keys, y]))
     numbers = duplicates.groupby(list(duplicates.columns), sort=False).ngroup().to_numpy()
     if groups is not None:

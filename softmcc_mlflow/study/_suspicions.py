@@ -12,8 +12,16 @@ from ..metrics import Mask
 from ..tables import MANY_LEVELS, Description
 
 
-def suspicions(features: pd.DataFrame, description: Description, y: Mask) -> Iterator[str]:
-    """Words about columns that look like an id or a copy of the target."""
+def suspicions(
+    features: pd.DataFrame, description: Description, y: Mask, *, at_random: bool
+) -> Iterator[str]:
+    """Words about columns that look like an id or a copy of the target, or that tell the time."""
+    dates = [column.name for column in description.columns if column.kind == "date"]
+    if dates and at_random:
+        yield (
+            f"The splits are random, but the table has dates. If the model is to score later rows, "
+            f"split by time: --time {dates[0]} (time={dates[0]!r})."
+        )
     for described in description.columns:
         name, kind, column = described.name, described.kind, features[described.name]
         if kind == "number":

@@ -7,54 +7,79 @@ import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import joblib
 
 from .. import tracking
 from .._errors import InputError, SoftMCCError
-from ._fitting import Wrapping
-from ._problem import Fitted, Problem
+from ._fit import Encoded, Fit, Fitted, encode, fit_repeat, fit_split
+from ._problem import Problem
+from ._splits import Split
+from ._wrapping import Wrapping
 
 _CONNECT_SECONDS = 10
-# Tasks come repeat by repeat, so a worker encodes the features once for several candidates.
-_encode = lru_cache(maxsize=1)(Problem.encode)
+
+
+@lru_cache(maxsize=1)
+def _encode(problem: Problem, repeat: int) -> Encoded:
+    """Tasks come repeat by repeat, so a worker encodes the features once for several candidates."""
+    return encode(problem, problem.splits[repeat])
 
 
 @dataclass(frozen=True)
 class Task:
+    """One repeat of a candidate or, with ``fold``, one fit towards its final model."""
+
     name: str
     repeat: int
     candidate: Any
     wrapping: Wrapping
     keep_model: bool
+    fold: Split | None = None
 
 
 @dataclass(frozen=True)
 class Done:
+    """``fitted`` is a Fitted for a repeat, a Fit for a fold, and None after an error."""
+
     name: str
     repeat: int
-    fitted: Fitted | None
+    fitted: Any
     error: str = ""
     warnings: tuple[str, ...] = ()
 
 
 def _fit(problem: Problem, task: Task) -> Done:
+    fitted: Fit | Fitted
     with warnings.catch_warnings(record=True) as caught:
         try:
-            fitted = problem.fit(
-                task.candidate,
-                task.repeat,
-                task.wrapping,
-                keep_model=task.keep_model,
-                encode=_encode,
-            )
+            if task.fold is None:
+                fitted = fit_repeat(
+                    problem,
+                    task.candidate,
+                    task.repeat,
+                    task.wrapping,
+                    keep_model=task.keep_model,
+                    encoded=partial(_encode, problem, task.repeat),
+                )
+            else:
+                fitted = fit_split(problem, task.candidate, task.fold, task.wrapping)
+                fitted = fitted if task.keep_model else replace(fitted, model=None)
         except Exception as error:  # one candidate's failure must not stop the others
             words = [_first_line(error), *getattr(error, "__notes__", ())]
             return Done(task.name, task.repeat, None, " ".join(words))
     return Done(task.name, task.repeat, fitted, "", tuple(_first_line(w.message) for w in caught))
+
+
+def fit_all(
+    problem: Problem, tasks: Sequence[Task], n_jobs: int, scheduler: Any
+) -> Generator[Done]:
+    if scheduler is None:
+        return fit_locally(problem, tasks, n_jobs)
+    return fit_on_dask(problem, tasks, scheduler)
 
 
 def _first_line(error: Any) -> str:

@@ -2,7 +2,7 @@
 
 from ._dataset import read_dataset, read_table
 from ._for_a_model import LabelledFile, described_rows, typed_rows
-from ._frames import MANY_LEVELS, as_frame, describe, describe_as_given, is_saved_index
+from ._frames import MANY_LEVELS, as_frame, describe, describe_as_given, is_saved_index, read_times
 from ._labels import LabelColumn, read_label_column
 from ._predictions import FileCell, read_cells
 from ._reader import open_table
@@ -32,6 +32,7 @@ __all__ = [
     "read_dataset",
     "read_label_column",
     "read_table",
+    "read_times",
     "score_file",
     "typed_rows",
 ]

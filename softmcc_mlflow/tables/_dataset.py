@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from .._errors import warn
 from ._labels import LabelColumn, read_label_column
+from ._predictions import weight_column
 from ._reader import open_table
 from ._table import Dialect, among
 
@@ -81,6 +82,9 @@ class Dataset:
     features: pd.DataFrame
     labels: LabelColumn
     groups: NDArray[Any] | None
+    weights: NDArray[np.float64] | None
+    # The name of the time column, which is still among the features.
+    time: str | None
 
 
 def read_dataset(
@@ -91,16 +95,22 @@ def read_dataset(
     drop: Sequence[str] = (),
     categorical: Sequence[str] = (),
     dialect: Dialect | None = None,
+    time: str | None = None,
+    weight: str | None = None,
 ) -> Dataset:
-    """Every column is a feature but the target, the group, a saved index and those dropped."""
+    """Every column is a feature but the target, group, weight, a saved index and those dropped."""
     table = open_table(source, [target], dialect, among(target, group, *drop, *categorical))
     labels = read_label_column(table, table.column(target), pos_label, rarer=True)
     groups = None if group is None else table.texts(table.column(group))
-    taken = {table.column(name) for name in (target, group, *drop) if name is not None}
+    taken = {table.column(name) for name in (target, group, weight, *drop) if name is not None}
+    weights = None if weight is None else weight_column(table, table.column(weight))
+    time = None if time is None else table.column(time)
+    taken.discard(time or "")
     codes = {table.column(name) for name in categorical}
-    for name in sorted(set(table.index) - taken - codes):
+    for name in sorted(set(table.index) - taken - codes - {time}):
         warn(f"{table.name}: column {name!r} is a saved index, and is not used as a feature.")
         taken.add(name)
-    return Dataset(
-        table.features([n for n in table.cells if n not in taken], codes), labels, groups
-    )
+    features = table.features([name for name in table.cells if name not in taken], codes)
+    if time is not None and (is_blank := features[time].isna().to_numpy()).any():
+        raise table.fault(time, is_blank.argmax(), "the time is missing. Fill it in.")
+    return Dataset(features, labels, groups, weights, time)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from .._errors import InputError, listing, warn
 from ._infer import Habits, NotOfItsKind, infer, is_numeral, sample_of
@@ -210,3 +211,27 @@ def _warn_of_merges(name: Any, values: list[Any], keys: list[str | None]) -> Non
                 "cannot tell them apart. Rename one if they mean different things."
             )
             return
+
+
+def read_times(given: pd.Series) -> tuple[NDArray[np.float64], bool]:
+    """Dates as seconds since 1970, or plain numbers; and whether they are dates."""
+    name = "time" if given.name is None else given.name
+    if isinstance(given.dtype, pd.CategoricalDtype):
+        given = given.astype(given.dtype.categories.dtype)
+    column, where = _declared(name, given.infer_objects(), {}), f"The time column {name!r}"
+    try:
+        if column.kind in ("category", "prose"):
+            found = infer(name, plain(given), Habits())
+            column = column if found is None else found[0]
+        if column.kind not in ("date", "number", "duration"):
+            raise InputError(
+                f"{where} holds neither dates nor numbers. Convert it, or name another."
+            )
+        values = as_numbers(replace(column, dtype=None).read(given))
+    except Unreadable as error:
+        raise InputError(f"{where}, row {error.row}: {error}") from None
+    if np.isnan(values).any():
+        raise InputError(
+            f"{where} is missing at row {np.isnan(values).argmax()}. Fill it in or drop the row."
+        )
+    return values, column.kind == "date"

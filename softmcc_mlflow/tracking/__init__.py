@@ -3,6 +3,7 @@
 from . import _format as fmt
 from ._artifacts import ArtifactError, download, load_predictions, repository
 from ._candidate import CandidateRun
+from ._format import SplitNote
 from ._grid import Grid, grids, logged_thresholds
 from ._identity import Identity, check_name
 from ._import import import_cells
@@ -37,6 +38,7 @@ __all__ = [
     "Identity",
     "Predictions",
     "Query",
+    "SplitNote",
     "StoreError",
     "all_runs",
     "as_candidate",

@@ -56,10 +56,25 @@ class CandidateRun:
         return {k: v for k, v in found.items() if not (stale and k.startswith("test_"))}
 
     @property
+    def split(self) -> fmt.SplitNote | None:
+        return fmt.SplitNote.from_tags(self.run.data.tags)
+
+    @property
+    def final_key(self) -> str:
+        """Names what a final fit must have been made from, to stand for this run's candidate."""
+        tags = self.run.data.tags
+        return fmt.short_hash(
+            self.setting, tags.get(fmt.CANDIDATE), tags.get(fmt.DESIGN, self.run_id)
+        )
+
+    @property
     def extent(self) -> Extent:
         """Without a statement, the soft counts stand for the numbers of rows."""
         if self.statement and self.statement.rows:
-            return Extent(frozenset([self.fingerprint, self.statement.rows]), *self.statement.sizes)
+            marks, note = frozenset([self.fingerprint, self.statement.rows]), self.split
+            positives, negatives = self.statement.sizes
+            in_time = note is not None and note.scheme == "time"
+            return Extent(marks, positives, negatives, note.ratio if note else None, in_time)
         tp, fn, fp, tn = (self.metrics.get(f"soft_{c}", 1.0) for c in ("tp", "fn", "fp", "tn"))
         return Extent(frozenset([self.fingerprint]), tp + fn, fp + tn)
 

@@ -22,7 +22,7 @@ REPEAT = "softmcc.repeat"
 ORDER = "softmcc.order"
 FINGERPRINT = "softmcc.fingerprint"
 THRESHOLDS = "softmcc.thresholds"
-# On every run of ours that is not a candidate: analysis, summary, decision or study.
+# On every run of ours that is not a candidate: analysis, summary, decision, study or final.
 ROLE = "softmcc.role"
 # On the runs of an Optuna trial, which count only once the trial has finished.
 TRIAL = "softmcc.trial"
@@ -30,6 +30,12 @@ TRIAL = "softmcc.trial"
 RECIPE = "softmcc.recipe"
 # The same without the split: equal on all the repeats that one call of `compare` would make.
 DESIGN = "softmcc.design"
+# The same without the data: a refit of a candidate on another table keeps it.
+METHOD = "softmcc.method"
+SPLIT = "softmcc.split"
+# The role of a final fit, and the tag that names the candidate whose fit it is.
+FINAL, FINAL_OF = "final", "softmcc.final_of"
+FIT_SECONDS, PREDICT_MS = "softmcc_fit_seconds", "softmcc_predict_ms_per_1000"
 ERROR = "softmcc.error"
 # In a logged model's metadata, when it was fitted on other labels than the user's own.
 POSITIVE_CLASS = "softmcc_positive_class"
@@ -124,3 +130,26 @@ class Statement:
         except (KeyError, TypeError, ValueError):
             return None
         return found if receipt and found.of == cls.naming(receipt, tags) else None
+
+
+@dataclass(frozen=True)
+class SplitNote:
+    """How a run's rows were chosen: "random", "time" or "cv".
+
+    ``ratio`` is its validation rows for each training row; ``start`` and ``end`` are a window's.
+    """
+
+    scheme: str
+    ratio: float
+    start: str | None = None
+    end: str | None = None
+
+    def to_tag(self) -> str:
+        return json.dumps(dataclasses.asdict(self))
+
+    @classmethod
+    def from_tags(cls, tags: Mapping[str, str]) -> SplitNote | None:
+        try:
+            return cls(**json.loads(tags[SPLIT]))
+        except (KeyError, TypeError, ValueError):
+            return None

@@ -21,15 +21,20 @@ _MAX_PARAM = 6000
 
 
 def all_runs(
-    client: MlflowClient, experiment_id: str, filter_string: str = "", *, deleted_too: bool = False
+    client: MlflowClient,
+    experiment_id: str | list[str],
+    filter_string: str = "",
+    *,
+    deleted_too: bool = False,
 ) -> Iterator[Run]:
     """Every page of a search. Oldest first, so that runs made meanwhile shift no page."""
     from mlflow.entities import ViewType
 
     view, token = ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY, None
+    ids = [experiment_id] if isinstance(experiment_id, str) else experiment_id
     while True:
         page = client.search_runs(
-            [experiment_id], filter_string, view, _PAGE, ["attributes.start_time ASC"], token
+            ids, filter_string, view, _PAGE, ["attributes.start_time ASC"], token
         )
         yield from page
         if not (token := page.token):

@@ -113,7 +113,8 @@ def prepare(run: Run, evaluation: Evaluation) -> Entry:
     """Score an evaluation, and refuse it if it would clash with what the run holds."""
     run_id, partition = run.info.run_id, evaluation.partition
     fmt.check_version(run.data.tags, f"Run {run_id}")
-    if fmt.ROLE in run.data.tags:
+    is_new_final = run.data.tags.get(fmt.ROLE) == fmt.FINAL and not is_complete(run)
+    if fmt.ROLE in run.data.tags and not is_new_final:
         raise InputError(
             f"Run {run_id} is a SoftMCC {run.data.tags[fmt.ROLE]} run, not a candidate. "
             "Start a run for each candidate and repeat."
@@ -200,11 +201,16 @@ def write(client: MlflowClient, run_id: str, evaluation: Evaluation) -> Scores:
     return entry.scores
 
 
-def write_to_new_run(client: MlflowClient, run: Run, evaluations: Sequence[Evaluation]) -> None:
+def write_to_new_run(
+    client: MlflowClient,
+    run: Run,
+    evaluations: Sequence[Evaluation],
+    extra: Mapping[str, float] | None = None,
+) -> None:
     """A validation and then its test, in a run that the caller has just made, with one request."""
     from mlflow.entities import Metric, Run, RunData, RunTag
 
-    metrics: dict[str, float] = {}
+    metrics = dict(extra or {})
     tags: dict[str, str] = {}
     for evaluation in evaluations:
         so_far = RunData(

@@ -3,6 +3,8 @@
 import re
 import runpy
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -67,3 +69,22 @@ def test_three_nights_promote_decline_and_promote(server, capsys):
     nights = re.findall(r"Night \d: (\w+)", example("nightly_champion", capsys))
     assert nights == ["promoted", "declined", "promoted"]
     assert sm.load_champion("fraud-detector").version == 2
+
+
+def test_one_command_replays_the_flights_month_by_month(store, shared):
+    Path("small_pool.py").write_text(
+        "from sklearn.naive_bayes import GaussianNB\n"
+        "from sklearn.tree import DecisionTreeClassifier\n"
+        "POOL = {'bayes': GaussianNB(), 'tree': DecisionTreeClassifier(max_depth=4)}\n"
+    )
+    script, quick = (
+        ROOT / "examples" / "monthly_flights.py",
+        "--candidates small_pool:POOL --repeats 3 -j 1",
+    )
+    subprocess.run(
+        [sys.executable, script, shared / "data" / "flights.csv", "10", *quick.split()], check=True
+    )
+    history = sm.champion_history("cancellations")
+    assert history["outcome"][0] == "promoted"
+    assert history["evidence"].notna().tolist() == [False, True, True]
+    assert set(history["outcome"]) <= {"promoted", "refreshed", "declined"}

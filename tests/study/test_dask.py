@@ -27,7 +27,7 @@ def test_a_worker_killed_midway_changes_no_result(store, tmp_path):
 
     def compare(experiment, **options):
         pool = {"a": KillsItsWorkerOnce(), "b": LogisticRegression(C=0.01)}
-        options |= {"repeats": 5, "pos_label": "fraud", "log_models": "none"}
+        options |= {"repeats": 5, "pos_label": "fraud", "log_models": "none", "final": True}
         return sm.compare(*table(), pool, experiment=experiment, **options)
 
     me = os.getpid()

@@ -25,7 +25,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 import softmcc_mlflow as sm
 from softmcc_mlflow import tables
 from softmcc_mlflow.models._portable import signature
-from softmcc_mlflow.study import Problem, Wrapping
+from softmcc_mlflow.study import Problem, Wrapping, fit_repeat
 
 pytestmark = pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
 ROWS = 120
@@ -72,7 +72,7 @@ OWN = make_pipeline(
 def fitted(features, candidate=LINEAR):
     """The model, and the rows and probabilities of its validation."""
     problem = Problem.build(features, Y, repeats=1)
-    done = problem.fit(candidate, 0, Wrapping(calibrate=False), keep_model=True)
+    done = fit_repeat(problem, candidate, 0, Wrapping(calibrate=False), keep_model=True)
     return done.model, problem.splits[0].validation, done.predictions["validation"].sample.p
 
 

@@ -67,13 +67,13 @@ class Description:
         frame = self.frame_of(X)
         found = self.locate(frame.columns)
         self.require(found)
-        read = (as_numbers(values) for _, _, values in self._read(frame, found, warn))
+        read = (as_numbers(values) for _, _, values in self.read(frame, found, warn))
         return pd.DataFrame(dict(enumerate(read)), copy=False)
 
     def as_fitted(self, X: Any, warn: Warn | None = None) -> pd.DataFrame:
         """For a candidate that reads the table itself: those of its columns that are there."""
         frame, found = self.frame_of(X), {}
-        for column, given, values in self._read(frame, self.locate(frame.columns), warn):
+        for column, given, values in self.read(frame, self.locate(frame.columns), warn):
             own = given if column.kind == "other" else restored(column, given, values)
             found[column.name] = own.reset_index(drop=True)
         return pd.DataFrame(found)
@@ -105,7 +105,7 @@ class Description:
                 "Add it, with blanks where a value is not known."
             )
 
-    def _read(
+    def read(
         self, frame: pd.DataFrame, found: dict[Any, Any], warn: Warn | None
     ) -> Iterator[tuple[Column, pd.Series, NDArray[Any]]]:
         for column in self.columns:

@@ -16,6 +16,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 
 from ._column import as_numbers
 from ._description import Description, Unfit, Warn
+from ._memory import row_keys
 
 # What the candidate is given: the encoder's matrix; the table in its fitted types; the same with
 # text as categories and times as seconds; or the table without its names.
@@ -53,27 +54,49 @@ def model_input(description: Description, view: View, X: Any, warn: Warn | None 
     return table
 
 
+def own_output(model: Any, rows: Any, positive: int) -> NDArray[np.float64]:
+    """Both classes' probabilities, the positive's last; without any, the positive's margin."""
+    if not hasattr(model, "predict_proba"):
+        return np.asarray(model.decision_function(rows), dtype=np.float64) * (2 * positive - 1)
+    output = np.asarray(model.predict_proba(rows), dtype=np.float64)
+    return output if positive else np.ascontiguousarray(output[:, ::-1])
+
+
+def as_score(output: NDArray[np.float64], smoothing: float) -> NDArray[np.float64]:
+    """Log odds that stay finite, and in order, where a forest says exactly 0 or 1."""
+    if output.ndim == 1:
+        return output
+    return np.asarray(np.log((output[:, 1] + smoothing) / (1 - output[:, 1] + smoothing)))
+
+
 class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """Class 1, and so the second column of ``predict_proba``, is the positive class.
 
-    ``columns`` is the description as JSON, and ``positive`` the column of ``model``'s own output.
+    ``columns`` is the description as JSON. Each member is an encoder, or None, and a model, whose
+    own output has the positive class in column ``positive``. The answer is the mean over the
+    members, each after ``line``: a smoothing of its probability, a slope and an intercept.
+    ``seen`` holds the keys of the table's rows, and ``seen_until`` its last time.
     """
 
     def __init__(
         self,
         columns: str,
         view: View,
-        encoder: Any,
-        model: Any,
+        members: list[list[Any]],
         positive: int = 1,
         transform_output: str = "default",
+        line: list[float] | None = None,
+        seen: NDArray[np.uint64] | None = None,
+        seen_until: float | None = None,
     ) -> None:
         self.columns = columns
         self.view = view
-        self.encoder = encoder
-        self.model = model
+        self.members = members
         self.positive = positive
         self.transform_output = transform_output
+        self.line = line
+        self.seen = seen
+        self.seen_until = seen_until
 
     @property
     def classes_(self) -> NDArray[np.int64]:
@@ -100,8 +123,8 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
                 return np.empty((0, 2))
             try:
                 with standard_config(self.transform_output):
-                    encoded = rows if self.encoder is None else self.encoder.transform(rows)
-                    return self.from_input(encoded)
+                    answers = [self._of_member(encoder, own, rows) for encoder, own in self.members]
+                return np.asarray(np.mean(answers, axis=0))
             except (KeyError, ValueError, IndexError):
                 if self.view in ("table", "in place"):  # only the candidate knows which it needs
                     self.description.require(rows.columns)
@@ -109,9 +132,17 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         except Unfit as error:
             raise _for_the_server(error) from None
 
-    def from_input(self, rows: Any) -> NDArray[np.float64]:
-        output = np.asarray(self.model.predict_proba(rows), dtype=np.float64)
-        return output if self.positive else np.ascontiguousarray(output[:, ::-1])
+    def _of_member(self, encoder: Any, model: Any, rows: Any) -> NDArray[np.float64]:
+        encoded = rows.copy() if encoder is None else encoder.transform(rows)
+        output = own_output(model, encoded, self.positive)
+        if self.line is None:
+            return output
+        smoothing, slope, intercept = self.line
+        p = 0.5 + 0.5 * np.tanh((slope * as_score(output, smoothing) + intercept) / 2)
+        return np.column_stack((1 - p, p))
+
+    def row_keys(self, X: Any) -> NDArray[np.uint64]:
+        return row_keys(self.description, X)
 
     def predict(self, X: Any) -> NDArray[np.int64]:
         return (self.predict_proba(X)[:, 1] > 0.5).astype(np.int64)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import sys
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
-from ..metrics import Labels, Rows, plain
+from ..metrics import Floats, Labels, Rows, plain
 from ._needs import Needs, is_frozen
 
 
@@ -34,10 +35,28 @@ class Wrapping:
         return self.calibrate, self.preprocess, self.shuffle
 
 
-def fit_candidate(
-    candidate: Any, needs: Needs, wrapping: Wrapping, X: Any, labels: Labels, groups: Rows | None
-) -> Any:
-    """A fitted copy. ``labels`` and ``groups`` are those of the rows of ``X``."""
+@dataclass(frozen=True)
+class Training:
+    """Rows to fit on, with what is known of each."""
+
+    X: Any
+    labels: Labels
+    groups: Rows | None
+    weights: Floats | None
+    times: Floats | None
+
+    def take(self, rows: Rows) -> Training:
+        return Training(
+            None if self.X is None else self.X.take(rows, axis=0),
+            replace(self.labels, mask=self.labels.mask[rows]),
+            None if self.groups is None else self.groups[rows],
+            None if self.weights is None else self.weights[rows],
+            None if self.times is None else self.times[rows],
+        )
+
+
+def fit_candidate(candidate: Any, needs: Needs, wrapping: Wrapping, rows: Training) -> Any:
+    """A fitted copy."""
     import sklearn
     from sklearn.base import clone
     from sklearn.calibration import CalibratedClassifierCV
@@ -45,32 +64,53 @@ def fit_candidate(
 
     if needs.as_it_is:
         return candidate
-    if needs.groups and groups is None:
-        raise InputError("Its own folds go by groups. Give compare the groups (--group).")
-    mask = labels.mask
-    if wrapping.shuffle and not needs.row_order:
-        order = np.random.default_rng(0).permutation(len(mask))
-        X, mask = X.take(order, axis=0), mask[order]
-        groups = None if groups is None else groups[order]
-    y = mask.astype(int)
+    if needs.groups and (rows.groups is None or rows.weights is not None):
+        raise InputError(
+            "Its own folds go by groups. Give compare the groups (--group), and no weights, which "
+            "scikit-learn cannot hand down beside them."
+        )
+    if needs.row_order and rows.times is not None:
+        rows = rows.take(rows.times.argsort(kind="stable"))
+    elif wrapping.shuffle and not needs.row_order:
+        rows = rows.take(np.random.default_rng(0).permutation(len(rows.X)))
+    labels, y = rows.labels, rows.labels.mask.astype(int)
     if needs.own_labels:
         y = np.array([labels.negative, labels.positive])[y]
     model, calibrator = _seeded(clone(candidate)), None
+    weights = {} if rows.weights is None else {_weight_key(model): rows.weights}
     if wrapping.calibrate and not needs.is_finished:
         folds: Any = 2
-        if groups is not None:  # a group in both folds makes a model that memorises it look sound
-            folds = list(StratifiedGroupKFold(2).split(X, mask, groups))
+        if rows.groups is not None:  # a group in both folds hides a model that memorises it
+            folds = list(StratifiedGroupKFold(2).split(rows.X, labels.mask, rows.groups))
         elif needs.row_order:
             folds = StratifiedKFold(2, shuffle=True, random_state=0)
         model = calibrator = CalibratedClassifierCV(model, method="isotonic", cv=folds)
+        weights |= {} if rows.weights is None else {"sample_weight": rows.weights}
     if needs.groups:
         with sklearn.config_context(enable_metadata_routing=True):
-            _fit_with_groups(model, X, y, groups)
+            _fit_with_groups(model, rows.X, y, rows.groups)
     else:
-        model.fit(X, y)
+        with warnings.catch_warnings():  # a pipeline gets its weights under its last step's name
+            warnings.filterwarnings("ignore", "Since .* does not appear to accept sample_weight")
+            model.fit(rows.X, y, **weights)
     if calibrator is not None:
         calibrator.cv = 2  # the folds' row numbers have no place in a saved model
     return model
+
+
+def _weight_key(model: Any) -> str:
+    """The keyword under which ``fit`` hands weights to the classifier."""
+    from sklearn.utils.validation import has_fit_parameter
+
+    if steps := getattr(model, "steps", None):
+        return f"{steps[-1][0]}__{_weight_key(steps[-1][1])}"
+    if hasattr(model, "refit") and hasattr(model, "estimator"):  # a search
+        return _weight_key(model.estimator)
+    if not has_fit_parameter(model, "sample_weight"):
+        raise InputError(
+            f"{type(model).__name__} takes no sample_weight. Leave it or the weights out."
+        )
+    return "sample_weight"
 
 
 def positive_column(model: Any, labels: Labels, *, own_labels: bool) -> int:

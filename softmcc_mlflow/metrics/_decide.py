@@ -1,0 +1,146 @@
+"""Decision rules: from what the user needs to a threshold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError, unknown
+from ._cuts import f1, mcc
+from ._sample import Floats
+
+# A precision is not "reached" by the luck of the top row or two.
+_FEWEST_ALERTS = 5
+
+
+class Counts(NamedTuple):
+    """At each cut, from the highest down along the last axis: what is flagged, of how much."""
+
+    tp: Floats
+    fp: Floats
+
+    @property
+    def positives(self) -> Floats:
+        return self.tp[..., -1:]
+
+    @property
+    def negatives(self) -> Floats:
+        return self.fp[..., -1:]
+
+    @property
+    def precision(self) -> Floats:
+        return self.tp / np.where(self.tp > 0, self.tp + self.fp, 1)
+
+    @property
+    def recall(self) -> Floats:
+        return self.tp / self.positives
+
+    @property
+    def share(self) -> Floats:
+        return (self.tp + self.fp) / (self.positives + self.negatives)
+
+    @property
+    def mcc(self) -> Floats:
+        return np.asarray(mcc(self.tp, self.fp, self.positives, self.negatives))
+
+    @property
+    def auprc(self) -> Floats:
+        return np.asarray((np.diff(self.recall, prepend=0) * self.precision).sum(axis=-1))
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """``merit`` is highest at the best cut, and -inf where the target is missed."""
+
+    merit: Callable[[Counts, float], Any]
+    words: str
+    most: float | None = None  # the greatest target, if it takes one
+    is_optimum: bool = False
+
+
+def _where(met: Any, merit: Any) -> Any:
+    return np.where(met, merit, -np.inf)
+
+
+_SLACK = 1e-12
+_KINDS = {
+    "mcc": _Kind(lambda c, _: c.mcc, "the best MCC", is_optimum=True),
+    "f1": _Kind(lambda c, _: f1(c.tp, c.fp, c.positives), "the best F1", is_optimum=True),
+    "precision": _Kind(
+        lambda c, t: _where(c.precision >= t - _SLACK, c.tp), "a precision of {:g}", 1
+    ),
+    "recall": _Kind(lambda c, t: _where(c.recall >= t - _SLACK, -c.share), "a recall of {:g}", 1),
+    "alerts": _Kind(
+        lambda c, t: _where(c.share <= t + _SLACK, c.share), "flagging {:g} of the rows", 1
+    ),
+    "cost": _Kind(
+        lambda c, t: t * c.tp - c.fp,
+        "the least cost when a miss costs {:g} false alarms",
+        math.inf,
+        is_optimum=True,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Rule:
+    kind: str
+    target: float = 0.0
+
+    @classmethod
+    def parse(cls, text: Any) -> Rule:
+        kind, has_target, value = (part.strip() for part in str(text).lower().partition("="))
+        if kind not in _KINDS:
+            raise unknown("decision rule", kind, _KINDS)
+        most = _KINDS[kind].most
+        if most is None:
+            if has_target:
+                raise InputError(f"decide={text!r}: {kind} takes no value. Write {kind} alone.")
+            return cls(kind)
+        try:
+            target = float(value[:-1] + "e-2" if value.endswith("%") else value)
+        except ValueError:
+            target = math.nan
+        if not 0 < target <= most or math.isinf(target):
+            example = (
+                "a number above 0, as in cost=20"
+                if most > 1
+                else f"a share above 0 and up to 1, as in {kind}=0.1"
+            )
+            raise InputError(f"decide={text!r}: give {example}.")
+        return cls(kind, target)
+
+    def __str__(self) -> str:
+        return f"{self.kind}={self.target:.12g}" if self.target else self.kind
+
+    @property
+    def words(self) -> str:
+        return _KINDS[self.kind].words.format(self.target)
+
+    @property
+    def is_optimum(self) -> bool:
+        """Whether it seeks the peak of a noisy curve, rather than where one crosses a target."""
+        return _KINDS[self.kind].is_optimum
+
+    def best_cuts(self, counts: Counts) -> Any:
+        """The highest of the best cuts; where none meets the target, the one that comes nearest."""
+        merit = _KINDS[self.kind].merit(counts, self.target)
+        nearest = counts.precision.argmax(axis=-1) if self.kind == "precision" else 0
+        return np.where(np.isfinite(merit).any(axis=-1), merit.argmax(axis=-1), nearest)
+
+    def out_of_reach(self, counts: Counts, rows: Floats) -> str | None:
+        """What can be had instead, if the target cannot. ``rows`` counts the rows at each cut."""
+        if self.kind == "alerts" and counts.share[0] > self.target + _SLACK:
+            return f"The fewest that it can flag is {counts.share[0]:.3g} of the rows"
+        telling = rows >= min(_FEWEST_ALERTS, rows[counts.recall.argmax()])
+        at = int(np.where(telling, counts.precision, -1).argmax())
+        if self.kind == "precision" and counts.precision[at] < self.target - _SLACK:
+            return (
+                f"Its best precision is {math.floor(1000 * counts.precision[at]) / 1000:g}, at a "
+                f"recall of {counts.recall[at]:.3g}"
+            )
+        return None

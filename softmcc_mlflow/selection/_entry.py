@@ -1,0 +1,89 @@
+"""What a registered version says of itself, and giving it the alias."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from .. import tracking
+from .._errors import markdown_text
+from ..gate import Verdict
+from ..metrics import SELECTORS
+from ..tracking import fmt
+from . import _marks as marks
+from . import _versions as versions
+from ._decisions import Decision, carry_out
+from ._incumbent import runs_tag
+from ._operating import Operating
+from ._sources import Source
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A model that is about to take the alias. ``lifts`` are the rollbacks that this overrules."""
+
+    model_id: str
+    run_id: str
+    tags: dict[str, str]
+    operating: Operating
+    lifts: Sequence[marks.Mark] = ()
+
+
+def model_tags(grid: tracking.Grid, source: Source, verdict: Verdict) -> dict[str, str]:
+    cell, receipt = source.cell, source.run.receipt
+    column, held = grid.candidates.index(cell.candidate), cell.run.data.tags
+    tags = {
+        fmt.FORMAT: str(fmt.VERSION),
+        fmt.CANDIDATE: cell.candidate,
+        fmt.SETTING: cell.setting,
+        fmt.REPEAT: str(cell.repeat),
+        versions.POS_LABEL: json.dumps(receipt.positive if receipt else 1),
+        versions.NEG_LABEL: json.dumps(receipt.negative if receipt else 0),
+        versions.SELECTOR: verdict.selector,
+        versions.SCORES: json.dumps({key: grid.values(key)[:, column].mean() for key in SELECTORS}),
+        versions.EVIDENCE: json.dumps(dataclasses.asdict(verdict), ensure_ascii=False),
+        versions.RUNS: json.dumps(runs_tag(grid.runs_of(cell.candidate))),
+    }
+    tags |= {key: held[key] for key in (fmt.RECIPE, fmt.METHOD) if key in held}
+    if source.is_final:
+        tags[fmt.FINAL_OF] = cell.final_key
+    if receipt and receipt.output_column:
+        tags[versions.OUTPUT_COLUMN] = receipt.output_column
+    return tags
+
+
+def crown(client: MlflowClient, experiment_id: str, plan: Decision, entry: Entry) -> Decision:
+    point, alias = entry.operating, plan.alias
+    plan = replace(
+        plan, decide=str(point.rule or "mcc"), threshold=point.threshold, forecast=point.forecast
+    )
+    tags = entry.tags | {
+        versions.THRESHOLD: repr(point.threshold),
+        versions.FORECAST: json.dumps(point.forecast and dataclasses.asdict(point.forecast)),
+        versions.evidence_tag(alias): entry.tags[versions.EVIDENCE],
+        versions.predecessor_tag(alias): json.dumps(plan.version),
+        versions.outcome_tag(alias): plan.outcome,
+    }
+    tags |= {versions.DECIDE: str(point.rule)} if point.rule else {}
+
+    def act(about_to_move: Callable[[int], Decision]) -> None:
+        words = _description(tags[fmt.CANDIDATE], point)
+        version = versions.register(
+            client, plan.model_name, entry.model_id, entry.run_id, tags, words
+        )
+        about_to_move(int(version.version))
+        versions.move_alias(client, alias, version, plan.version)
+        for mark in entry.lifts:
+            marks.lift(client, plan.model_name, alias, mark)
+
+    return carry_out(client, experiment_id, plan, act)
+
+
+def _description(candidate: str, point: Operating) -> str:
+    return "\n\n".join([f"**{markdown_text(candidate)}**: {point.words}", *point.expectation])

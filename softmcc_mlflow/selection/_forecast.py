@@ -1,0 +1,126 @@
+"""What a champion can be expected to catch."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..metrics import Counts, Floats, Rule, Sample, extent_of
+from ._resampling import Curve, at
+
+IN_BAG = 1 - math.exp(-1)  # the share of the rows that a bootstrap resample holds
+MEASURES = ("precision", "recall", "alerts_per_1000", "mcc", "auprc")
+_DRAWS, _FEWER_DRAWS, _MANY_UNITS = 500, 150, 100_000
+_Z = 1.96
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value, and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What to expect on new rows like the held-out ones, at the champion's threshold.
+
+    Attributes
+    ----------
+    precision, recall, alerts_per_1000, mcc, auprc
+        Each has a ``value``, and the ``low`` and ``high`` end of a 95% interval. They allow for
+        the model and its threshold having been chosen on the same rows.
+    rows, positives : int
+        The held-out rows behind it.
+    candidates : int
+        How many the model was chosen from.
+    luck : dict
+        What was taken off each measure for that choice.
+    """
+
+    precision: Estimate
+    recall: Estimate
+    alerts_per_1000: Estimate
+    mcc: Estimate
+    auprc: Estimate
+    rows: int
+    positives: int
+    candidates: int
+    luck: dict[str, float]
+
+    def __str__(self) -> str:
+        def shown(own: Estimate, form: str) -> str:
+            return f"{own.value:{form}} ({own.low:{form}} to {own.high:{form}})"
+
+        alerts = shown(self.alerts_per_1000, ".1f" if self.alerts_per_1000.value > 1 else ".2g")
+        return (
+            f"It will catch {shown(self.recall, '.0%')} of the positives and miss the rest, with "
+            f"{alerts} alerts per 1,000 rows, of which {shown(self.precision, '.0%')} are right; "
+            f"MCC {shown(self.mcc, '.2f')}, AUPRC {shown(self.auprc, '.2f')}."
+        )
+
+
+def forecast_from(fields: Mapping[str, Any] | None) -> Forecast | None:
+    """The reverse of ``dataclasses.asdict``."""
+    if fields is None:
+        return None
+    known: dict[str, Any] = {own.name: fields[own.name] for own in dataclasses.fields(Forecast)}
+    known |= {key: Estimate(**fields[key]) for key in MEASURES}
+    return Forecast(**known)
+
+
+def measures_at(counts: Counts, cuts: Any) -> dict[str, Floats]:
+    """For draws × cuts, at one cut of each draw."""
+    return {
+        "precision": at(counts.precision, cuts),
+        "recall": at(counts.recall, cuts),
+        "alerts_per_1000": 1000 * at(counts.share, cuts),
+        "mcc": at(counts.mcc, cuts),
+        "auprc": counts.auprc,
+    }
+
+
+def forecast(
+    rule: Rule, sample: Sample, luck: Mapping[str, float], candidates: int
+) -> Forecast | None:
+    """Again and again, set the threshold on some rows and judge it on the others.
+
+    This is the bootstrap bias correction of Tsamardinos, Greasidou and Borboudakis (2018). None if
+    the rows are too few to be split in two.
+    """
+    curve = Curve.of(sample, coarse=True)
+    draws = _DRAWS if curve.by_unit.shape[0] < _MANY_UNITS else _FEWER_DRAWS
+    halves = curve.halves(draws, IN_BAG, np.random.default_rng(1))
+    judged = [measures_at(out, rule.best_cuts(within)) for within, out in halves if len(out.tp)]
+    if not judged:
+        return None
+    drawn = {key: np.concatenate([own[key] for own in judged]) for key in MEASURES}
+    extent = extent_of(sample)
+    rows = extent.positives + extent.negatives
+    alerts = max(1.0, rows * drawn["alerts_per_1000"].mean() / 1000)
+    sizes = {"precision": alerts, "alerts_per_1000": rows}
+    found = {}
+    for key, values in drawn.items():
+        scale, least = (1000 if key == "alerts_per_1000" else 1), (-1.0 if key == "mcc" else 0.0)
+        value, off = float(values.mean()) / scale, luck.get(key, 0.0)
+        low, high = np.quantile(values, [0.025, 0.975]) / scale
+        # Resampling sees no risk in ten out of ten; Wilson's interval does.
+        spare = _Z**2 / (sizes.get(key, extent.positives) + _Z**2)
+        low = min(low, value - spare * max(value, 0.0))
+        high = max(high, value + spare * (1 - value) * (value < spare))
+        ends = (scale * min(1.0, max(least, float(own) - off)) for own in (value, low, high))
+        found[key] = Estimate(*ends)
+    return Forecast(
+        **found,
+        rows=len(sample.y),
+        positives=int(sample.y.sum()),
+        candidates=candidates,
+        luck=dict(luck),
+    )

@@ -1,0 +1,51 @@
+"""The run that holds a final fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import joblib
+import numpy as np
+
+from .. import models, tracking
+from ..selection import Origin
+from ..tracking import fmt
+from ._final import fit_final
+from ._fit import remember_rows
+from ._problem import Problem
+from ._runner import Job
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+
+def ensure_final(
+    client: MlflowClient, cell: tracking.CandidateRun, problem: Problem, candidate: Any, job: Job
+) -> None:
+    """Fit and log it, unless it is there. ``cell`` is the candidate's lowest repeat."""
+    folds = joblib.hash([tuple(fold) for fold in problem.scheme.folds], "sha1")
+    held = models.final_of(client, cell)
+    if held is not None and held.run.data.tags.get(fmt.RECIPE) == folds:
+        return
+    final = fit_final(problem, cell.candidate, candidate, job.wrapping, job.n_jobs, job.scheduler)
+    identity = tracking.Identity(cell.candidate, 0, cell.setting)
+    tags = tracking.role_tags(fmt.FINAL) | {fmt.FINAL_OF: cell.final_key, fmt.RECIPE: folds}
+    name, experiment_id = f"{cell.candidate} (final fit)", cell.run.info.experiment_id
+    with tracking.new_run(client, experiment_id, name, tags) as run:
+        model_id = models.log_model(client, run, remember_rows(problem, final.model), 1)
+        evaluation = tracking.Evaluation(final.predictions, identity, model_id=model_id)
+        tracking.write_to_new_run(client, run, [evaluation])
+
+
+def origin_of(
+    problem: Problem, candidate_of: Callable[[tracking.CandidateRun], Any], job: Job, *, final: bool
+) -> Origin:
+    """For the promotion: the table, and how to make a candidate's final fit."""
+
+    def fit(client: MlflowClient, cell: tracking.CandidateRun) -> None:
+        ensure_final(client, cell, problem, candidate_of(cell), job)
+
+    labels, clock = problem.labels, problem.clock
+    y = np.array([labels.negative, labels.positive], dtype=object)[labels.mask.astype(np.intp)]
+    return Origin(problem.whole, y, None if clock is None else clock.values, fit if final else None)

@@ -1,0 +1,140 @@
+"""The same command on a table that grows."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import ExtraTreesClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+
+import softmcc_mlflow as sm
+from softmcc_mlflow import models
+from softmcc_mlflow.study import _runner
+from tests.support.data import log_fitted, table
+
+pytestmark = pytest.mark.usefixtures("store")
+X, Y = table(rows=3000)
+# It gives its own training rows their labels, so that any of them in a contest would show.
+MEMORISER = {"memoriser": ExtraTreesClassifier(2)}
+SOUND = {"logreg": LogisticRegression()}
+
+
+def week(rows, pool, X=X, y=Y, **options):
+    how = {"experiment": "exp", "repeats": 4, "n_jobs": 1, "pos_label": "fraud", "progress": False}
+    return sm.compare(X.iloc[rows], y[rows], pool, register="m", **how | options).decision
+
+
+@pytest.mark.parametrize("by_time", [False, True])
+def test_the_incumbent_is_judged_only_on_rows_that_it_has_not_seen_in_any_order(by_time):
+    options = {"X": X.assign(t=np.arange(3000)), "time": "t"} if by_time else {}
+    first = week(np.arange(1000), MEMORISER, **options)
+    decision = week(np.random.default_rng(0).permutation(1600), SOUND, **options)
+    assert (decision.outcome, decision.candidate, decision.version) == ("promoted", "logreg", 2)
+    assert first.verdict.score / 2 < decision.verdict.incumbent_score < 0.45
+    assert ("on 600 rows that the incumbent has not seen" in decision.reason) == by_time
+
+
+def test_too_few_new_rows_are_counted_and_the_job_goes_on():
+    week(np.arange(1000), MEMORISER)
+    decision = week(np.arange(1020), SOUND)
+    assert (decision.outcome, decision.verdict) == ("declined", None)
+    assert "needs 10 of each class: about" in decision.reason
+
+
+def test_new_rows_of_a_group_that_it_saw_do_not_count():
+    groups = np.arange(3000) % 1000
+    week(np.arange(1000), MEMORISER, groups=groups[:1000])
+    assert "all but 0 of" in week(np.arange(2000), SOUND, groups=groups[:2000]).reason
+
+
+def test_on_the_same_table_the_stored_scores_are_used_whatever_is_supplied():
+    week(np.arange(1000), MEMORISER)
+    sm.compare(
+        X[:1000], Y[:1000], SOUND, experiment="other", repeats=4, n_jobs=1, pos_label="fraud"
+    )
+    stored, supplied = (
+        sm.promote_champion("other", "m", dry_run=True, validation_data=own).verdict
+        for own in (None, (X[:1000], Y[:1000]))
+    )
+    assert (supplied, supplied.winner) == (stored, "logreg")
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_an_incumbent_with_no_memory_is_judged_by_what_its_runs_show(monkeypatch, shuffled):
+    with monkeypatch.context() as patch:  # as release 0.1.0 fitted it
+        patch.setattr(_runner, "remember_rows", lambda problem, model: model)
+        week(np.arange(1000), MEMORISER, final=False)
+    decision = week(np.arange(1600)[:: -1 if shuffled else 1], SOUND)
+    assert decision.outcome == ("refused" if shuffled else "promoted")
+    assert ("does not remember" if shuffled else "has not seen") in decision.reason
+
+
+def test_a_model_keeps_no_feature_in_its_memory():
+    week(np.arange(1000), SOUND)
+    raw = models.raw_model(sm.load_champion("m")._model)
+    assert (raw.seen.dtype, len(raw.seen)) == (np.uint64, 1000)
+    as_text = pd.read_json(io.StringIO(X[995:1005].to_json(double_precision=12)), dtype=str)
+    assert np.isin(raw.row_keys(as_text), raw.seen).tolist() == [True] * 5 + [False] * 5
+
+
+def test_a_refresh_takes_over_unless_it_is_shown_to_be_worse():
+    week(np.arange(600), SOUND)
+    assert week(np.arange(900), SOUND).outcome == "declined"
+    decision = week(np.arange(900), SOUND, refresh=True)
+    assert (decision.outcome, decision.promoted, sm.load_champion("m").forecast.rows) == (
+        "refreshed",
+        True,
+        900,
+    )
+    assert "a refresh, not a win" in sm.champion_history("m")["reason"].iloc[-1]
+    spoilt = np.r_[np.where(Y[:900] == "ok", "fraud", "ok"), Y[900:]]  # the old labels got reversed
+    decision = week(np.arange(1500), SOUND, y=spoilt, refresh=True)
+    assert (decision.outcome, "No refresh by 'logreg'" in decision.reason) == ("declined", True)
+
+
+def test_evidence_grows_from_week_to_week_through_refreshes_and_a_rerun_adds_nothing():
+    def on(columns):
+        return make_pipeline(
+            make_column_transformer(("passthrough", list(columns))), LogisticRegression()
+        )
+
+    week(np.arange(500), {"two": on("ab")})
+    options, pool = {"policy": "sequential", "refresh": True}, {"two": on("ab"), "three": on("abc")}
+    outcomes = []
+    for rows in (650, 650, *range(800, 3000, 150)):
+        outcomes.append(week(np.arange(rows), pool, repeats=6, **options).outcome)
+        if outcomes[-1] == "promoted":
+            break
+    assert (outcomes[:2], outcomes[-1], sm.load_champion("m").candidate) == (
+        ["refreshed", "declined"],
+        "promoted",
+        "three",
+    )
+    history = sm.champion_history("m")
+    assert history["evidence"].iloc[-1] >= 20
+    assert f"after {len(outcomes) - 1} calls" in history["reason"].iloc[-1]
+    assert "added nothing" in history["reason"][2]
+
+
+def test_a_nightly_jobs_evidence_survives_a_kill_and_ends_with_the_reign(store):
+    def tonight(night, columns="ab"):
+        log_fitted("rival", columns, rows_seed=night, setting=str(night))
+        how = {"setting": str(night), "validation_data": table(night), "policy": "sequential"}
+        return sm.promote_champion("exp", "m", **how)
+
+    tonight(1)
+    first = tonight(2, "bc")
+    store.set_terminated(first.run_id, "KILLED")
+    assert "after 2 calls" in tonight(3, "bc").reason
+    store.delete_tag(first.run_id, "softmcc.look")  # killed before its evidence was whole
+    assert "after 2 calls" in tonight(4, "bc").reason
+    log_fitted("strong", "abc", rows_seed=5, setting="5")
+    assert sm.promote_champion(
+        "exp", "m", setting="5", validation_data=table(5), policy="best"
+    ).promoted
+    assert "after 1 call " in tonight(6).reason
+    sm.rollback_champion("m")
+    assert "after 1 call " in tonight(7, "ac").reason

@@ -1,0 +1,152 @@
+"""The final fit: the winner on all rows."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import PredefinedSplit, cross_val_predict
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.svm import LinearSVC
+
+import softmcc_mlflow as sm
+import softmcc_optuna
+from softmcc_mlflow.study import Problem, Wrapping, fit_final, wide_pool
+from tests.support.data import runs, softmcc, table
+
+X, Y = table()
+
+
+def compare(pool=None, **options):
+    how = {"experiment": "exp", "repeats": 2, "n_jobs": 1, "pos_label": "fraud", "progress": False}
+    return sm.compare(X, Y, pool or {"logreg": LogisticRegression()}, **how | options)
+
+
+def finals():
+    return runs("exp", "tags.`softmcc.role` = 'final'")
+
+
+def final(candidate, calibrate=True, X=X, y=Y, **options):
+    problem = Problem.build(X, y, repeats=1, pos_label="fraud", **options)
+    return problem, fit_final(problem, "it", candidate, Wrapping(calibrate), 1, None)
+
+
+def test_uncalibrated_it_is_the_mean_of_scikit_learns_fold_models():
+    problem, done = final(GaussianNB(), calibrate=False)
+    fold = np.zeros(600, dtype=int)
+    for number, split in enumerate(problem.scheme.folds):
+        fold[split.validation] = number
+    held_out = cross_val_predict(
+        GaussianNB(), X, Y, cv=PredefinedSplit(fold), method="predict_proba"
+    )
+    assert done.predictions.sample.p == pytest.approx(held_out[:, 0])
+    members = [
+        GaussianNB().fit(X[fold != n], Y[fold != n]).predict_proba(X)[:, 0] for n in range(5)
+    ]
+    assert done.model.predict_proba(X)[:, 1] == pytest.approx(np.mean(members, axis=0))
+
+
+@pytest.mark.parametrize("candidate", [LogisticRegression(class_weight={0: 1, 1: 30}), LinearSVC()])
+def test_it_is_calibrated_on_new_rows(candidate):
+    rows, y = table(5, 20_000)
+    p = final(candidate)[1].model.predict_proba(rows)[:, 1]
+    assert p.mean() == pytest.approx(0.2, abs=0.03)
+    slope = sm.score(y, p, pos_label="fraud").diagnostics["calibration_slope"]
+    assert slope == pytest.approx(1, abs=0.2)
+
+
+def test_a_model_that_memorises_groups_gains_nothing_from_them():
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(150), 4)
+    rows = pd.DataFrame(rng.normal(size=(150, 3))[groups] + rng.normal(0, 0.01, (600, 3)))
+    y = np.where(rng.random(150) < 0.3, "fraud", "ok")[groups]
+    told, not_told = (
+        final(KNeighborsClassifier(1), X=rows, y=y, groups=own)[1].predictions.sample
+        for own in (groups, None)
+    )
+    assert (
+        sm.score(told.y, told.p)["auroc"] < 0.65 < 0.95 < sm.score(not_told.y, not_told.p)["auroc"]
+    )
+
+
+def test_a_registered_winner_is_the_final_fit_which_is_no_candidate(store):
+    report = compare({"logreg": LogisticRegression(), "bayes": GaussianNB()}, register="m")
+    (run,) = finals()
+    assert store.get_model_version("m", "1").run_id == run.info.run_id
+    assert sm.load_predictions(run.info.run_id)["row_id"].tolist() == list(range(600))
+    assert len(sm.rank("exp")) == 2
+    champion = sm.load_champion("m")
+    assert (champion.forecast, champion.forecast.candidates) == (report.decision.forecast, 2)
+    assert (
+        report.tables["forecast"].set_index("measure")["value"]["mcc"]
+        == champion.forecast.mcc.value
+    )
+    assert (
+        f"“{champion.candidate}” is the new champion, fitted on all rows"
+        in report.verdict["decision"][0]
+    )
+    assert next(iter(report.verdict)) == "decision"
+    assert (report.tables["costs"][["fit_seconds", "predict_ms_per_1000"]] > 0).all(axis=None)
+    again = compare({"logreg": LogisticRegression(), "bayes": GaussianNB()}, register="m").decision
+    assert (again.outcome, len(finals())) == ("declined", 1)
+
+
+def test_a_later_promotion_uses_it_and_a_lost_one_is_made_again(store):
+    compare()
+    assert not finals()
+    for lose in (lambda run: store.set_terminated(run.info.run_id, "KILLED"), lambda run: None):
+        compare(final=True)
+        lose(finals()[0])
+    compare(final=True)
+    sm.promote_champion("exp", "m")
+    assert (len(finals()), sm.load_champion("m").forecast.rows) == (2, 600)
+
+
+def test_without_it_the_first_repeats_model_ships_and_a_refresh_brings_it(store):
+    report = compare(register="m", final=False)
+    first = store.get_run(report.ranking["run_id"][0])
+    assert (sm.load_champion("m").threshold, finals()) == (
+        first.data.metrics["mcc_best_threshold"],
+        [],
+    )
+    assert compare(register="m", refresh=True).decision.outcome == "refreshed"
+    assert compare(register="m", refresh=True).decision.outcome == "declined"
+
+
+def test_compares_default_rule_does_not_undo_the_aliases(store):
+    compare(register="m", decide="recall=0.9")
+    assert compare(register="m").decision.outcome == "declined"
+    assert compare(register="m", decide="mcc").decision.outcome == "rule_changed"
+
+
+def test_it_does_not_depend_on_the_number_of_workers():
+    problem = Problem.build(X, Y, repeats=1, pos_label="fraud")
+    one, two = (fit_final(problem, "it", GaussianNB(), Wrapping(), n, None) for n in (1, 2))
+    assert (one.model.predict_proba(X) == two.model.predict_proba(X)).all()
+
+
+@pytest.mark.parametrize("wanted", [None, False])
+def test_an_optuna_winner_gets_one_unless_told_otherwise(store, wanted):
+    def factory(trial):
+        return LogisticRegression(C=trial.suggest_float("C", 0.1, 1))
+
+    objective = softmcc_optuna.estimator_objective(factory, X, Y, repeats=2, pos_label="fraud")
+    search = softmcc_optuna.Search("exp")
+    decision = search.optimize(
+        lambda trial: objective(trial), 2, register="m", final=wanted, decide="f1"
+    )
+    assert (decision.decide, len(finals())) == ("f1", wanted is None)
+    assert decision.forecast.rows == (600 if wanted is None else 285)
+
+
+def test_the_wide_pool_leaves_out_what_is_too_slow_and_says_so():
+    assert len(wide_pool(5000, calibrate=True)) == 8
+    with pytest.warns(sm.SoftMCCWarning, match="leaves out svm_rbf, which is too slow"):
+        assert "extra_trees" in wide_pool(50_000, calibrate=True)
+
+
+def test_the_command_line_fits_one_screen(store):
+    X.assign(y=Y).to_csv("claims.csv", index=False)
+    call = ["compare", "claims.csv", "--target", "y", "--repeats", 1, "-j", 1, "--pool", "wide"]
+    said = softmcc(*call, "--decide", "recall=0.9", "--register", "m").stdout
+    assert ("svm_rbf" in said, "It will catch" in said, "Friedman" in said) == (True, True, False)
+    assert sum(1 + len(line) // 100 for line in said.splitlines()) <= 32
