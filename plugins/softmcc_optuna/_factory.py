@@ -19,6 +19,7 @@ from softmcc_mlflow.study import (
     admit,
     check_estimator,
     fit_repeat,
+    method_hash,
     origin_of,
     remember_rows,
 )
@@ -89,6 +90,7 @@ class FactoryObjective:
     def __call__(self, trial: optuna.Trial) -> float:
         OBJECTIVES[trial.study] = self
         problem, estimator, model = self.problem, self._estimator(trial), None
+        method = method_hash(estimator, self.wrapping)
         for repeat, note in enumerate(problem.scheme.notes):
             if repeat and trial.should_prune():
                 raise optuna.TrialPruned
@@ -98,7 +100,7 @@ class FactoryObjective:
             for partition, rows in fitted.predictions.items():
                 record(trial, rows, repeat, partition)
             with tracking.connect(f"log trial {trial.number}", probe=False) as client:
-                tags = {fmt.SPLIT: note.to_tag()}
+                tags = {fmt.SPLIT: note.to_tag(), fmt.METHOD: method}
                 tracking.log_batch(client, runs_of(trial)[str(repeat)], fitted.costs, tags)
         if model is not None:  # only now, as saving a model can cost more than fitting it
             with tracking.connect(f"log the model of trial {trial.number}", probe=False) as client:

@@ -215,11 +215,12 @@ class Search:
 
     def _promote(self, model_name: str, **options: Any) -> selection.Decision:
         final = options.pop("final", None)
-        if final or (self.study in OBJECTIVES and options.get("validation_data") is None):
-            origin = self._objective().origin(self.study, final=final is None or bool(final))
-            options = {"validation_data": origin} | {
-                k: v for k, v in options.items() if v is not None
-            }
+        if final or self.study in OBJECTIVES:
+            final = final is None or bool(final)
+            if options.get("validation_data") is None:
+                options["validation_data"] = self._objective().origin(self.study, final=final)
+            elif final and not options.get("dry_run"):
+                self._fit_the_best()
         return selection.promote_champion(model_name=model_name, **self._runs(options))
 
     def _objective(self) -> FactoryObjective:
@@ -234,13 +235,10 @@ class Search:
         home, fit = home_of(self.study), self._objective().origin(self.study, final=True).fit_final
         assert fit is not None
         with tracking.connect("log the final fit") as client:
-            grid = ranking.read_grid(client, int(home.experiment_id), tracking.Query(home.setting))[
-                1
-            ]
-            fit(
-                client,
-                grid.runs_of(selection.best_of(grid, grid.candidates, Rules(home.selector)))[0],
-            )
+            query = tracking.Query(home.setting)
+            _, grid, _ = ranking.read_grid(client, int(home.experiment_id), query)
+            best = selection.best_of(grid, grid.candidates, Rules(home.selector))
+            fit(client, grid.runs_of(best)[0])
 
     def _runs(self, options: dict[str, Any]) -> dict[str, Any]:
         home = home_of(self.study)

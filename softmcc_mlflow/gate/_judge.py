@@ -81,7 +81,11 @@ def why_worse(incumbent: Contender, refit: Contender, rules: Rules) -> str | Non
     rules = replace(rules, policy="significant", margin=0.0)
     if (forward := Hearing.of(refit, incumbent, rules, 1)).needs_calibrating:
         return f"it is miscalibrated: {forward.our_fault}"
-    back = Hearing.of(incumbent, refit, rules, 1)
+    return why_behind(incumbent, refit, rules)
+
+
+def why_behind(incumbent: Contender, challenger: Contender, rules: Rules) -> str | None:
+    back = Hearing.of(incumbent, challenger, replace(rules, policy="significant", margin=0.0), 1)
     if back.evidence is None or not back.leads or not back.is_significant(back.evidence):
         return None
     return f"it is significantly worse than the incumbent (p = {back.evidence.p:.2g})"

@@ -42,6 +42,9 @@ class Look:
     keys: Keys
     terms: Mapping[str, Term]
 
+    def renamed(self, names: Mapping[str, str]) -> Look:
+        return Look(self.keys, {names.get(name, name): own for name, own in self.terms.items()})
+
 
 def total(name: str, looks: Sequence[Look]) -> Term:
     terms = [look.terms[name] for look in looks if name in look.terms]

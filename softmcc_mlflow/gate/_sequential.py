@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from ._evidence import ALLOWANCE
 from ._floors import check_floors, shortfall
 from ._guard import CALIBRATE, guarded_order
 from ._hearing import Hearing
+from ._judge import why_behind
 from ._lead import ROUNDING
 from ._looks import Keys, Look, Term, e_values, is_new, total
 from ._rules import Rules
@@ -31,9 +32,15 @@ def judge_sequentially(
     keys: Keys,
     earlier: Sequence[Look],
     spent: Collection[str] = (),
+    recipes: Mapping[str, str] | None = None,
 ) -> Verdict:
-    """Each contender has one set of rows, whose keys these are. To the ``spent``, none is new."""
+    """Each contender has one set of rows, whose keys these are. To the ``spent``, none is new.
+
+    Evidence is kept under a challenger's recipe, where ``recipes`` gives one, else under its name.
+    """
     check_floors(challengers, rules.floors)
+    filed = {own.name: (recipes or {}).get(own.name, own.name) for own in challengers}
+    earlier = [look.renamed({key: name for name, key in filed.items()}) for look in earlier]
     terms, new_to = {}, dict[tuple[int, ...], Mask]()
     for own in challengers:
         had = tuple(at for at, look in enumerate(earlier) if own.name in look.terms)
@@ -41,8 +48,8 @@ def judge_sequentially(
             new_to[had] = is_new(keys, [earlier[at] for at in had])
         if own.name not in spent and (term := _term(own, incumbent, rules, new_to[had])):
             terms[own.name] = term
-    look = Look(keys, terms)
-    looks, key = [*earlier, look], rules.selector
+    looks, key = [*earlier, Look(keys, terms)], rules.selector
+    look = looks[-1].renamed(filed)
     blank = Verdict(None, "", key, rules.policy, len(challengers), 1)
     field = [own for own in guarded_order(challengers, key) if not shortfall(own, rules.floors)]
     if not field:
@@ -56,6 +63,8 @@ def judge_sequentially(
         if evidence[own.ours.name] >= 1 / rules.alpha
         and (total(own.ours.name, looks).lead > 0 or own.mends_calibration)
     ]
+    doubts = {own.ours.name: _doubt(own, incumbent, terms) for own in passing}
+    passing = [own for own in passing if not doubts[own.ours.name]]
     winner = next((own for own in passing if not own.needs_calibrating), None)
     heard = (
         winner or next(iter(passing), None) or max(hearings, key=lambda h: evidence[h.ours.name])
@@ -64,7 +73,7 @@ def judge_sequentially(
     verdict = replace(
         blank,
         winner=name if winner else None,
-        reason=_reason(heard, looks, evidence[name], passes=bool(passing)),
+        reason=_reason(heard, looks, evidence[name], passes=bool(passing)) + doubts.get(name, ""),
         challenger=name,
         score=heard.ours.mean(key),
         incumbent_score=incumbent.mean(key),
@@ -75,6 +84,14 @@ def judge_sequentially(
         e_value=evidence[name],
     )
     return with_look(verdict, look)
+
+
+def _doubt(hearing: Hearing, incumbent: Contender, terms: Mapping[str, Term]) -> str:
+    """Earlier evidence does not carry a model that fails on the rows at hand."""
+    fault = why_behind(incumbent, hearing.ours, hearing.rules)
+    if hearing.ours.name not in terms and not (hearing.leads or hearing.mends_calibration):
+        fault = fault or "it does not lead"
+    return f" Its evidence would be enough, but on this call's rows {fault}." if fault else ""
 
 
 def _basis(hearing: Hearing) -> str:

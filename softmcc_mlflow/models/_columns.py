@@ -49,8 +49,10 @@ def _of_the_encoder(encoder: Any) -> Description | None:
             levels = tuple(str(own) for own in steps[-1].categories_[0] if own != "<NA>")
             # Its reader took words such as "none" for gaps.
             columns.append(Column(names, kind, gaps=("none",), dtype="object", levels=levels))
-        elif kind in ("date", "prose"):
-            columns.append(Column(names, kind))
+        elif kind == "date":
+            columns.append(Column(names, kind, last_year=2068))
+        elif kind == "prose":
+            columns.append(Column(names, kind, gaps=("none",)))
         elif kind != "remainder":
             return None
     return Description(tuple(columns))
@@ -80,17 +82,21 @@ def wanted_columns(model: Any) -> list[Any] | None:
     return fitted_columns(raw_model(model))
 
 
-def text_columns(model: Any) -> set[str]:
-    """Those that its signature calls text, or in which one of its encoders found text."""
+def text_columns(model: Any) -> dict[str, set[Any]]:
+    """Those that its signature calls text, or in which an encoder found text, with its levels."""
     schema, raw = input_schema(model), raw_model(model)
     specs = schema.inputs if schema is not None and schema.has_input_names() else ()
-    found = {spec.name for spec in specs if getattr(spec.type, "name", "") == "string"}
+    # LightGBM does not say which column a list of levels belongs to.
+    listed = getattr(getattr(raw, "booster_", raw), "pandas_categorical", None) or ()
+    anywhere = {level for levels in listed for level in levels}
+    found = {spec.name: anywhere for spec in specs if getattr(spec.type, "name", "") == "string"}
     parts: list[tuple[Any, Any]] = [(raw, None)]
     while parts:
         part, given = parts.pop()
         names = getattr(part, "feature_names_in_", given)
         if names is not None and len(levels := getattr(part, "categories_", ())) == len(names):
-            found |= {n for n, own in zip(names, levels, strict=True) if isinstance(own[0], str)}
+            pairs = zip(names, levels, strict=True)
+            found |= {name: set(own) for name, own in pairs if isinstance(own[0], str)}
         parts += [(step, names) for _, step in getattr(part, "steps", ())]
         parts += [(step, None) for _, step, _ in getattr(part, "transformers_", ())]
         parts += [

@@ -20,7 +20,7 @@ def rows_for(
     """``categorical`` and ``aside`` matter only to a model that does not describe its columns."""
     if description := description_of(model):
         return described_rows(table, description)
-    texts = text_columns(model) | {table.column(name) for name in categorical}
+    texts = {table.column(name): set[Any]() for name in categorical} | text_columns(model)
     return typed_rows(table, wanted_columns(model), texts, aside)
 
 

@@ -67,7 +67,7 @@ def _as_described(description: Description, features: pd.DataFrame) -> pd.DataFr
         column
         for column in description.columns
         if rows[column.name].dtype.kind not in "mM"
-        and rows[column.name].dtype != "category"
+        and not isinstance(rows[column.name].dtype, (pd.CategoricalDtype, pd.PeriodDtype))
         and column.kind != "prose"
     )
     read = Description(as_text).as_fitted(rows, warn)

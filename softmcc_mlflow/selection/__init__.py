@@ -11,7 +11,7 @@ from ._promote import promote_champion
 from ._resampling import Curve
 from ._rollback import rollback_champion
 from ._sources import Origin
-from ._versions import Refusal, check_names
+from ._versions import Refusal, check_names, rule_of
 
 __all__ = [
     "MEASURES",
@@ -33,4 +33,5 @@ __all__ = [
     "predict_file",
     "promote_champion",
     "rollback_champion",
+    "rule_of",
 ]

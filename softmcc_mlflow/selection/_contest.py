@@ -33,6 +33,10 @@ _ADVICE = (
     "Supply the challengers' validation data (validation_data, or --data and --target) to score it "
     "on those rows; it must not have trained on them."
 )
+_EQUAL_ROWS = (
+    " Many rows have equal features, and a new row that equals an old one counts as seen; to tell "
+    "them apart, split by time (--time)."
+)
 
 
 @dataclass(frozen=True)
@@ -76,9 +80,9 @@ class Arena:
         if shared and is_ours:  # it trained on this very table, and its runs are the fair evidence
             return self._from_its_runs(shared)
         if unseen.remembers(supplied.model):
-            return self._on_unseen_rows(supplied, data, None)
-        if is_ours and (end := unseen.end_of_its_table(supplied, own)) is not None:
-            return self._on_unseen_rows(supplied, data, end)
+            return self._on_unseen_rows(supplied, data, own, None)
+        if is_ours and (end := unseen.end_of_its_table(supplied, own, by_answers=True)):
+            return self._on_unseen_rows(supplied, data, own, end)
         if isinstance(data, Origin):
             raise Refusal(
                 f"{_ELSEWHERE} It does not remember its training rows, and its runs do not show "
@@ -117,7 +121,13 @@ class Arena:
         theirs = {name: self._pooled(name, repeats).sample for name in self.names}
         return self._on_one_set(every.sample, theirs, keys_of(every.sample, every.row_id))
 
-    def _on_unseen_rows(self, supplied: Supplied, data: Any, end: int | None) -> Contest:
+    def _on_unseen_rows(
+        self,
+        supplied: Supplied,
+        data: Any,
+        own: Mapping[int, tracking.CandidateRun],
+        end: int | None,
+    ) -> Contest:
         """Each row once, with a challenger's final fit where it has one, as the incumbent does."""
         by_repeat = supplied.by_repeat(self.grid)
         repeats = _poolable({repeat: stored for repeat, (_, stored) in by_repeat.items()})
@@ -125,19 +135,25 @@ class Arena:
         every, frames = pooled(parts), [pd.DataFrame(by_repeat[r][0]) for r in repeats]
         features, ids = pd.concat(frames).iloc[first_appearances(parts)], every.row_id
         times = data.times[ids] if isinstance(data, Origin) and data.times is not None else None
-        keys = None
+        seen, keys = np.full(len(features), ids is None), None
         if end is None:
             seen, keys = unseen.seen_by(supplied.model, features, times)
-        else:
-            seen = np.ones(len(features), dtype=bool) if ids is None else ids < end
+            # A column that is worked out over the whole table changes every old row's key.
+            if ids is not None and ids.dtype.kind == "i" and not seen.any():
+                end = unseen.end_of_its_table(supplied, own, by_answers=False)
+        if end is not None and ids is not None:
+            seen = ids < end
         if times is None and (groups := every.sample.groups) is not None:
             seen = np.isin(groups, groups[seen])  # the challengers were not shown its group either
         new = ~seen
-        if too_few := _too_few(every.sample.y, new):
+        weighs = new if every.sample.w is None else new & (every.sample.w > 0)
+        if too_few := _too_few(every.sample.y, weighs):
+            if keys is not None and times is None and unseen.rows_repeat(supplied.model):
+                too_few += _EQUAL_ROWS
             return Contest(None, [], new_rows=int(new.sum()), too_few=too_few)
         incumbent = replace(part_of(every.sample, new), p=supplied.predict(features[new]))
         theirs = {name: part_of(self._best_of(name, repeats, data), new) for name in self.names}
-        keys = keys_of(incumbent, None) if keys is None else keys[new]
+        keys = keys_of(incumbent, None if ids is None else ids[new]) if keys is None else keys[new]
         note = f"They were compared on {new.sum():,} rows that the incumbent has not seen."
         return replace(
             self._on_one_set(incumbent, theirs, keys), notes=[note], new_rows=int(new.sum())

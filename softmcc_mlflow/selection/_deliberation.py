@@ -16,8 +16,6 @@ from ..gate import (
     guarded_order,
     judge,
     judge_sequentially,
-    shortfall,
-    why_worse,
     with_recalibrated,
 )
 from ..metrics import Rule
@@ -31,6 +29,7 @@ from ._decisions import Decision, looks_of_this_reign
 from ._entry import Entry, model_tags
 from ._forecast import forecast_from
 from ._operating import operating_point
+from ._refresh import has_fewer_rows, why_no_refresh
 from ._sources import Origin, Source, final_for, source_of
 from ._versions import Refusal
 
@@ -56,7 +55,13 @@ class Deliberation:
 
     def entry(self) -> Entry | None:
         """A winner; else a refresh; else the champion under a new rule; else nothing."""
-        contest = self._hold_the_gate()
+        try:
+            contest = self._hold_the_gate()
+        except Refusal as refusal:  # a new rule needs only the champion's own predictions
+            self.plan = replace(self.plan, reason=f"No challenger was heard. {refusal}")
+            if self.champion is None or (changed := self._under_a_new_rule(self.champion)) is None:
+                raise
+            return changed
         verdict = self.plan.verdict
         if verdict is not None and verdict.winner is not None:
             source = self._source(verdict.winner)
@@ -134,6 +139,7 @@ class Deliberation:
                 contest.keys,
                 earlier,
                 self._already_heard(),
+                {name: f"{name}\n{own}" for name in names if (own := self._method(name))},
             )
         else:
             verdict = judge(contest.incumbent, contest.challengers, self.rules)
@@ -171,40 +177,40 @@ class Deliberation:
     def _own_recipe(self) -> list[str]:
         """The candidates that are the incumbent's recipe: by `compare`'s hash, else by name."""
         held = self.champion.tags if self.champion else {}
-        tag = fmt.METHOD if fmt.METHOD in held else fmt.CANDIDATE
-        return [
-            name
-            for name in self.grid.candidates
-            if name not in self._barred
-            and held.get(tag, 0) in (self.grid.runs_of(name)[0].run.data.tags.get(tag), name)
-        ]
+        names = [name for name in self.grid.candidates if name not in self._barred]
+        if fmt.METHOD in held:
+            return [name for name in names if self._method(name) == held[fmt.METHOD]]
+        # Every study has a trial of that number.
+        named = (name for name in names if name == held.get(fmt.CANDIDATE))
+        return [name for name in named if fmt.TRIAL not in self.grid.runs_of(name)[0].run.data.tags]
+
+    def _method(self, name: str) -> str | None:
+        method: str | None = self.grid.runs_of(name)[0].run.data.tags.get(fmt.METHOD)
+        return method
 
     def _refreshed(self, champion: ModelVersion, contest: Contest) -> Entry | None:
         if not self._own_recipe or (contest.new_rows == 0 and versions.is_final(champion)):
             return None
-        name = self._own_recipe[0]
-        refit = next((own for own in contest.challengers if own.name == name), None)
-        fault = shortfall(logged(name, self.grid.shared_runs(name)), self.rules.floors)
-        fault = fault and f"it {fault}"
-        if not fault and refit is not None and contest.incumbent is not None:
-            fault = why_worse(contest.incumbent, refit, self.rules)
-        if fault:
-            self.plan = replace(
-                self.plan, reason=f"{self.plan.reason} No refresh by {name!r}: {fault}."
-            )
-            return None
-        source = self._source(name)
-        if self._is_the_champion(source) or (contest.new_rows == 0 and not source.is_final):
-            return None
+        name, rules, entry = self._own_recipe[0], self.rules, None
         said = (
-            f"{name!r}, the incumbent's own recipe, was refitted on more rows and is not shown to "
+            f"{name!r}, the incumbent's own recipe, was refitted on newer data and is not shown to "
             "be worse, so it takes over. This is a refresh, not a win."
         )
-        self.plan = replace(
-            self.plan, outcome="refreshed", candidate=name, reason=f"{said} {self.plan.reason}"
-        )
-        rules, repeats = self.rules, len(self.grid.repeats)
-        return self._entry(source, Verdict(name, said, rules.selector, rules.policy, 1, repeats))
+        fault = why_no_refresh(champion, logged(name, self.grid.shared_runs(name)), contest, rules)
+        if not fault:
+            source = self._source(name)
+            if self._is_the_champion(source) or (contest.new_rows == 0 and not source.is_final):
+                return None
+            verdict = Verdict(name, said, rules.selector, rules.policy, 1, len(self.grid.repeats))
+            entry = self._entry(source, verdict)
+            fault = has_fewer_rows(champion, entry.operating)
+        if fault:
+            reason = f"{self.plan.reason} No refresh by {name!r}: {fault}."
+            self.plan = replace(self.plan, reason=reason)
+            return None
+        reason = f"{said} {self.plan.reason}"
+        self.plan = replace(self.plan, outcome="refreshed", candidate=name, reason=reason)
+        return entry
 
     def _under_a_new_rule(self, champion: ModelVersion) -> Entry | None:
         before = champion.tags.get(versions.DECIDE, "mcc")
@@ -259,11 +265,8 @@ class Deliberation:
 
     def _entry(self, source: Source, verdict: Verdict) -> Entry:
         versions.load(f"models:/{source.model_id}")
-        name, kept = (
-            source.cell.candidate,
-            self.champion and self.champion.tags.get(versions.DECIDE),
-        )
-        rule = self.decide or (Rule.parse(kept) if kept else None)
+        name = source.cell.candidate
+        rule = self.decide or (versions.rule_of(self.champion) if self.champion else None)
         point = operating_point(source.run, self.grid.runs_of(name), rule, self.grid)
         tags = model_tags(self.grid, source, verdict)
         return Entry(

@@ -74,8 +74,10 @@ def crown(client: MlflowClient, experiment_id: str, plan: Decision, entry: Entry
 
     def act(about_to_move: Callable[[int], Decision]) -> None:
         words = _description(tags[fmt.CANDIDATE], point)
+        # Going back to an earlier rule's version would close the line of predecessors into a ring.
+        alike = [versions.predecessor_tag(alias)] if plan.outcome == "rule_changed" else []
         version = versions.register(
-            client, plan.model_name, entry.model_id, entry.run_id, tags, words
+            client, plan.model_name, entry.model_id, entry.run_id, tags, words, alike
         )
         about_to_move(int(version.version))
         versions.move_alias(client, alias, version, plan.version)

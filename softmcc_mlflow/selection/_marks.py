@@ -32,15 +32,19 @@ class Mark:
     candidate: str | None = None
     record: str | None = None
     lifted: bool = False
+    final_of: str | None = None
 
     @classmethod
     def of(cls, version: ModelVersion) -> Mark:
         model_id, recipe = versions.model_id_of(version), version.tags.get(fmt.RECIPE)
-        return cls(int(version.version), version.run_id or None, model_id, recipe)
+        number, final_of = int(version.version), version.tags.get(fmt.FINAL_OF)
+        return cls(number, version.run_id or None, model_id, recipe, final_of=final_of)
 
     def covers(self, client: MlflowClient, cells: Sequence[tracking.CandidateRun]) -> bool:
         """Whether a candidate's runs hold the same model, or `compare`'s refit of it."""
         for cell in cells:
+            if cell.final_key == self.final_of:
+                return True
             if self.recipe and cell.run.data.tags.get(fmt.RECIPE) == self.recipe:
                 return True
             if self.model_id and cell.receipt and cell.receipt.model == self.model_id:
@@ -72,7 +76,7 @@ def leave(
         record=record,
     )
     if mark.model_id == versions.model_id_of(target):  # only a change of rule is undone
-        mark = replace(mark, run_id=None, model_id=None, recipe=None)
+        mark = replace(mark, run_id=None, model_id=None, recipe=None, final_of=None)
     _write(client, loser.name, alias, mark)
     client.set_model_version_tag(
         loser.name, str(loser.version), versions.rolled_back_tag(alias), "true"

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from .. import models, tracking
 from .._errors import InputError
+from ..metrics import Rule
 from ..tracking import fmt
 
 if TYPE_CHECKING:
@@ -43,6 +44,10 @@ def of_the_model(version: ModelVersion) -> dict[str, str]:
     aside = (*_OF_AN_ALIAS, rolled_back_tag(""))
     ours = (key for key in version.tags if key.startswith("softmcc.") and not key.startswith(aside))
     return {key: version.tags[key] for key in ours}
+
+
+def rule_of(version: ModelVersion) -> Rule | None:
+    return Rule.parse(version.tags[DECIDE]) if DECIDE in version.tags else None
 
 
 def is_final(version: ModelVersion) -> bool:
@@ -165,6 +170,7 @@ def register(
     run_id: str,
     tags: Mapping[str, str],
     description: str,
+    also_alike: Sequence[str] = (),
 ) -> ModelVersion:
     """The one version that holds this model and decides as the tags say, made if need be.
 
@@ -180,7 +186,9 @@ def register(
             if model_id_of(version) == model_id
             and (
                 THRESHOLD not in version.tags
-                or all(version.tags.get(key) == tags.get(key) for key in _IDENTIFYING)
+                or all(
+                    version.tags.get(key) == tags.get(key) for key in (*_IDENTIFYING, *also_alike)
+                )
             )
         ]
 

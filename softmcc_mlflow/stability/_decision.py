@@ -10,7 +10,16 @@ import numpy as np
 from .. import tracking
 from ..gate import guarded_order
 from ..metrics import Floats, Rule, Sample
-from ..selection import MEASURES, Curve, Decision, Operating, Refusal, operating_point, outlook
+from ..selection import (
+    MEASURES,
+    Curve,
+    Decision,
+    Operating,
+    Refusal,
+    operating_point,
+    outlook,
+    rule_of,
+)
 from ..tracking import fmt
 from ._blocks import Options, Setting
 from ._evidence import Evidence
@@ -34,6 +43,8 @@ def add_decision(
     grid = dataclasses.replace(grid, repeats=setting.repeats)
     field = [setting.contender(place) for place in range(len(setting.candidates))]
     name, point = guarded_order(field, options.selector)[0].name, None
+    if rule is None and decision is not None and decision.version is not None:
+        rule = rule_of(client.get_model_version(decision.model_name, str(decision.version)))
     try:
         if decision and decision.threshold is not None and decision.candidate in grid.candidates:
             name, point = decision.candidate, _as_shipped(client, grid, decision)

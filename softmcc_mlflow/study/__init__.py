@@ -6,6 +6,7 @@ from ._final import fit_final
 from ._final_run import origin_of
 from ._fit import admit, fit_repeat, remember_rows
 from ._problem import PAPER_SEED, Problem
+from ._recipe import method_hash
 from ._runner import Job, run_cells
 from ._splits import paper_groups
 from ._wrapping import Wrapping
@@ -21,6 +22,7 @@ __all__ = [
     "default_pool",
     "fit_final",
     "fit_repeat",
+    "method_hash",
     "origin_of",
     "paper_groups",
     "remember_rows",

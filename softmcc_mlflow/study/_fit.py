@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -22,6 +23,8 @@ from ._needs import Needs, is_fitted, is_frozen, needs_of
 from ._problem import Problem
 from ._splits import Split
 from ._wrapping import Training, Wrapping, fit_candidate, positive_column
+
+_OF_THE_INPUT = (ValueError, TypeError, LookupError, AttributeError)
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,7 @@ def fit_split(
 
     needs = needs_of(candidate, problem.labels, preprocess=wrapping.preprocess)
 
-    def attempt(output: str) -> Fit:
+    def attempt(needs: Needs, output: str) -> Fit:
         # One thread a fit: sums then add up in one order, however many workers there are.
         with _thread_pools(len(sys.modules)).limit(limits=1), standard_config(output):
             fit = _fit(problem, candidate, needs, split, wrapping, encoded)
@@ -111,12 +114,22 @@ def fit_split(
         return fit
 
     try:
-        return attempt("default")
-    except (ValueError, TypeError, LookupError, AttributeError) as error:
-        if needs.view == "encoded" or wrapping.transform_output == "default":
-            _note_the_input(error, needs)
-            raise
-    return attempt(wrapping.transform_output)
+        return attempt(needs, "default")
+    except _OF_THE_INPUT as error:
+        if needs.view != "encoded" and wrapping.transform_output != "default":
+            return attempt(needs, wrapping.transform_output)
+        if needs.view == "in place" and (needs.any_columns or _keep_their_places(problem)):
+            with suppress(*_OF_THE_INPUT):
+                return attempt(replace(needs, view="encoded"), "default")
+        _note_the_input(error, needs)
+        raise
+
+
+def _keep_their_places(problem: Problem) -> bool:
+    """Whether the encoder gives the table's columns one for one."""
+    columns = problem.description.columns
+    plain = all(own.kind in ("number", "flag") and own.gap_share < 0.5 for own in columns)
+    return plain and len(columns) == problem.features.shape[1]
 
 
 def _fit(
@@ -157,7 +170,7 @@ def _fit(
 
 def remember_rows(problem: Problem, model: Any) -> Any:
     """All of the table counts as seen, since what did not train the model helped to choose it."""
-    model.seen = np.unique(model.row_keys(problem.features))
+    model.seen = np.sort(model.row_keys(problem.features))
     model.seen_until = None if problem.clock is None else float(problem.clock.values.max())
     return model
 

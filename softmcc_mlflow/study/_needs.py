@@ -36,6 +36,8 @@ class Needs:
     own_labels: bool
     groups: bool
     row_order: bool
+    # It can take categories, but points at no column.
+    any_columns: bool
 
 
 def needs_of(candidate: Any, labels: Labels, *, preprocess: bool) -> Needs:
@@ -56,9 +58,10 @@ def needs_of(candidate: Any, labels: Labels, *, preprocess: bool) -> Needs:
         for part in parts
     )
     view: View = "encoded"
+    pointing = {key for key, value in params if key in _OF_COLUMNS and _is_set(value)}
     if encodes or frozen or as_it_is or not preprocess:
         view = "table"
-    elif any(key in _OF_COLUMNS and _is_set(value) for key, value in params):
+    elif pointing:
         view = "in place"
     last = candidate[-1] if isinstance(candidate, Pipeline) else candidate
     is_fixed = (as_it_is or is_frozen(last)) and hasattr(last, "predict_proba")
@@ -72,6 +75,7 @@ def needs_of(candidate: Any, labels: Labels, *, preprocess: bool) -> Needs:
         or any(text in classes for part in parts for text in _texts_in_its_code(part)),
         groups=any(key == "cv" and _goes_by_groups(value) for key, value in params),
         row_order=any(isinstance(part, TimeSeriesSplit) for part in parts),
+        any_columns=pointing == {"enable_categorical"},
     )
 
 
@@ -104,7 +108,7 @@ def _goes_by_groups(splitter: Any) -> bool:
 
 def _is_set(value: Any) -> bool:
     if isinstance(value, str):
-        return value not in ("from_dtype", "warn", "")
+        return value not in ("from_dtype", "warn", "pairwise", "no_interactions", "")
     return value is not None and value is not False
 
 

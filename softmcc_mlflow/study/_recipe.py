@@ -17,6 +17,7 @@ import pandas as pd
 from ..tracking import fmt
 from ._needs import is_fitted, is_frozen
 from ._problem import Problem
+from ._wrapping import Wrapping
 
 
 def _table(problem: Problem) -> tuple[Any, ...]:
@@ -31,9 +32,12 @@ def _table(problem: Problem) -> tuple[Any, ...]:
 def data_hashes(problem: Problem) -> tuple[str, list[str]]:
     """One for the table, and one for each repeat's split of it."""
     table = _table(problem)
-    splits = (joblib.hash(split._asdict(), "sha1") for split in problem.splits)
+    splits = [joblib.hash(split._asdict(), "sha1") for split in problem.splits]
     scheme = problem.scheme.notes[0].scheme
-    return fmt.short_hash(*table, scheme), [fmt.short_hash(*table, split) for split in splits]
+    # More random repeats add to the earlier ones. Other windows or folds take their place.
+    return fmt.short_hash(*table, scheme if scheme == "random" else splits), [
+        fmt.short_hash(*table, split) for split in splits
+    ]
 
 
 def candidate_hash(estimator: Any) -> str:
@@ -41,6 +45,11 @@ def candidate_hash(estimator: Any) -> str:
     return fmt.short_hash(
         _of_its_state(estimator) if is_fitted(estimator) else _describe(estimator, set())
     )
+
+
+def method_hash(estimator: Any, wrapping: Wrapping) -> str:
+    """What a refit on another table keeps."""
+    return fmt.short_hash(candidate_hash(estimator), wrapping.recipe)
 
 
 def _describe(value: Any, seen: set[int]) -> Any:

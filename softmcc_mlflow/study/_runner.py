@@ -13,7 +13,7 @@ from ..metrics import Thresholds, threshold_mode
 from ..tracking import fmt
 from ._fit import remember_rows
 from ._problem import Problem
-from ._recipe import candidate_hash, data_hashes
+from ._recipe import candidate_hash, data_hashes, method_hash
 from ._workers import Done, Task, check_n_jobs, fit_all
 from ._wrapping import Wrapping
 
@@ -66,7 +66,7 @@ def run_cells(
         name: {
             fmt.ORDER: str(order[name]),
             fmt.DESIGN: designs[name],
-            fmt.METHOD: fmt.short_hash(by_candidate[name], job.wrapping.recipe),
+            fmt.METHOD: method_hash(candidates[name], job.wrapping),
         }
         for name in candidates
     }

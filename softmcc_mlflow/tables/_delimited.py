@@ -29,6 +29,9 @@ class Style:
 
     def rows(self, lines: Any, *, strict: bool = False) -> Any:
         csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+        if self.backslash:  # any other backslash is the cell's own, as in \N
+            escaped = re.compile(rf'\\(["\\{re.escape(self.delimiter)}\r\n])|\\')
+            lines = (escaped.sub(lambda m: m[0] if m[1] else "\\\\", line) for line in lines)
         return csv.reader(
             lines,
             delimiter=self.delimiter,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from ._infer import date_column, number_column, sample_of
 from ._table import Table
-from .portable._cells import is_text, plain
+from .portable._cells import GAPS, PANDAS_GAPS, is_text, plain, without
 from .portable._column import Column
 from .portable._description import Description, find_columns
 
@@ -34,6 +34,8 @@ def described_rows(table: Table, description: Description) -> pd.DataFrame:
         if (name := found.get(column.name)) is None:
             continue
         cells = plain(table.cells[name])
+        if column.kind == "prose" and column.gaps and is_text(cells):
+            cells = without(cells, GAPS | set(column.gaps))
         with table.naming_the_row(name):
             own = _as_the_file_writes(column, table, name) if is_text(cells) else column
             columns[name] = (
@@ -54,12 +56,23 @@ def _as_the_file_writes(column: Column, table: Table, name: str) -> Column:
 
 
 def typed_rows(
-    table: Table, wanted: Sequence[Any] | None, texts: Collection[Any], aside: Collection[str]
+    table: Table,
+    wanted: Sequence[Any] | None,
+    texts: Mapping[Any, set[Any]],
+    aside: Collection[str],
 ) -> pd.DataFrame:
-    """For a model with no description: the columns that it names, else all not set aside."""
+    """For a model with no description: the columns that it names, else all not set aside.
+
+    It was most likely fitted on what pandas read, so a word such as NA is a gap, unless it is among
+    the levels that ``texts`` has for that column.
+    """
     if wanted is None:
         kept = [name for name in table.cells if name not in aside and name not in table.index]
     else:
         kept = list(find_columns(wanted, table.cells).values())
-    own = replace(table, cells=dict(table.cells))
-    return own.features(kept, set(find_columns(texts, table.cells).values()))
+    levels = {name: texts[known] for known, name in find_columns(texts, table.cells).items()}
+    rows = replace(table, cells=dict(table.cells)).features(kept, set(levels))
+    for name, own in list(rows.items()):
+        if pd.api.types.infer_dtype(own) in ("string", "categorical"):
+            rows[name] = own.mask(own.isin(PANDAS_GAPS - levels.get(name, set())))
+    return rows

@@ -18,6 +18,7 @@ from .portable._cells import BLANKS, Cells, Unreadable, distinct, is_number, is_
 from .portable._column import GAP, UNKNOWN, Column, Kind, as_numbers
 from .portable._description import Description
 from .portable._levels import level_key
+from .portable._restore import RESTORED_OBJECTS
 
 # In DataFrame.attrs: how each column was written in the file that the frame came from.
 FORMATS = "softmcc.columns"
@@ -136,7 +137,7 @@ def _spelled(column: Column, texts: Cells) -> Column:
             "Convert it with pandas, or read the file with read_table."
         )
         return column
-    if found is None:
+    if found is None or (found[1].dtype.kind == "f" and np.isinf(found[1]).any()):
         return column
     if found[0].kind == "number" and sample:
         warn(f"Column {column.name!r} is text that spells numbers, and is read as numbers. {keep}")
@@ -146,7 +147,10 @@ def _spelled(column: Column, texts: Cells) -> Column:
 def _observed(column: Column, given: pd.Series, *, own_spelling: bool) -> Column:
     """With the levels or the range that the column holds."""
     if column.kind == "prose":
-        return column
+        return column if given.hasnans else replace(column, gap_level="")
+    if own_spelling and given.dtype == object:
+        objects = pd.api.types.infer_dtype(given)
+        column = replace(column, objects=objects if objects in RESTORED_OBJECTS else None)
     if column.kind == "category":
         column = _with_levels(column, given, own_spelling)
         if column.kind != "category":
@@ -170,6 +174,11 @@ def _with_levels(column: Column, given: pd.Series, own_spelling: bool) -> Column
     """Values that occur once among many, such as names, stay out of the model."""
     if own_spelling and column.dtype in ("category", "ordered"):
         declared = given.dtype.categories.tolist()
+        if (
+            isinstance(kind := given.dtype.categories.dtype, pd.IntervalDtype)
+            and kind.subtype.kind in "if"
+        ):
+            return replace(column, levels=tuple(map(str, declared)), objects="interval")
         fits_json = all(isinstance(level, (str, int, float)) for level in declared)
         return (
             replace(column, levels=tuple(declared)) if fits_json else replace(column, kind="other")

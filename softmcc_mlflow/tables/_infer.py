@@ -29,6 +29,7 @@ _NO_VALUE = frozenset(
     | {"not applicable", "no data", "#value!", "#div/0!", "#null!", "#num!", "#ref!"}
 )
 _YEARS_AHEAD = 10
+_MAY_BE_A_SEASON = re.compile(r"\d{4}[-/]\d\d|\d\d?[-/]\d{4}")  # 2011-12, or a case 11/2019
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,19 @@ def is_numeral(text: str) -> bool:
 
 
 def number_column(name: Any, texts: Cells, sample: list[str], habits: Habits) -> Column:
-    mark = habits.decimal or decimal_mark(set(sample)) or habits.mark_of_file
+    mark = habits.decimal or decimal_mark(set(sample)) or _rare_mark(texts) or habits.mark_of_file
     if mark is None and habits.semicolons and (row := first_two_way(texts)) is not None:
         raise ambiguity(row, texts[row].as_py())
     return Column(name, "number", mark=mark)
+
+
+def _rare_mark(texts: Cells) -> str | None:
+    """What the few numbers say that the sample missed."""
+    marked = texts.filter(pc.match_substring_regex(texts, "[.,]"))
+    telling = marked.filter(
+        pc.match_substring_regex(marked, r"[.,].*[.,]|[.,](\d\d?|\d{4,})(\D|$)")
+    )
+    return decimal_mark(telling.slice(0, SAMPLED).to_pylist())
 
 
 def infer(name: Any, texts: Cells, habits: Habits) -> tuple[Column, NDArray[Any]] | None:
@@ -71,16 +81,23 @@ def infer(name: Any, texts: Cells, habits: Habits) -> tuple[Column, NDArray[Any]
     if not sample:
         is_blank = not pc.any(pc.not_equal(trimmed(texts), "")).as_py()
         return (Column(name, "number"), np.full(len(texts), np.nan)) if is_blank else None
-    if _holds(sample, is_numeral):
-        return _parsed(number_column(name, texts, sample, habits), texts)
-    if _holds(sample, lambda text: date_parts(text) is not None):
-        return _parsed(date_column(name, texts, sample, habits), texts)
+    for test, column in ((is_numeral, number_column), (_is_date, date_column)):
+        if _holds(sample, test):
+            try:
+                return _parsed(column(name, texts, sample, habits), texts)
+            except NotOfItsKind:
+                sure = [
+                    text for text in sample if test(text) and not _MAY_BE_A_SEASON.fullmatch(text)
+                ]
+                if len(sure) >= _MOSTLY * len(sample):
+                    raise
     if {text.lower() for text in sample} <= {"true", "false"}:
         values, strays = Column(name, "flag").parse(texts)
         return None if strays else (Column(name, "flag"), values)
     numerals = [text for text in sample if is_numeral(text)]
-    if 2 * len(numerals) > len(sample) and len(set(numerals)) > _MANY:
-        word = next(text for text in sample if not is_numeral(text))
+    is_simple = len(set(sample) - set(numerals)) <= _FEW_WORDS
+    if (2 * len(numerals) > len(sample) or is_simple) and len(set(numerals)) > _MANY:
+        word = next((text for text in sample if not is_numeral(text)), "")
         warn(
             f"Column {name!r} is read as categories, because beside its numbers it has text such "
             f"as {word!r}. If it is a quantity, correct or clear those cells."
@@ -88,12 +105,20 @@ def infer(name: Any, texts: Cells, habits: Habits) -> tuple[Column, NDArray[Any]
     return None
 
 
+def _is_date(text: str) -> bool:
+    return date_parts(text) is not None
+
+
 def _holds(sample: list[str], test: Callable[[str], bool]) -> bool:
     passing = {text for text in set(sample) if test(text)}
     rest = [text for text in sample if text not in passing and text.lower() not in _NO_VALUE]
-    if len(passing) > _MANY and _may_be_gaps({text.lower() for text in rest}):
-        return True
     count = sum(text in passing for text in sample)
+    if (
+        len(passing) > _MANY
+        and count >= len(rest)
+        and _may_be_gaps({text.lower() for text in rest})
+    ):
+        return True
     return count > 0 and count >= _MOSTLY * (count + len(rest))
 
 

@@ -32,7 +32,9 @@ def json_records(data: bytes, name: str) -> Iterator[Record]:
 
 
 def _objects(text: str, name: str) -> list[tuple[int, Any]]:
-    lines = [(row, line) for row, line in enumerate(text.split("\n"), start=1) if line.strip()]
+    lines = [
+        (row, line) for row, line in enumerate(re.split(r"\r\n?|\n", text), start=1) if line.strip()
+    ]
     row = 0
     try:
         if len(lines) == 1 or not re.fullmatch(r"\s*\{.*\}\s*", lines[0][1]):
@@ -54,8 +56,9 @@ def _rows(value: Any) -> list[Any]:
         return list(value)
     parts = list(value.values())
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
+        names = list(map(cell_text, value["columns"]))
         return [
-            dict(zip(value["columns"], row, strict=True)) if isinstance(row, list) else row
+            dict(zip(names, row, strict=True)) if isinstance(row, list) else row
             for row in value["data"]
         ]
     if parts and all(isinstance(part, dict) for part in parts):

@@ -68,7 +68,7 @@ def open_table(
     found = open_source(source, name)
     head = found.head(_HEAD)
     for magic, what in _OTHER_FORMATS.items():
-        if head.startswith(magic) and (b"\x00" in head or not head.isascii() or b"<" in magic):
+        if head.startswith(magic) and (b"\x00" in head or not magic.isascii() or b"<" in magic):
             raise InputError(f"{name} is {what}.")
     if head.startswith(b"PAR1"):
         return _declared(typed.read_parquet(found), request)

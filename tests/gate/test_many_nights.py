@@ -81,3 +81,15 @@ def test_verdicts_without_evidence_are_refused():
         sm.challenge(y, old, {"new": new}, policy="sequential", earlier=[plain])
     with pytest.raises(sm.InputError, match="earlier is for"):
         sm.challenge(y, old, {"new": new}, earlier=[plain])
+
+
+def test_a_names_evidence_does_not_carry_a_model_that_fails_tonight():
+    y, old, new = night(0, 4.0)
+    shifted = new / (new + (1 - new) / 200)
+    held = sm.challenge(y, old, {"new": shifted}, policy="sequential")
+    assert (held.winner, held.e_value >= 20) == (None, True)
+    noise, mended = (
+        sm.challenge(y, old, {"new": p}, policy="sequential", earlier=[held])
+        for p in (forecast(y, 0.01, 9), new)
+    )
+    assert (noise.winner, mended.winner) == (None, "new")

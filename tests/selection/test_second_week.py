@@ -11,6 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 import softmcc_mlflow as sm
+import softmcc_optuna
 from softmcc_mlflow import models
 from softmcc_mlflow.study import _runner
 from tests.support.data import log_fitted, table
@@ -138,3 +139,107 @@ def test_a_nightly_jobs_evidence_survives_a_kill_and_ends_with_the_reign(store):
     assert "after 1 call " in tonight(6).reason
     sm.rollback_champion("m")
     assert "after 1 call " in tonight(7, "ac").reason
+
+
+@pytest.mark.parametrize("spoilt", [False, True])
+def test_a_broken_export_is_no_refresh(spoilt):
+    week(np.arange(990), SOUND)
+    y = np.random.default_rng(0).permutation(Y) if spoilt else Y
+    decision = week(np.arange(0 if spoilt else 600, 1000), SOUND, y=y, refresh=True)
+    assert decision.outcome == "declined"
+    assert ("SoftMCC fell" if spoilt else "table has shrunk") in decision.reason
+
+
+@pytest.mark.parametrize("change", ["scale", "clock"])
+def test_old_rows_in_a_new_dress_are_still_old(change):
+    def dressed(rows):
+        if change == "scale":
+            return {"X": X / X[:rows].std()}
+        days = np.arange(3000) if rows == 1000 else pd.date_range("2020", periods=3000)
+        return {"X": X.assign(t=days), "time": "t"}
+
+    week(np.arange(1000), MEMORISER, **dressed(1000))
+    assert week(np.arange(1600), SOUND, **dressed(1600)).verdict.incumbent_score < 0.45
+
+
+@pytest.mark.parametrize("remembers", [False, True])
+def test_rows_count_once_by_whatever_route_they_come(monkeypatch, remembers):
+    timed = X.assign(t=np.arange(3000))
+    options = {"X": timed, "time": "t"} if remembers else {"cv": 3}
+    with monkeypatch.context() as patch:
+        if not remembers:
+            patch.setattr(_runner, "remember_rows", lambda problem, model: model)
+        week(np.arange(600), SOUND, final=remembers, **options)
+    week(np.arange(1000), MEMORISER, policy="sequential", **options)
+    if remembers:
+        data = timed[:1000], Y[:1000]
+        how = {"policy": "sequential", "candidates": list(MEMORISER)}
+        again = sm.promote_champion("exp", "m", validation_data=data, **how)
+    else:
+        again = week(np.arange(1005), MEMORISER, policy="sequential", **options)
+    assert "added nothing" in again.reason
+
+
+def test_the_rule_can_change_while_the_champion_is_from_an_older_table_and_change_back():
+    week(np.arange(600), SOUND, decide="recall=0.9")
+    how = {"experiment": "exp", "repeats": 2, "n_jobs": 1, "pos_label": "fraud", "register": "m"}
+    report = sm.compare(X[:620], Y[:620], SOUND, **how)
+    assert "recall of 0.9" in report.tables["decision"]["words"][0]
+    changes = [sm.promote_champion("exp", "m", decide=rule) for rule in ("f1", "recall=0.9")]
+    assert [(own.outcome, own.version) for own in changes] == [("rule_changed", n) for n in (2, 3)]
+    assert [sm.rollback_champion("m").version for _ in range(3)] == [2, 1, 1]
+
+
+def test_new_rows_of_no_weight_and_equal_rows_are_too_few():
+    weights = 1.0 * ((np.arange(3000) < 700) | (Y == "ok"))
+    week(np.arange(700), SOUND, sample_weight=weights[:700])
+    assert "with 0 positives" in week(np.arange(1400), SOUND, sample_weight=weights[:1400]).reason
+    coarse = X.round()
+    sm.compare(
+        coarse[:700],
+        Y[:700],
+        SOUND,
+        experiment="c",
+        repeats=1,
+        pos_label="fraud",
+        register="c",
+        n_jobs=1,
+    )
+    report = sm.compare(
+        coarse[:800],
+        Y[:800],
+        SOUND,
+        experiment="c",
+        repeats=1,
+        pos_label="fraud",
+        register="c",
+        n_jobs=1,
+    )
+    assert "split by time" in report.decision.reason
+
+
+def test_other_windows_take_the_place_of_the_earlier_ones():
+    options = {"X": X.assign(t=np.arange(3000)), "time": "t"}
+    week(np.arange(1000), SOUND, **options)
+    week(np.arange(1000), SOUND, repeats=2, **options)
+    with pytest.warns(sm.SoftMCCWarning, match="not on repeat 2"):
+        assert sm.rank("exp")["repeats"].tolist() == [2]
+
+
+def test_a_trial_stays_rolled_back_and_its_number_is_no_recipe():
+    def search(name, estimator, rows):
+        found = softmcc_optuna.Search("exp", study_name=name)
+        data = X[:rows], Y[:rows]
+        objective = softmcc_optuna.estimator_objective(
+            lambda _: estimator, *data, repeats=2, pos_label="fraud"
+        )
+        found.optimize(objective, 1)
+        return found
+
+    search("weak", MEMORISER["memoriser"], 1000).promote("m", policy="best")
+    sound = search("sound", SOUND["logreg"], 1000)
+    assert sound.promote("m").promoted
+    other = search("other", LogisticRegression(C=0.9), 1100)
+    assert other.promote("m", refresh=True).outcome == "declined"
+    sm.rollback_champion("m")
+    assert "was rolled back" in sound.promote("m").reason

@@ -153,7 +153,25 @@ def test_the_optuna_factory_gives_the_same_care(store):
             factory, frame, Y, repeats=1, pos_label="fraud"
         )
     search = softmcc_optuna.Search("exp")
-    assert search.optimize(objective, 1, register="m").promoted
+    assert search.optimize(objective, 1, register="m", final=False).promoted
     stored = sm.load_predictions(search.rank()["run_id"][0])
     found = sm.load_champion("m").predict_proba(frame.iloc[stored["row_id"]])
     assert found == pytest.approx(stored["probability"])
+
+
+@pytest.mark.parametrize(
+    ("candidate", "frame"),
+    [
+        (HistGradientBoostingClassifier(max_iter=5, interaction_cst="pairwise"), SHOPS),
+        (
+            make_pipeline(StandardScaler(), xgboost.XGBClassifier(enable_categorical=True)),
+            SHOPS,
+        ),
+        (
+            xgboost.XGBClassifier(n_estimators=5, monotone_constraints=(0, -1)),
+            X[["a", "b"]].set_axis(["size [mm]", "age<30"], axis=1),
+        ),
+    ],
+)
+def test_a_candidate_that_cannot_take_the_columns_as_they_are_gets_them_encoded(candidate, frame):
+    assert fit(candidate, frame)[0].view == "encoded"

@@ -220,3 +220,40 @@ def test_arrow_and_python_read_a_file_alike(rows, delimiter, end):
                 return str(error)
 
     assert outcome(lambda: _reader._quickly(Source("f", data), request)) == outcome(lambda: None)
+
+
+def test_one_telling_number_anywhere_settles_the_decimal_mark(read):
+    cells = ["1.234" if n >= 400 and n % 50 == 0 else "7" for n in range(5000)]
+    cells[702] = "1.234.567"
+    assert read("x\ty\n" + "".join(f"{cell}\ta\n" for cell in cells))["x"][400] == 1234
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [f"{year}-{year % 100 + 1:02}" for year in range(2003, 2014)],
+        [f"{case}/2019" for case in range(1, 15)],
+        [*map(str, range(25)), *"A" * 30, "B"],
+        ["1", "2", "3", "4", "5", "4+", *["unknown"] * 6],
+        [*map(str, range(25)), *["ONLINE", "PHONE"] * 100],
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Column .c. is read as categories")
+def test_codes_that_only_partly_look_like_numbers_or_dates_are_text(read, cells):
+    assert read("c,y\n" + "".join(f"{cell},a\n" for cell in cells))["c"].tolist() == cells
+
+
+def test_a_backslash_before_anything_but_a_quote_is_the_cells_own(read):
+    found = read('t,x\n"a \\"b\\", c",\\N\n"C:\\temp",2\n')
+    assert (found["t"].tolist(), found["x"].isna().tolist()) == (
+        ['a "b", c', "C:\\temp"],
+        [True, False],
+    )
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["FEA1,city\n1,Köln\n2,a\n", '{"a": 1}\r{"a": 2}\r', '{"columns":[["a"]],"data":[[1],[2]]}'],
+)
+def test_odd_but_sound_files(read, content):
+    assert read(content).iloc[:, 0].tolist() == [1, 2]

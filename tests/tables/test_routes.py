@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from mlflow.models.utils import _enforce_schema
 from mlflow.pyfunc.scoring_server import infer_and_parse_data
 from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -229,3 +230,52 @@ def test_a_frame_gets_the_same_care_as_a_file():
     ]
     for own, words in zip(said, ("saved index", "spells numbers", "are one level"), strict=True):
         assert words in str(own.message)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pd.Series(pd.cut(N, 3)),
+        pd.Series(pd.cut(N, [-1, 2, 9], right=False)),
+        pd.Series(DAYS[N].date),
+        pd.Series([datetime.time(n, 30) for n in N]),
+        pd.Series([decimal.Decimal(int(n)) / 10 for n in N]),
+        pd.Series([None if n == 1 else bool(n > 3) for n in N]),
+    ],
+)
+def test_an_own_encoder_gets_its_objects_back_from_a_file(column):
+    encoder = make_column_transformer((OneHotEncoder(), ["c"]))
+    frame = pd.DataFrame({"c": column, "x": range(ROWS)})
+    model, rows, wanted = fitted(frame, make_pipeline(encoder, LogisticRegression()))
+    for dtype in (None, str):
+        read = pd.read_csv(io.StringIO(frame.iloc[rows].to_csv()), dtype=dtype)
+        assert model.predict_proba(read)[:, 1] == pytest.approx(wanted)
+
+
+def test_an_own_vectoriser_gets_its_blanks_back():
+    notes = [f"call {n} was about a bill {N[n]}0" if n % 9 else "" for n in range(ROWS)]
+    frame, words = pd.DataFrame({"c": notes}), make_column_transformer((TfidfVectorizer(), "c"))
+    model, rows, wanted = fitted(frame, make_pipeline(words, LogisticRegression()))
+    read = pd.read_csv(io.StringIO(frame.iloc[rows].to_csv()))
+    assert model.predict_proba(read)[:, 1] == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("level", ["INF", "1E123", "12345678901234567"])
+def test_a_code_that_pandas_reads_as_a_float_is_still_known(level):
+    frame = pd.DataFrame({"c": pd.Categorical(np.where(Y, level, "ADT")), "x": range(ROWS)})
+    model = fitted(frame)[0]
+    read = pd.read_csv(io.StringIO(f"c,x\n{level},0\n,1\n"))
+    assert model.predict_proba(read)[0] == pytest.approx(model.predict_proba(frame[Y])[0])
+
+
+def test_numbers_as_column_names_are_names():
+    frame = pd.DataFrame({1: N, 0: np.arange(ROWS) % 3})
+    model, rows, wanted = fitted(frame)
+    assert model.predict_proba(frame[[0, 1]].iloc[rows])[:, 1] == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize(("levels", "gaps"), [({"EU"}, 1), ({"EU", "NA"}, 0)])
+def test_for_a_model_of_your_own_na_is_a_gap_unless_it_knows_the_word(tmp_path, levels, gaps):
+    (tmp_path / "t.csv").write_text("region,x\nEU,1\nNA,2\n")
+    rows = tables.typed_rows(tables.open_table(tmp_path / "t.csv"), None, {"region": levels}, ())
+    assert rows["region"].isna().sum() == gaps

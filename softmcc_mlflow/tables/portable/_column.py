@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -47,8 +48,9 @@ class Column:
     day_first: bool | None = None
     last_year: int = 2049
     gaps: tuple[str, ...] = ()
-    # The pandas type that it was fitted in.
+    # The pandas type that it was fitted in, and what its objects or levels were if not text.
     dtype: str | None = None
+    objects: str | None = None
     # What it held. ``gap_level`` is a level, such as "NA", that pandas reads as a gap.
     levels: tuple[Any, ...] = ()
     gap_level: str | None = None
@@ -104,7 +106,13 @@ class Column:
 
     @cached_property
     def _codes(self) -> dict[str | None, int]:
-        return {level_key(level): code for code, level in reversed(list(enumerate(self.levels)))}
+        keys = [level_key(level) for level in self.levels]
+        exact = {key: code for code, key in reversed(list(enumerate(keys)))}
+        # Beside a blank, pandas rounds a long code to a float.
+        long = [key for key in exact if key and len(key) > 15 and key.isascii() and key.isdigit()]
+        rounded = Counter(level_key(float(key)) for key in long)
+        alone = (key for key in long if rounded[level_key(float(key))] == 1)
+        return {level_key(float(key)): exact[key] for key in alone} | exact
 
     def _check_mark(self, texts: Cells) -> None:
         """Refuse 1.234 where other cells show that the decimal mark is not the fitted one."""

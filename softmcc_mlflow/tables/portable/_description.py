@@ -74,6 +74,11 @@ class Description:
         """For a candidate that reads the table itself: those of its columns that are there."""
         frame, found = self.frame_of(X), {}
         for column, given, values in self.read(frame, self.locate(frame.columns), warn):
+            if column.kind == "other" and warn and pd.api.types.infer_dtype(given) == "string":
+                warn(
+                    f"Column {column.name!r} has only text, but the model was fitted on other "
+                    "objects, and may not know these values. Give it as in training."
+                )
             own = given if column.kind == "other" else restored(column, given, values)
             found[column.name] = own.reset_index(drop=True)
         return pd.DataFrame(found)
@@ -88,7 +93,7 @@ class Description:
             twice = frame.columns[frame.columns.duplicated()][0]
             raise Unfit(f"The data has two columns named {twice!r}. Keep one.")
         names = [column.name for column in self.columns]
-        unnamed = list(frame.columns) == list(range(len(names)))
+        unnamed = list(frame.columns) == list(range(len(names))) and set(names) != set(frame)
         return frame.set_axis(names, axis=1) if unnamed else frame
 
     def locate(self, present: Iterable[Any]) -> dict[Any, Any]:

@@ -16,7 +16,9 @@ import pandas as pd
 from ._cells import BLANKS, PANDAS_GAPS, text_of
 
 _WHOLE = re.compile(r"[+-]?[0-9]{1,40}(\.0*)?")
-_FRACTION = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
+_FRACTION = re.compile(
+    r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?|[+-]?inf(inity)?", re.I
+)
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d[\d:.Z+-]*")
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -13,15 +15,31 @@ from ._cells import BLANKS, GAPS, distinct, plain, text_of
 from ._column import GAP, UNKNOWN, Column
 from ._levels import level_key
 
+_OBJECTS: dict[str, Callable[[Any], Any]] = {
+    "boolean": bool,
+    "decimal": lambda number: Decimal(repr(float(number))),
+    "date": lambda moment: moment.date(),
+    "time": lambda span: (pd.Timestamp(0) + span).time(),
+}
+RESTORED_OBJECTS = frozenset(_OBJECTS)
+
 
 def restored(column: Column, given: pd.Series, values: NDArray[Any]) -> pd.Series:
     """``values`` are what ``column.read`` made of ``given``."""
     if column.kind == "category":
         return _levels(column, given)
-    is_text = column.kind != "prose" and pd.api.types.infer_dtype(given) == "string"
-    if str(given.dtype) == column.dtype and not is_text:
+    held = pd.api.types.infer_dtype(given)
+    if column.objects:
+        make = None if held == column.objects else _OBJECTS[column.objects]
+        cells = given if make is None else pd.Series(values)
+        return pd.Series(
+            [None if pd.isna(own) else make(own) if make else own for own in cells], dtype=object
+        )
+    if column.kind == "prose":
+        values = values if column.gap_level == "" else np.where(values == "", np.nan, values)
+    elif str(given.dtype) == column.dtype and held != "string":
         return given
-    found = pd.Series(np.where(values == "", np.nan, values) if column.kind == "prose" else values)
+    found = pd.Series(values)
     if column.kind == "date" and "," in (column.dtype or ""):  # its type names a time zone
         found = found.dt.tz_localize("UTC")
     with suppress(TypeError, ValueError):
@@ -52,8 +70,16 @@ def _levels(column: Column, given: pd.Series) -> pd.Series:
         place = {own: code for code, own in enumerate(column.levels)}
         kind = pd.CategoricalDtype(list(column.levels), ordered=column.dtype == "ordered")
         places = np.array([place.get(own, -1) for own in found], dtype=np.intp)
+        if column.objects:
+            kind = pd.CategoricalDtype(list(map(_interval, column.levels)), kind.ordered)
         return pd.Series(pd.Categorical.from_codes(places[codes], dtype=kind))
     texts = pd.Series(np.array(found, dtype=object)[codes], dtype=object)
     with suppress(TypeError):
         return texts.astype(column.dtype or object)
     return texts
+
+
+def _interval(text: str) -> Any:
+    ends = (float(own) if set(own) & set(".en") else int(own) for own in text[1:-1].split(", "))
+    closed: Any = {"(]": "right", "[)": "left", "[]": "both", "()": "neither"}[text[0] + text[-1]]
+    return pd.Interval(next(ends), next(ends), closed)
