@@ -29,7 +29,7 @@ def ensure_final(
     if held is not None and held.run.data.tags.get(fmt.RECIPE) == folds:
         return
     final = fit_final(problem, cell.candidate, candidate, job.wrapping, job.n_jobs, job.scheduler)
-    identity = tracking.Identity(cell.candidate, 0, cell.setting)
+    identity = tracking.Identity(setting="final fits")  # so that no search for a setting finds it
     tags = tracking.role_tags(fmt.FINAL) | {fmt.FINAL_OF: cell.final_key, fmt.RECIPE: folds}
     name, experiment_id = f"{cell.candidate} (final fit)", cell.run.info.experiment_id
     with tracking.new_run(client, experiment_id, name, tags) as run:

@@ -73,9 +73,8 @@ def test_three_nights_promote_decline_and_promote(server, capsys):
 
 def test_one_command_replays_the_flights_month_by_month(store, shared):
     Path("small_pool.py").write_text(
-        "from sklearn.naive_bayes import GaussianNB\n"
-        "from sklearn.tree import DecisionTreeClassifier\n"
-        "POOL = {'bayes': GaussianNB(), 'tree': DecisionTreeClassifier(max_depth=4)}\n"
+        "from sklearn.ensemble import HistGradientBoostingClassifier as Boosting\n"
+        "POOL = {f'depth {n}': Boosting(max_depth=n, max_iter=20) for n in (2, 4)}\n"
     )
     script, quick = (
         ROOT / "examples" / "monthly_flights.py",

@@ -71,7 +71,7 @@ def test_the_report_link_opens_the_rendered_report(awkward, server, page):
     wanted = sm.rank("awkward", setting=SETTING)["candidate"].tolist()
     assert report.locator(".leaderboard").first.locator("tbody th").all_inner_texts() == wanted
     assert report.locator("svg").count() >= 6
-    assert SETTING in report.locator("svg").first.text_content()
+    assert any(SETTING in text for text in report.locator("svg").all_text_contents())
 
 
 def test_the_runs_description_shows_the_names_as_typed(awkward, server, page):

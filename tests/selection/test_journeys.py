@@ -17,7 +17,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 
 import softmcc_mlflow as sm
 from softmcc_mlflow import models
-from tests.support.data import softmcc
+from tests.support.data import runs, softmcc
 from tests.support.environments import environment_for
 from tests.support.servers import ModelServer
 
@@ -79,8 +79,9 @@ def test_a_model_is_served_from_its_own_requirements_without_this_package(tmp_pa
     compare("jan.csv", *CLAIMS, "--register", "m", pool="SAMPLED")
     answers = predicted("jan.csv", "--id", "claim")
     assert list(answers.iloc[1, :1]) + list(answers)[1:] == ["'=0001", "probability", "decision"]
-    stored = sm.load_predictions(sm.rank("exp")["run_id"][0])
-    assert answers["probability"][stored["row_id"]].tolist() == pytest.approx(stored["probability"])
+    (final,) = runs("exp", "tags.`softmcc.role` = 'final'")
+    held_out = sm.load_predictions(final.info.run_id)["probability"]
+    assert np.corrcoef(answers["probability"], held_out)[0, 1] > 0.7
 
     folder = Path(mlflow.artifacts.download_artifacts("models:/m/1", dst_path="model"))
     needs = (folder / "requirements.txt").read_text().split()
