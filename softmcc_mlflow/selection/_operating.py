@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 _MOST_PREDICTIONS = 10_000_000  # of all candidates, for the luck of the choice
-_MOST_ROWS = 300_000
+_MOST_ROWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -125,13 +125,12 @@ def _luck(
         if all(not cell.receipt or cell.receipt.stored for cell in grid.shared_runs(name))
     ]
     allowed = min(_MOST_ROWS, _MOST_PREDICTIONS / len(grid.candidates)) / len(grid.repeats)
-    blocks, kept, firsts = [], 1.0, []
+    blocks, kept = [], 1.0
     try:
         for repeat in grid.repeats if winner in names else ():
             block: list[tracking.Predictions] = []
             for name in names:
                 rows = tracking.download(grid.cells[name, repeat].run, "validation")
-                firsts += [] if block else [rows]
                 kept = min(1.0, allowed / len(rows.sample.y))
                 block.append(_thinned(rows, kept))
             blocks.append(block)
@@ -141,7 +140,8 @@ def _luck(
         return {}, 1
     luck = luck_of_the_choice(field_of(blocks), names.index(winner), share)
     # Rows that played no part in the choice dilute it.
-    factor = math.sqrt(kept) * min(1.0, (row_numbers(firsts).max() + 1) / forecast_rows)
+    chosen_on = (row_numbers([block[0] for block in blocks]).max() + 1) / kept
+    factor = math.sqrt(kept) * min(1.0, chosen_on / forecast_rows)
     return {key: factor * value for key, value in luck.items()}, len(names)
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..metrics import Counts, Floats, Rows, Sample
 
-_DRAWS_PER_BATCH = 5_000_000
+_UNITS_PER_BATCH, _DRAWS_PER_BATCH = 500_000, 25
 _MOST_CUTS = 2000
 
 
@@ -67,7 +67,7 @@ class Curve:
 
 def subsets(draws: int, units: int, share: float, rng: np.random.Generator) -> Iterator[Floats]:
     """Batches of draws × units, with 1 for a unit that is in."""
-    batch = max(1, _DRAWS_PER_BATCH // units)
+    batch = max(1, min(_DRAWS_PER_BATCH, _UNITS_PER_BATCH // units))
     for start in range(0, draws, batch):
         drawn = rng.random((min(batch, draws - start), units), dtype=np.float32)
         yield (drawn < share).astype(np.float64)

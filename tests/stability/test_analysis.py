@@ -174,8 +174,11 @@ def test_memory_holds_a_few_blocks_and_not_the_experiment():
     rows = 100_000
     log_grid(SKILLS, 16, rows=rows)
     analyze(repeat=[0, 1], write=False)  # imports and caches
-    tracemalloc.start()
-    analyze(write=False)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 8 * (3 * rows * 9)  # of sixteen blocks
+    peaks = []
+    for repeats in (2, 16):
+        tracemalloc.start()
+        analyze(repeat=range(repeats), write=False)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    block = 3 * rows * 9
+    assert peaks[1] < min(peaks[0] + 2 * block, 8 * block + 15e6)  # the forecast takes a fixed part

@@ -63,7 +63,7 @@ def messy(rows=300):
 def test_a_messy_table_gives_a_champion_that_loads_without_us(store, tmp_path):
     frame = messy()
     report = compare(
-        {"forest": RandomForestClassifier(10)}, frame, register="m", log_models="first"
+        {"forest": RandomForestClassifier(10)}, frame, register="m", log_models="first", final=False
     )
     assert report.decision.promoted
     assert report.ranking["auroc"][0] > 0.8
