@@ -17,6 +17,9 @@ IN_BAG = 1 - math.exp(-1)  # the share of the rows that a bootstrap resample hol
 MEASURES = ("precision", "recall", "alerts_per_1000", "mcc", "auprc")
 _DRAWS, _FEWER_DRAWS, _MANY_UNITS = 500, 150, 100_000
 _Z = 1.96
+_TO_ALL_ROWS = math.sqrt(
+    (1 - IN_BAG) / IN_BAG
+)  # from the spread of a part to the error of the whole
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Forecast:
         def shown(own: Estimate, form: str) -> str:
             return f"{own.value:{form}} ({own.low:{form}} to {own.high:{form}})"
 
-        alerts = shown(self.alerts_per_1000, ".1f" if self.alerts_per_1000.value > 1 else ".2g")
+        alerts = shown(self.alerts_per_1000, ".0f" if self.alerts_per_1000.high > 50 else ".2g")
         return (
             f"It will catch {shown(self.recall, '.0%')} of the positives and miss the rest, with "
             f"{alerts} alerts per 1,000 rows, of which {shown(self.precision, '.0%')} are right; "
@@ -98,7 +101,10 @@ def forecast(
     curve = Curve.of(sample, coarse=True)
     draws = _DRAWS if curve.by_unit.shape[0] < _MANY_UNITS else _FEWER_DRAWS
     halves = curve.halves(draws, IN_BAG, np.random.default_rng(1))
-    judged = [measures_at(out, rule.best_cuts(within)) for within, out in halves if len(out.tp)]
+    cut, judged, at_the_cut = int(rule.best_cuts(curve.counts)), [], []
+    for within, out in (pair for pair in halves if len(pair[1].tp)):
+        judged.append(measures_at(out, rule.best_cuts(within)))
+        at_the_cut.append(measures_at(out, np.full(len(out.tp), cut)))
     if not judged:
         return None
     drawn = {key: np.concatenate([own[key] for own in judged]) for key in MEASURES}
@@ -111,6 +117,9 @@ def forecast(
         scale, least = (1000 if key == "alerts_per_1000" else 1), (-1.0 if key == "mcc" else 0.0)
         value, off = float(values.mean()) / scale, luck.get(key, 0.0)
         low, high = np.quantile(values, [0.025, 0.975]) / scale
+        # Rows that raise the threshold leave worse ones to judge it, and the two can cancel.
+        error = np.concatenate([own[key] for own in at_the_cut]).std() * _TO_ALL_ROWS / scale
+        low, high = min(low, value - _Z * error), max(high, value + _Z * error)
         # Resampling sees no risk in ten out of ten; Wilson's interval does.
         spare = _Z**2 / (sizes.get(key, extent.positives) + _Z**2)
         low = min(low, value - spare * max(value, 0.0))

@@ -279,3 +279,9 @@ def test_for_a_model_of_your_own_na_is_a_gap_unless_it_knows_the_word(tmp_path, 
     (tmp_path / "t.csv").write_text("region,x\nEU,1\nNA,2\n")
     rows = tables.typed_rows(tables.open_table(tmp_path / "t.csv"), None, {"region": levels}, ())
     assert rows["region"].isna().sum() == gaps
+
+
+def test_a_no_break_space_is_a_space():
+    frame = pd.DataFrame({"c": np.where(Y, "São Paulo", "Leeds"), "x": range(ROWS)})
+    model, pasted = fitted(frame)[0], frame.replace("São Paulo", "São\xa0Paulo")
+    assert (model.predict_proba(pasted) == model.predict_proba(frame)).all()

@@ -20,6 +20,7 @@ _FRACTION = re.compile(
     r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?|[+-]?inf(inity)?", re.I
 )
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d[\d:.Z+-]*")
+_NO_BREAK = dict.fromkeys((0xA0, 0x2007, 0x202F), " ")
 
 
 def level_key(value: Any) -> str | None:
@@ -38,4 +39,4 @@ def level_key(value: Any) -> str | None:
         with suppress(ValueError):
             moment = pd.to_datetime(text, utc=True).tz_localize(None)
             return str(moment).removesuffix(" 00:00:00")
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", text).translate(_NO_BREAK)
