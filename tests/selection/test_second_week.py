@@ -190,32 +190,17 @@ def test_the_rule_can_change_while_the_champion_is_from_an_older_table_and_chang
     assert [sm.rollback_champion("m").version for _ in range(3)] == [2, 1, 1]
 
 
-def test_new_rows_of_no_weight_and_equal_rows_are_too_few():
+def test_new_rows_of_no_weight_are_too_few():
     weights = 1.0 * ((np.arange(3000) < 700) | (Y == "ok"))
-    week(np.arange(700), SOUND, sample_weight=weights[:700])
-    assert "with 0 positives" in week(np.arange(1400), SOUND, sample_weight=weights[:1400]).reason
-    coarse = X.round()
-    sm.compare(
-        coarse[:700],
-        Y[:700],
-        SOUND,
-        experiment="c",
-        repeats=1,
-        pos_label="fraud",
-        register="c",
-        n_jobs=1,
-    )
-    report = sm.compare(
-        coarse[:800],
-        Y[:800],
-        SOUND,
-        experiment="c",
-        repeats=1,
-        pos_label="fraud",
-        register="c",
-        n_jobs=1,
-    )
-    assert "split by time" in report.decision.reason
+    for rows in (700, 1400):
+        decision = week(np.arange(rows), SOUND, sample_weight=weights[:rows], repeats=1)
+    assert "with 0 positives" in decision.reason
+
+
+def test_equal_rows_cannot_be_told_apart_without_a_time():
+    for rows in (700, 800):
+        decision = week(np.arange(rows), SOUND, X=X.round(), repeats=1)
+    assert "split by time" in decision.reason
 
 
 def test_other_windows_take_the_place_of_the_earlier_ones():
