@@ -6,6 +6,7 @@ from ._deliberation import best_of
 from ._forecast import MEASURES, Forecast
 from ._history import champion_history
 from ._operating import Operating, operating_point, outlook
+from ._pooling import in_stretches
 from ._predict import predict_file
 from ._promote import promote_champion
 from ._resampling import Curve
@@ -27,6 +28,7 @@ __all__ = [
     "champion_history",
     "check_names",
     "describe_champion",
+    "in_stretches",
     "load_champion",
     "operating_point",
     "outlook",

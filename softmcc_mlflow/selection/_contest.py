@@ -17,7 +17,7 @@ from ..metrics import Mask, Sample, read_sample
 from ..ranking import logged
 from . import _unseen as unseen
 from ._incumbent import on_the_same_rows
-from ._pooling import first_appearances, pooled
+from ._pooling import first_appearances, in_stretches, pooled
 from ._sources import Origin, final_for
 from ._supplied import Supplied
 from ._versions import Refusal
@@ -154,6 +154,9 @@ class Arena:
         incumbent = replace(part_of(every.sample, new), p=supplied.predict(features[new]))
         theirs = {name: part_of(self._best_of(name, repeats, data), new) for name in self.names}
         keys = keys_of(incumbent, None if ids is None else ids[new]) if keys is None else keys[new]
+        if times is not None:
+            incumbent = in_stretches(incumbent, times[new])
+            theirs = {name: replace(rows, groups=incumbent.groups) for name, rows in theirs.items()}
         note = f"They were compared on {new.sum():,} rows that the incumbent has not seen."
         return replace(
             self._on_one_set(incumbent, theirs, keys), notes=[note], new_rows=int(new.sum())

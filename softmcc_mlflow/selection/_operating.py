@@ -73,7 +73,10 @@ def operating_point(
     final = is_final(run)
     rule = rule or (Rule("mcc") if final else None)
     try:
-        held_out = _held_out(run, siblings).sample
+        # The forecast must rest on the rows that set the threshold, or it describes another.
+        held_out = (
+            _held_out(run, siblings) if rule else tracking.download(run.run, "validation")
+        ).sample
     except tracking.ArtifactError as error:
         logged = run.metrics.get(f"{rule.kind if rule else 'mcc'}_best_threshold")
         if logged is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..metrics import Rows, Sample, read_groups
+from ..metrics import Floats, Rows, Sample, read_groups
 from ..tracking import Predictions
+
+_STRETCHES, _FEWEST_STRETCHES = 40, 15
 
 
 def row_numbers(parts: Sequence[Predictions]) -> Rows:
@@ -66,3 +69,15 @@ def pooled(parts: Sequence[Predictions]) -> Predictions:
     ids = [own.row_id for own in parts if own.row_id is not None]
     row_id = np.concatenate(ids)[first] if len(ids) == len(parts) else None
     return Predictions(sample, row_id, parts[0].positive, parts[0].negative)
+
+
+def in_stretches(sample: Sample, times: Floats) -> Sample:
+    """Rows that are close in time share their luck, so a stretch of it counts as one group.
+
+    The sample stays as it is if its times are too coarse for that, or its own groups are larger.
+    """
+    stretch = np.sort(times).searchsorted(times) * _STRETCHES // len(times)
+    count = len(np.unique(stretch))
+    own = len(times) if sample.groups is None else len(np.unique(sample.groups))
+    fits = _FEWEST_STRETCHES <= count < own
+    return replace(sample, groups=read_groups(stretch, len(times))) if fits else sample

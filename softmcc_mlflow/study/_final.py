@@ -11,7 +11,8 @@ import numpy as np
 
 from .. import tracking
 from .._errors import SoftMCCError
-from ..metrics import Floats, Sample, read_groups
+from ..metrics import Floats, Sample
+from ..selection import in_stretches
 from ._fit import Fit
 from ._needs import needs_of
 from ._problem import Problem
@@ -22,7 +23,6 @@ from ._wrapping import Wrapping
 # From none to speak of, as suits boosting, to much, as suits a forest's votes.
 _SMOOTHINGS = (1e-12, 1e-4, 1e-3, 1e-2, 1e-1)
 _LEAST_SLOPE = 1e-3
-_STRETCHES = 40
 
 
 @dataclass(frozen=True)
@@ -102,11 +102,7 @@ def _line(x: Floats, rows: Sample) -> tuple[float, float, float]:
 
 
 def _in_stretches(problem: Problem, held_out: tracking.Predictions) -> tracking.Predictions:
-    """Rows that are close in time share their luck, so the forecast resamples stretches of it."""
     if not problem.scheme.in_time_order or held_out.row_id is None:
         return held_out
-    times = held_out.row_id if problem.clock is None else problem.clock.values[held_out.row_id]
-    stretch = np.sort(times).searchsorted(times) * _STRETCHES // len(times)
-    return replace(
-        held_out, sample=replace(held_out.sample, groups=read_groups(stretch, len(times)))
-    )
+    times = np.arange(len(problem.features)) if problem.clock is None else problem.clock.values
+    return replace(held_out, sample=in_stretches(held_out.sample, times[held_out.row_id]))

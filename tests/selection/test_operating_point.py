@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import expit
 from sklearn.metrics import f1_score, matthews_corrcoef, precision_score, recall_score
 
 import softmcc_mlflow as sm
 from softmcc_mlflow.metrics import Rule, read_labels, read_sample, sample_for
-from softmcc_mlflow.selection import Refusal
+from softmcc_mlflow.selection import Refusal, in_stretches
 from softmcc_mlflow.selection._forecast import forecast as forecast_of
 from softmcc_mlflow.selection._luck import field_of, luck_of_the_choice
 from softmcc_mlflow.selection._threshold import threshold_for
@@ -160,3 +161,16 @@ def test_net_benefit_is_that_of_dcurves():
     )
     assert model == pytest.approx([0.302631578947, 0.20625, 0.05, -0.025])
     assert every == pytest.approx([0.305263157895, 0.175, -0.32, -2.3])
+
+
+def test_a_lead_that_comes_and_goes_with_the_days_seldom_passes_for_a_real_one():
+    days, wins = np.arange(4000) // 100, np.zeros(2)
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        y = rng.random(4000) < 0.1
+        old, new = (expit(rng.normal(y * rng.normal(1.5, 1, 40)[days]) - 3) for _ in range(2))
+        stretches = in_stretches(read_sample(y, old), days.astype(float)).groups
+        for at, groups in enumerate((None, stretches)):
+            wins[at] += sm.challenge(y, old, {"new": new}, groups=groups).winner is not None
+    assert (wins[0] > 8, wins[1] <= 5) == (True, True), wins
+    assert in_stretches(read_sample(y, old), days // 10 * 1.0).groups is None

@@ -150,3 +150,12 @@ def test_the_command_line_fits_one_screen(store):
     said = softmcc(*call, "--decide", "recall=0.9", "--register", "m").stdout
     assert ("svm_rbf" in said, "It will catch" in said, "Friedman" in said) == (True, True, False)
     assert sum(1 + len(line) // 100 for line in said.splitlines()) <= 32
+
+
+def test_without_one_the_forecast_is_of_the_rows_that_set_the_threshold(store):
+    decision = compare(register="m", final=False).decision
+    stored = sm.load_predictions(sm.rank("exp")["run_id"][0])
+    assert (
+        decision.threshold == sm.score(stored["label"], stored["probability"])["mcc_best_threshold"]
+    )
+    assert decision.forecast.rows == len(stored)
