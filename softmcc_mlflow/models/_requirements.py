@@ -6,6 +6,7 @@ import dis
 import importlib.metadata
 import io
 import pickle
+import re
 import sys
 import threading
 from collections.abc import Iterator
@@ -106,4 +107,10 @@ def _owners(module: str) -> list[str]:
         return []
     if module in _ALWAYS:
         return [_ALWAYS[module]]
-    return list(dict.fromkeys(importlib.metadata.packages_distributions().get(module, ())))
+    # Python 3.10 knows only the distributions that list their modules in top_level.txt.
+    found = importlib.metadata.packages_distributions().get(module) or [
+        own.metadata["Name"]
+        for own in importlib.metadata.distributions()
+        if re.search(rf"^{re.escape(module)}(/|\.py,)", own.read_text("RECORD") or "", re.M)
+    ]
+    return list(dict.fromkeys(found))
