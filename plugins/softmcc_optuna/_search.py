@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from softmcc_mlflow import ranking, selection, stability, tracking
 from softmcc_mlflow._errors import InputError, warn
-from softmcc_mlflow.gate import Rules, distinct_splits
+from softmcc_mlflow.gate import distinct_splits
 from softmcc_mlflow.metrics import (
     Rule,
     Thresholds,
@@ -26,6 +26,7 @@ from softmcc_mlflow.metrics import (
     threshold_mode,
 )
 from softmcc_mlflow.stats import VALIDATION_RATIO, overlap_factor
+from softmcc_mlflow.study import fit_the_leader
 from softmcc_mlflow.tracking import fmt
 
 from . import _trials as trials
@@ -232,13 +233,8 @@ class Search:
         return OBJECTIVES[self.study]
 
     def _fit_the_best(self) -> None:
-        home, fit = home_of(self.study), self._objective().origin(self.study, final=True).fit_final
-        assert fit is not None
-        with tracking.connect("log the final fit") as client:
-            query = tracking.Query(home.setting)
-            _, grid, _ = ranking.read_grid(client, int(home.experiment_id), query)
-            best = selection.best_of(grid, grid.candidates, Rules(home.selector))
-            fit(client, grid.runs_of(best)[0])
+        home, origin = home_of(self.study), self._objective().origin(self.study, final=True)
+        fit_the_leader(origin, int(home.experiment_id), tracking.Query(home.setting), home.selector)
 
     def _runs(self, options: dict[str, Any]) -> dict[str, Any]:
         home = home_of(self.study)

@@ -1,6 +1,6 @@
 """Probabilities out of any MLflow model, and models to and from the store."""
 
-from ._columns import fitted_columns, is_described, raw_model, wanted_columns
+from ._columns import fitted_columns, is_described, is_ours, raw_model, wanted_columns
 from ._files import naming_the_row, rows_for
 from ._load import LoadError, load
 from ._outputs import final_of, is_ready, models_of
@@ -12,6 +12,7 @@ __all__ = [
     "final_of",
     "fitted_columns",
     "is_described",
+    "is_ours",
     "is_ready",
     "load",
     "log_model",

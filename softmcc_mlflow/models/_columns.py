@@ -23,6 +23,11 @@ def input_schema(model: Any) -> Any:
     return None if metadata is None else metadata.get_input_schema()
 
 
+def is_ours(model: Any) -> bool:
+    """Whether `compare` or the Optuna factory fitted it, in any release."""
+    return fmt.POSITIVE_CLASS in (model.metadata.metadata or {})
+
+
 def is_described(raw: Any) -> bool:
     """Whether it carries the description of its table, in its own copy of the class."""
     return type(raw).__name__ == "TableModel" and type(raw).__module__.startswith("softmcc_")
@@ -33,8 +38,9 @@ def description_of(model: Any) -> Description | None:
     raw = raw_model(model)
     if is_described(raw):
         return Description.from_json(raw.columns)
-    is_ours = raw is not None and fmt.POSITIVE_CLASS in (model.metadata.metadata or {})
-    encoder = getattr(raw, "named_steps", {}).get("features") if is_ours else None
+    if raw is None or not is_ours(model):
+        return None
+    encoder = getattr(raw, "named_steps", {}).get("features")
     return _of_the_encoder(encoder) if hasattr(encoder, "feature_names_in_") else None
 
 

@@ -4,21 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..tracking import CandidateRun, all_runs, as_candidate, fmt, is_absent, is_complete
+from ..tracking import CandidateRun, all_runs, as_candidate, fmt, is_complete, unless_absent
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 
 def is_ready(client: MlflowClient, model_id: str) -> bool:
-    from mlflow.exceptions import MlflowException
-
-    try:
-        return bool(client.get_logged_model(model_id).status == "READY")
-    except MlflowException as error:
-        if is_absent(error):
-            return False
-        raise
+    model = unless_absent(client.get_logged_model, model_id)
+    return model is not None and model.status == "READY"
 
 
 def models_of(client: MlflowClient, cell: CandidateRun) -> list[str]:

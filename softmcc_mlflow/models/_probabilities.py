@@ -19,7 +19,7 @@ from .._errors import InputError
 from ..metrics import Floats, plain, read_probabilities
 from ..tables import find_columns
 from ..tracking import fmt
-from ._columns import fitted_columns, input_schema, raw_model
+from ._columns import fitted_columns, input_schema, is_ours, raw_model
 from ._inputs import estimator_input, pyfunc_input
 
 _LOGISTIC = {"binary:logistic", "reg:logistic", "multi:softprob"}
@@ -145,7 +145,7 @@ def _served(
                 "env_manager='local', or log it with pyfunc_predict_fn='predict_proba'."
             )
         return _hard(reply, *classes, "The model", allow_hard)
-    if fmt.POSITIVE_CLASS in (model.metadata.metadata or {}):
+    if is_ours(model):
         return read_probabilities(np.asarray(reply), 1, 0)
     if list(reply.columns) == list(range(reply.shape[1])):
         reply = reply.to_numpy()  # in sorted order of the labels, whatever those are

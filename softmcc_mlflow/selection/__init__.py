@@ -5,7 +5,7 @@ from ._decisions import Decision
 from ._deliberation import best_of
 from ._forecast import MEASURES, Forecast
 from ._history import champion_history
-from ._operating import Operating, operating_point, outlook
+from ._operating import Operating, as_decided, outlook
 from ._pooling import in_stretches
 from ._predict import predict_file
 from ._promote import promote_champion
@@ -24,13 +24,13 @@ __all__ = [
     "Origin",
     "Refusal",
     "_load_pyfunc",
+    "as_decided",
     "best_of",
     "champion_history",
     "check_names",
     "describe_champion",
     "in_stretches",
     "load_champion",
-    "operating_point",
     "outlook",
     "predict_file",
     "promote_champion",

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import tracking
+from .. import models, tracking
 from .._errors import listing
 from ..gate import FEWEST, Contender, Keys, Rules, keys_of, part_of, scored
 from ..metrics import Mask, Sample, read_sample
@@ -76,7 +76,7 @@ class Arena:
         if data is None:
             raise Refusal(f"{_ELSEWHERE} {_ADVICE}")
         supplied = Supplied.to(champion, data, self.grid)
-        is_ours = unseen.is_ours(supplied.model)
+        is_ours = models.is_ours(supplied.model)
         if shared and is_ours:  # it trained on this very table, and its runs are the fair evidence
             return self._from_its_runs(shared)
         if unseen.remembers(supplied.model):

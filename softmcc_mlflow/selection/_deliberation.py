@@ -162,7 +162,7 @@ class Deliberation:
             return arena.against(self.champion, cells, None)
         if isinstance(self.data, Origin) and not incumbents.on_the_same_rows(self._own, self.grid):
             # The incumbent was fitted on all its rows; so that the match is even, so is the leader.
-            leader = best_of(self.grid, arena.names, self.rules)
+            leader = best_of(self.grid, arena.names, self.rules.selector)
             for name in dict.fromkeys([leader, *(self._own_recipe[:1] if self.refresh else ())]):
                 final_for(
                     self.client, self.grid.runs_of(name)[0], self.data, fit=not self.plan.dry_run
@@ -274,7 +274,7 @@ class Deliberation:
         )
 
 
-def best_of(grid: tracking.Grid, names: Sequence[str], rules: Rules) -> str:
+def best_of(grid: tracking.Grid, names: Sequence[str], selector: str) -> str:
     """The one that the gate would hear first."""
     field = with_recalibrated([logged(name, grid.shared_runs(name)) for name in names])
-    return guarded_order(field, rules.selector)[0].name
+    return guarded_order(field, selector)[0].name

@@ -20,20 +20,13 @@ def runs_tag(cells: Sequence[tracking.CandidateRun]) -> list[list[Any]]:
 
 def own_runs(client: MlflowClient, version: ModelVersion) -> dict[int, tracking.CandidateRun]:
     """The version's evaluations by repeat, less any that are gone or were overwritten since."""
-    from mlflow.exceptions import MlflowException
-
     remembered = versions.json_tag(version, versions.RUNS)
     if remembered is None:  # registered by hand: all that is known is its run
         remembered = [[None, version.run_id, None]] if version.run_id else []
     cells = {}
     for repeat, run_id, digest in remembered:
-        try:
-            run = client.get_run(run_id)
-        except MlflowException as error:
-            if tracking.is_absent(error):
-                continue
-            raise
-        if tracking.is_complete(run):
+        run = tracking.unless_absent(client.get_run, run_id)
+        if run is not None and tracking.is_complete(run):
             cell = tracking.as_candidate(run)
             if digest is None or digest == runs_tag([cell])[0][2]:
                 cells[cell.repeat if repeat is None else repeat] = cell
@@ -72,13 +65,7 @@ def source_run(
     client: MlflowClient, version: ModelVersion, own: Mapping[int, tracking.CandidateRun]
 ) -> tracking.CandidateRun | None:
     """The run that gave the version its model and its threshold, if that is still as it was."""
-    from mlflow.exceptions import MlflowException
-
     if not versions.is_final(version):
         return next((cell for cell in own.values() if cell.run_id == version.run_id), None)
-    try:
-        return tracking.as_candidate(client.get_run(str(version.run_id)))
-    except MlflowException as error:
-        if tracking.is_absent(error):
-            return None
-        raise
+    run = tracking.unless_absent(client.get_run, str(version.run_id))
+    return None if run is None else tracking.as_candidate(run)

@@ -85,14 +85,10 @@ def leave(
 
 def read(client: MlflowClient, model_name: str, alias: str) -> list[Mark]:
     """Lifted ones too."""
-    from mlflow.exceptions import MlflowException
-
-    try:
-        tags = client.get_registered_model(model_name).tags
-    except MlflowException as error:
-        if tracking.is_absent(error):
-            return []
-        raise
+    model = tracking.unless_absent(client.get_registered_model, model_name)
+    if model is None:
+        return []
+    tags = model.tags
     marks = [
         Mark(**json.loads(tags[key])) for key in sorted(tags) if key.startswith(_prefix(alias))
     ]

@@ -94,6 +94,20 @@ def operating_point(
     return Operating(rule, threshold, expected, held_out, final)
 
 
+def as_decided(
+    run: tracking.CandidateRun,
+    siblings: Sequence[tracking.CandidateRun],
+    rule: Rule,
+    threshold: float,
+    expected: Forecast | None,
+) -> Operating:
+    """A point that is already settled, with the model's held-out rows if they are stored."""
+    held_out = None
+    with suppress(tracking.ArtifactError):
+        held_out = _held_out(run, siblings).sample
+    return Operating(rule, threshold, expected, held_out, is_final(run))
+
+
 def outlook(client: MlflowClient, grid: tracking.Grid, name: str, rule: Rule | None) -> Operating:
     """For the model that a promotion of this candidate would ship."""
     cells = grid.runs_of(name)

@@ -12,17 +12,12 @@ from .. import models, tracking
 from .._errors import InputError
 from ..gate import Keys
 from ..metrics import Floats, Mask, read_labels
-from ..tracking import fmt
 from ._supplied import Supplied
 from ._versions import Refusal
 
 # Its table's last rows may all have fallen into training, where no run shows them.
 _LAST_ROWS = 30
 _TELLING = 0.9
-
-
-def is_ours(model: Any) -> bool:
-    return fmt.POSITIVE_CLASS in (model.metadata.metadata or {})
 
 
 def remembers(model: Any) -> bool:

@@ -96,14 +96,8 @@ def check_names(model_name: str, alias: str) -> None:
 
 def aliased(client: MlflowClient, model_name: str, alias: str) -> ModelVersion | None:
     """The version that the alias points at now."""
-    from mlflow.exceptions import MlflowException
-
-    try:
-        number = client.get_registered_model(model_name).aliases.get(alias)
-    except MlflowException as error:
-        if tracking.is_absent(error):
-            return None
-        raise
+    model = tracking.unless_absent(client.get_registered_model, model_name)
+    number = None if model is None else model.aliases.get(alias)
     if number is None:
         return None
     version = client.get_model_version(model_name, str(number))
@@ -113,14 +107,7 @@ def aliased(client: MlflowClient, model_name: str, alias: str) -> ModelVersion |
 
 def numbered(client: MlflowClient, model_name: str, version: int) -> ModelVersion | None:
     """None if it was deleted."""
-    from mlflow.exceptions import MlflowException
-
-    try:
-        return client.get_model_version(model_name, str(version))
-    except MlflowException as error:
-        if tracking.is_absent(error):
-            return None
-        raise
+    return tracking.unless_absent(client.get_model_version, model_name, str(version))
 
 
 def champion_version(client: MlflowClient, model_name: str, alias: str) -> ModelVersion:

@@ -16,7 +16,7 @@ from ..selection import (
     Decision,
     Operating,
     Refusal,
-    operating_point,
+    as_decided,
     outlook,
     rule_of,
 )
@@ -71,10 +71,8 @@ def _as_shipped(client: MlflowClient, grid: tracking.Grid, decision: Decision) -
         return None
     version = client.get_model_version(decision.model_name, str(decision.version))
     run = tracking.as_candidate(client.get_run(str(version.run_id)))
-    point = operating_point(
-        run, grid.runs_of(decision.candidate), Rule.parse(decision.decide), None
-    )
-    return dataclasses.replace(point, threshold=decision.threshold, forecast=decision.forecast)
+    siblings, rule = grid.runs_of(decision.candidate), Rule.parse(decision.decide)
+    return as_decided(run, siblings, rule, decision.threshold, decision.forecast)
 
 
 def net_benefit(sample: Sample, thresholds: Floats) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 from ._candidates import check_estimator, default_pool, wide_pool
 from ._compare import compare
 from ._final import fit_final
-from ._final_run import origin_of
+from ._final_run import fit_the_leader, origin_of
 from ._fit import admit, fit_repeat, remember_rows
 from ._problem import PAPER_SEED, Problem
 from ._recipe import method_hash
@@ -22,6 +22,7 @@ __all__ = [
     "default_pool",
     "fit_final",
     "fit_repeat",
+    "fit_the_leader",
     "method_hash",
     "origin_of",
     "paper_groups",

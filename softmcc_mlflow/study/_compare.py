@@ -11,12 +11,12 @@ from .. import tracking
 from .._errors import InputError, unknown
 from ..gate import Policy, Rules
 from ..metrics import Rule, Thresholds
-from ..ranking import rank, read_grid
-from ..selection import best_of, check_names, promote_champion
+from ..ranking import rank
+from ..selection import check_names, promote_champion
 from ..stability import StabilityReport, analyze_stability
 from ..tracking import fmt
 from ._candidates import check_candidates, pool_of
-from ._final_run import origin_of
+from ._final_run import fit_the_leader, origin_of
 from ._fit import admit
 from ._problem import PAPER_SEED, Problem
 from ._runner import Job, LogModels, run_cells
@@ -159,10 +159,8 @@ def compare(
     origin = origin_of(
         problem, lambda cell: field[cell.candidate], job, final=final is None or bool(final)
     )
-    if final and origin.fit_final:
-        with tracking.connect("log the final fit") as client:
-            grid = read_grid(client, experiment, tracking.Query(setting, shared, names))[1]
-            origin.fit_final(client, grid.runs_of(best_of(grid, names, rules))[0])
+    if final:
+        fit_the_leader(origin, experiment, tracking.Query(setting, shared, names), rules.selector)
     if register is not None:
         how: dict[str, Any] = {
             "policy": policy,

@@ -9,7 +9,8 @@ import joblib
 import numpy as np
 
 from .. import models, tracking
-from ..selection import Origin
+from ..ranking import read_grid
+from ..selection import Origin, best_of
 from ..tracking import fmt
 from ._final import fit_final
 from ._fit import remember_rows
@@ -49,3 +50,13 @@ def origin_of(
     labels, clock = problem.labels, problem.clock
     y = np.array([labels.negative, labels.positive], dtype=object)[labels.mask.astype(np.intp)]
     return Origin(problem.whole, y, None if clock is None else clock.values, fit if final else None)
+
+
+def fit_the_leader(
+    origin: Origin, experiment: str | int, query: tracking.Query, selector: str
+) -> None:
+    """Ahead of any promotion, for the candidate that the gate would hear first."""
+    assert origin.fit_final is not None
+    with tracking.connect("log the final fit") as client:
+        _, grid, _ = read_grid(client, experiment, query)
+        origin.fit_final(client, grid.runs_of(best_of(grid, grid.candidates, selector))[0])

@@ -20,11 +20,11 @@ from ._store import (
     experiment_id,
     explain,
     failures,
-    is_absent,
     is_reachable,
     redact,
     registry_name,
     store_name,
+    unless_absent,
 )
 from ._values import own_values
 from ._write import Evaluation, prepare, write, write_to_new_run
@@ -56,7 +56,6 @@ __all__ = [
     "fmt",
     "grids",
     "import_cells",
-    "is_absent",
     "is_complete",
     "is_reachable",
     "is_served",
@@ -74,6 +73,7 @@ __all__ = [
     "run_route",
     "store_name",
     "ui_link",
+    "unless_absent",
     "unlike_repeats",
     "view_links",
     "write",

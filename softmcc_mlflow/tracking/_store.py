@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from .._errors import InputError, SoftMCCError, listing
 
@@ -19,6 +19,7 @@ _SECRET_OPTION = re.compile(r"(?i)([?&;][\w.-]*(?:password|pwd|token|secret|key|
 _PROBE_SECONDS = 10
 _ENVIRONMENT = threading.RLock()
 _reached_databases: set[str] = set()
+_T = TypeVar("_T")
 
 
 class StoreError(SoftMCCError):
@@ -119,7 +120,19 @@ def _probe(uri: str) -> None:
         _reached_databases.add(uri)
 
 
-def is_absent(error: Exception) -> bool:
+def unless_absent(get: Callable[..., _T], *names: str) -> _T | None:
+    """What a client's getter gives, or None if there is no such thing."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        return get(*names)
+    except MlflowException as error:
+        if _is_absent(error):
+            return None
+        raise
+
+
+def _is_absent(error: Exception) -> bool:
     return getattr(error, "error_code", "") == "RESOURCE_DOES_NOT_EXIST"
 
 
