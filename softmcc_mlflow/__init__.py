@@ -10,7 +10,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._errors import InputError, SoftMCCError, SoftMCCWarning
+from ._errors import InputError, SoftMCCError, SoftMCCWarning, mute
 
 __version__ = "0.1.0"
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
         rollback_champion,
     )
     from .stability import StabilityReport, analyze_stability, kendalls_w
-    from .study import compare
+    from .study import compare, evaluate_models
     from .tables import read_table
     from .tracking import StoreError, load_predictions, log_predictions
 
@@ -48,11 +48,13 @@ __all__ = [
     "challenge",
     "champion_history",
     "compare",
+    "evaluate_models",
     "get_scorer",
     "kendalls_w",
     "load_champion",
     "load_predictions",
     "log_predictions",
+    "mute",
     "promote_champion",
     "rank",
     "read_table",

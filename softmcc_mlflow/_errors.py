@@ -7,10 +7,16 @@ import re
 import sys
 import warnings
 from collections.abc import Collection, Iterable
+from typing import Literal, get_args
 
 _NOT_THE_USERS = re.compile(
-    r"(softmcc_(mlflow|evaluator|optuna|columns_\w+)|mlflow|optuna|contextlib|functools)(\.|$)"
+    r"(softmcc_(mlflow|evaluator|optuna|columns_\w+)|mlflow|optuna|sklearn|joblib|contextlib"
+    r"|functools)(\.|$)"
 )
+WarningKind = Literal[
+    "reading", "columns", "leak", "splits", "candidate", "runs", "calibration", "floor", "drift"
+]
+WARNING_KINDS: tuple[WarningKind, ...] = get_args(WarningKind)
 # Dialects differ on backslashes, but all read a character reference as that character.
 _MARKUP = re.compile(r"[\\`*\[\]<>&|~$#!@\r\n]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.|^[-+=]")
 
@@ -24,15 +30,50 @@ class InputError(SoftMCCError, ValueError):
 
 
 class SoftMCCWarning(UserWarning):
-    """The result stands, but something about it deserves a look."""
+    """The result stands, but something about it deserves a look.
+
+    Its text ends with its kind, such as ``[drift]``, by which :func:`mute` switches it off.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", sm.SoftMCCWarning)  # in a job that must not go on
+    ...     scores = sm.score([0, 1], [0.2, 0.7])
+    """
 
 
-def warn(message: str) -> None:
+# Saved models call this with a message alone, which is about the rows that they are given.
+def warn(message: str, kind: WarningKind = "drift") -> None:
     """The warning points at the nearest line that is the user's."""
     frame, level = sys._getframe(), 1
     while frame.f_back and _NOT_THE_USERS.match(frame.f_globals.get("__name__", "")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SoftMCCWarning, stacklevel=level)
+    warnings.warn(f"{message} [{kind}]", SoftMCCWarning, stacklevel=level)
+
+
+def mute(*kinds: WarningKind) -> None:
+    """Switch off the warnings of these kinds, and no others.
+
+    It adds a filter of Python's own, so ``warnings.catch_warnings()`` confines it to a block.
+
+    Parameters
+    ----------
+    *kinds : str
+        "reading", "columns", "leak", "splits", "candidate", "runs", "calibration", "floor" or
+        "drift". A warning's text ends with its kind.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     sm.mute("drift", "reading")
+    """
+    for kind in kinds:
+        if kind not in WARNING_KINDS:
+            raise unknown("kind of warning", kind, WARNING_KINDS)
+    for kind in kinds:
+        warnings.filterwarnings("ignore", rf"(?s).* \[{kind}\]$", SoftMCCWarning)
 
 
 def listing(items: Iterable[object], limit: int = 8) -> str:
@@ -40,6 +81,11 @@ def listing(items: Iterable[object], limit: int = 8) -> str:
     texts = [str(item) for item in items]
     more = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
     return ", ".join(texts[:limit]) + more
+
+
+def first_line(error: BaseException | str) -> str:
+    """Of an error or a warning from someone else's code, with its type."""
+    return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:500]}"
 
 
 def unknown(kind: str, given: object, known: Collection[object]) -> InputError:

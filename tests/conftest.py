@@ -11,7 +11,7 @@ import hypothesis
 import mlflow
 import pytest
 
-from tests.support.servers import Server, tracking_at
+from tests.support.servers import Server, free_port, tracking_at
 
 hypothesis.settings.register_profile(
     "quick", derandomize=True, max_examples=60, deadline=None, database=None
@@ -72,3 +72,32 @@ def server(running_server, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with tracking_at(running_server.url):
         yield running_server
+
+
+@pytest.fixture
+def bucket(store, monkeypatch, tmp_path):
+    """Moto's S3 on loopback, which holds the artifacts of the active experiment, "s3"."""
+    import boto3
+    from moto.server import ThreadedMotoServer
+
+    url = f"http://127.0.0.1:{(port := free_port())}"
+    for name in ("AWS_PROFILE", "AWS_SESSION_TOKEN"):
+        monkeypatch.delenv(name, raising=False)
+    for name, value in {
+        "AWS_ACCESS_KEY_ID": "dummy",
+        "AWS_SECRET_ACCESS_KEY": "dummy",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": str(tmp_path / "none"),
+        "AWS_SHARED_CREDENTIALS_FILE": str(tmp_path / "none"),
+        "AWS_ENDPOINT_URL": url,
+        "MLFLOW_S3_ENDPOINT_URL": url,
+    }.items():
+        monkeypatch.setenv(name, value)
+    server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
+    server.start()
+    try:
+        mlflow.set_experiment(experiment_id=store.create_experiment("s3", "s3://bucket/mlflow"))
+        yield boto3.resource("s3", endpoint_url=url).create_bucket(Bucket="bucket")
+    finally:
+        server.stop()

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import inspect
 from types import FrameType
+from typing import Any
 
 NAME = "softmcc"
+_SPARK_LIMIT = 10_000
 
 
 def _mlflow_frame(function: str) -> FrameType | None:
@@ -36,3 +38,13 @@ def runs_beside_builtin() -> bool:
     frame = _mlflow_frame("_evaluate")
     names = frame.f_locals.get("evaluator_name_list", ()) if frame else ()
     return not {"default", "classifier"}.isdisjoint(names)
+
+
+def whole_spark_frame(rows_given: int) -> tuple[Any, int] | None:
+    """The user's Spark frame and its number of rows, if MLflow has handed on only its first."""
+    frame = _mlflow_frame("evaluate")
+    data = frame.f_locals.get("data") if frame else None
+    if data is None or type(data).__name__ != "SparkDataset" or rows_given < _SPARK_LIMIT:
+        return None
+    rows = data.df.count()
+    return (data.df, rows) if rows > rows_given else None

@@ -33,6 +33,10 @@ class Config:
     log_figure: bool = False
     col_mapping: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def weights(self) -> Any:
+        return self.sample_weights if self.sample_weight is None else self.sample_weight
+
 
 def read_config(given: Mapping[str, Any] | None) -> Config:
     given = given or {}

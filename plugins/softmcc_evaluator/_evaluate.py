@@ -11,9 +11,9 @@ from mlflow.models.evaluation.base import EvaluationResult
 
 from softmcc_mlflow import models, tracking
 from softmcc_mlflow._errors import InputError, unknown
-from softmcc_mlflow.metrics import read_labels
+from softmcc_mlflow.metrics import columns_of, read_labels
 
-from ._caller import runs_beside_builtin
+from ._caller import runs_beside_builtin, whole_spark_frame
 from ._config import Config, read_config
 
 
@@ -36,8 +36,21 @@ def evaluate(
             "Pass model_type='classifier' and targets."
         )
     config = read_config(evaluator_config)
-    rows = _predict(model, dataset, predictions, config)
+    # A built-in evaluator in the same call logs these itself, under the same keys.
+    has_extras = bool(extra_metrics or custom_artifacts) and not runs_beside_builtin()
+    if (whole := whole_spark_frame(len(dataset.labels_data))) is None:
+        rows = _predict(model, dataset, predictions, config)
+    elif model is None and dataset.predictions_name and not has_extras:
+        rows = _from_spark(whole[0], dataset, config)
+    else:
+        raise InputError(
+            f"MLflow hands an evaluator only the first {len(dataset.labels_data):,} of this Spark "
+            f"frame's {whole[1]:,} rows, and their scores would not be the frame's. Add a column "
+            "of probabilities in Spark, and name it with predictions='COLUMN', with no model and "
+            "no extra metrics; or pass frame.toPandas()."
+        )
     with tracking.connect("read the run", probe=False) as client:
+        tracking.settle_async_logging()
         linked = getattr(model, "model_id", None) or model_id
         if linked and linked != model_id and not models.is_ready(client, linked):
             linked = None  # a model loaded from a folder remembers an id from another store
@@ -57,8 +70,7 @@ def evaluate(
 
     extra: dict[str, float] = {}
     artifacts: dict[str, Any] = {}
-    # A built-in evaluator in the same call logs these itself, under the same keys.
-    if (extra_metrics or custom_artifacts) and not runs_beside_builtin():
+    if has_extras:
         from ._extras import Extras
 
         theirs = Extras(rows.sample.p, entry.metrics).evaluate(
@@ -87,8 +99,9 @@ def evaluate(
             client.log_figure(run_id, evaluation_figure(rows.sample, threshold), path)
             artifacts[f"{name}_figure"] = ImageEvaluationArtifact(f"{root}/{path}")
             artifacts[f"{name}_figure"].content  # noqa: B018  (save() needs it loaded)
-        # Given a model id, MLflow logs the returned metrics itself as soon as this returns.
-        entry.write(client, extra, metrics=model_id is None)
+        # Given a model id, MLflow logs the returned metrics itself as soon as this returns,
+        # unless it only queues them.
+        entry.write(client, extra, metrics=model_id is None or tracking.logs_asynchronously())
     if config.store_predictions:
         uri = f"{root}/{tracking.fmt.artifact_path(config.partition)}"
         artifacts[name] = ParquetEvaluationArtifact(uri, rows.to_frame())
@@ -99,7 +112,7 @@ def _predict(model: Any, dataset: Any, column: str | None, config: Config) -> tr
     labels = read_labels(dataset.labels_data, config.pos_label)
     classes, hard = (labels.positive, labels.negative), config.allow_hard_predictions
     if model is not None:
-        options = (config.sample_weight, config.sample_weights, config.row_id, config.groups)
+        options = (config.weights, config.row_id, config.groups)
         aside = [option for option in options if isinstance(option, str)]
         p = models.predict_probabilities(
             model, dataset.features_data, *classes, column=column, allow_hard=hard, aside=aside
@@ -109,15 +122,26 @@ def _predict(model: Any, dataset: Any, column: str | None, config: Config) -> tr
         p = models.read_output(dataset.predictions_data, *classes, source, allow_hard=hard)
     else:
         raise InputError("There is nothing to score. Pass a model, or predictions='COLUMN'.")
-    weights = config.sample_weights if config.sample_weight is None else config.sample_weight
     return tracking.Predictions.check(
         dataset.labels_data,
         p,
         config.pos_label,
-        _values(weights, dataset.features_data),
+        _values(config.weights, dataset.features_data),
         _values(config.row_id, dataset.features_data),
         _values(config.groups, dataset.features_data),
     )
+
+
+def _from_spark(frame: Any, dataset: Any, config: Config) -> tracking.Predictions:
+    """All of its rows, and only the columns that are needed."""
+    column = dataset.predictions_name
+    y, output, *others = columns_of(
+        frame, dataset.targets_name, column, config.weights, config.row_id, config.groups
+    )
+    labels, hard = read_labels(y, config.pos_label), config.allow_hard_predictions
+    source = f"The column {column!r}"
+    p = models.read_output(output, labels.positive, labels.negative, source, allow_hard=hard)
+    return tracking.Predictions.check(y, p, config.pos_label, *others)
 
 
 def _values(option: Any, features: Any) -> Any:

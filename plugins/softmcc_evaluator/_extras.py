@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+from mlflow.exceptions import MlflowException
 from mlflow.metrics import MetricValue
 from mlflow.models.evaluation.base import EvaluationResult
 from mlflow.models.evaluation.default_evaluator import BuiltInEvaluator
@@ -25,6 +26,9 @@ class Extras(BuiltInEvaluator):
     def can_evaluate(cls, *, model_type: Any, evaluator_config: Any, **kwargs: Any) -> bool:
         return True
 
+    def _test_first_row(self, *_: Any, **__: Any) -> None:
+        """MLflow tries each metric on one row first, which a metric of two classes refuses."""
+
     def _evaluate(
         self, model: Any, extra_metrics: Any, custom_artifacts: Any = None, **kwargs: Any
     ) -> EvaluationResult:
@@ -36,7 +40,13 @@ class Extras(BuiltInEvaluator):
             key: MetricValue(aggregate_results={key: value}) for key, value in self._ours.items()
         }
         targets = self.dataset.labels_data
-        self.evaluate_metrics(extra_metrics, self._probabilities, targets)
+        try:
+            self.evaluate_metrics(extra_metrics, self._probabilities, targets)
+        except MlflowException:
+            raise
+        except Exception as error:  # the user's function can raise anything
+            names = listing(metric.name for metric in extra_metrics)
+            raise MlflowException(f"An extra metric ({names}) failed: {error!r}") from error
         self.evaluate_and_log_custom_artifacts(custom_artifacts, self._probabilities, targets)
         BuiltInEvaluator._update_aggregate_metrics(self)
         theirs = {k: v for k, v in self.aggregate_metrics.items() if k not in self._ours}

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import optuna
 
 from softmcc_mlflow import tracking
+from softmcc_mlflow._errors import warn
 from softmcc_mlflow.selection import Origin
 from softmcc_mlflow.study import (
     PAPER_SEED,
@@ -18,6 +19,7 @@ from softmcc_mlflow.study import (
     Wrapping,
     admit,
     check_estimator,
+    data_note,
     fit_repeat,
     method_hash,
     origin_of,
@@ -25,8 +27,10 @@ from softmcc_mlflow.study import (
 )
 from softmcc_mlflow.tracking import fmt
 
-from ._trials import attach_model, mean_score, record, runs_of
+from ._home import home_of
+from ._trials import MIXED, attach_model, mean_score, record, runs_of
 
+_TABLE = "softmcc_table"
 # The factory's objective that each study last ran, however the user wrapped it.
 OBJECTIVES: WeakKeyDictionary[optuna.Study, FactoryObjective] = WeakKeyDictionary()
 
@@ -77,7 +81,9 @@ def estimator_objective(
         cv=cv,
         sample_weight=sample_weight,
     )
-    return FactoryObjective(factory, problem, Wrapping(calibrate, preprocess), log_model)
+    return FactoryObjective(
+        factory, problem, Wrapping(calibrate, preprocess), log_model, data_note(problem, "")
+    )
 
 
 @dataclass(frozen=True)
@@ -86,11 +92,18 @@ class FactoryObjective:
     problem: Problem
     wrapping: Wrapping
     log_model: bool
+    data: tracking.DataNote
 
     def __call__(self, trial: optuna.Trial) -> float:
         OBJECTIVES[trial.study] = self
         problem, estimator, model = self.problem, self._estimator(trial), None
         method = method_hash(estimator, self.wrapping)
+        data = replace(self.data, name=home_of(trial.study).setting)
+        known = trial.study.user_attrs.get(_TABLE)
+        if known != data.digest:
+            trial.study.set_user_attr(_TABLE, data.digest)
+        if known not in (None, data.digest):
+            warn(f"The study's earlier trials had other rows or features. {MIXED}", "runs")
         for repeat, note in enumerate(problem.scheme.notes):
             if repeat and trial.should_prune():
                 raise optuna.TrialPruned
@@ -102,6 +115,7 @@ class FactoryObjective:
             with tracking.connect(f"log trial {trial.number}", probe=False) as client:
                 tags = {fmt.SPLIT: note.to_tag(), fmt.METHOD: method}
                 tracking.log_batch(client, runs_of(trial)[str(repeat)], fitted.costs, tags)
+                tracking.log_inputs(client, runs_of(trial)[str(repeat)], [data.as_input()])
         if model is not None:  # only now, as saving a model can cost more than fitting it
             with tracking.connect(f"log the model of trial {trial.number}", probe=False) as client:
                 attach_model(client, runs_of(trial)["0"], remember_rows(problem, model), 1)

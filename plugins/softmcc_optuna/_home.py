@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 from typing import TYPE_CHECKING
@@ -16,6 +17,7 @@ from softmcc_mlflow.tracking import fmt
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Run
 
 _ATTRIBUTE = "softmcc"
 
@@ -66,8 +68,18 @@ def settle(
                 f"Study {study.study_name!r} began with {name} {getattr(home, name)!r}, not "
                 f"{value!r}. Resume it as it began, or give a new study_name."
             )
-    client.get_run(home.parent_run_id)  # fails at once if this is another tracking store
+    is_here = tracking.unless_absent(client.get_run, home.parent_run_id) is not None
+    if not is_here and next(runs_under(client, home), None) is None:
+        raise tracking.StoreError(
+            f"The runs of study {study.study_name!r} are not at {tracking.store_name()}: they are "
+            "in another store, or mlflow gc removed them. Use that store, or a new study_name."
+        )
     return made
+
+
+def runs_under(client: MlflowClient, home: Home) -> Iterator[Run]:
+    wanted = f"tags.`{fmt.PARENT}` = '{home.parent_run_id}'"
+    return tracking.all_runs(client, home.experiment_id, wanted, deleted_too=True)
 
 
 def _free_setting(client: MlflowClient, study: optuna.Study, experiment_id: str) -> str:

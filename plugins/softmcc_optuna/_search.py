@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import nullcontext
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
 import optuna
 import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
-from threadpoolctl import threadpool_limits
 
 from softmcc_mlflow import ranking, selection, stability, tracking
-from softmcc_mlflow._errors import InputError, warn
-from softmcc_mlflow.gate import distinct_splits
+from softmcc_mlflow._errors import InputError, listing, warn
+from softmcc_mlflow.gate import distinct_splits, validation_ratio
 from softmcc_mlflow.metrics import (
     Rule,
     Thresholds,
@@ -31,7 +29,11 @@ from softmcc_mlflow.tracking import fmt
 
 from . import _trials as trials
 from ._factory import OBJECTIVES, FactoryObjective
-from ._home import home_of, settle
+from ._home import home_of, runs_under, settle
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities import Run
 
 _OF_THE_PROMOTION = ("final", "decide", "policy", "refresh")
 
@@ -105,6 +107,14 @@ class Search:
     ) -> None:
         key, mode = selector_key(selector), threshold_mode(thresholds)
         wanted = "maximize" if direction(key) > 0 else "minimize"
+        directions = study_options.pop("directions", None) or [
+            study_options.get("direction") or wanted
+        ]
+        if [str(getattr(own, "name", own)).lower() for own in directions] != [wanted]:
+            raise InputError(
+                f"A Search has the one direction of its selector, {wanted!r} for {key}. Leave out "
+                "direction and directions; a floor at promotion can hold a second goal."
+            )
         if study is None:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
@@ -123,9 +133,13 @@ class Search:
                 f"{key} needs a study with the one direction {wanted!r}. Make a new study."
             )
         self.study = study
+        self._listed_rows: dict[int, dict[str, str]] = defaultdict(dict)
         with tracking.connect("start the study") as client:
             experiment_id = tracking.experiment_id(client, experiment, create=True)
             self._parent_made = settle(client, study, experiment_id, key, mode)
+        complete = study.get_trials(False, [TrialState.COMPLETE])
+        if any(trials.scores_of(own) and not trials.rows_of(own) for own in complete):
+            self._reconcile()
 
     @property
     def parent_run_id(self) -> str:
@@ -138,15 +152,36 @@ class Search:
 
     @property
     def best_trial(self) -> FrozenTrial:
-        """The best finished trial. Ties go to the lowest number, whatever the storage."""
-        sign = direction(home_of(self.study).selector)
-        scored = [
-            t for t in self.study.get_trials(False, [TrialState.COMPLETE]) if trials.scores_of(t)
-        ]
+        """The best finished trial. Ties go to the lowest number, whatever the storage.
+
+        If the study was resumed on other rows, only the trials on the newest rows count.
+
+        Examples
+        --------
+        >>> search = Search("tuning")
+        >>> search.optimize(lambda trial: log_trial(trial, [0, 1], [0.2, 0.7]), n_trials=2)
+        >>> search.best_trial.number
+        0
+        """
+        sign, stopped = direction(home_of(self.study).selector), trials.stopped_early(self.study)
+        complete = self.study.get_trials(False, [TrialState.COMPLETE])
+        scored = [t for t in complete if trials.scores_of(t) and t.number not in stopped]
         if not scored:
             raise InputError("No trial has finished with a score. Call log_trial in the objective.")
+        newest = self._rows_of(scored[-1])
+        if stale := {t.number for t in scored if trials.on_other_rows(self._rows_of(t), newest)}:
+            warn(
+                f"Trial {listing(sorted(stale), 4)} scored other rows than trial "
+                f"{scored[-1].number}, and cannot be the best. {trials.MIXED}",
+                "runs",
+            )
+        scored = [trial for trial in scored if trial.number not in stale]
         shared = set.intersection(*(set(trials.scores_of(trial)) for trial in scored))
         return min(scored, key=lambda t: (-sign * trials.mean_score(t, shared), t.number))
+
+    def _rows_of(self, trial: FrozenTrial) -> dict[str, str]:
+        """For a trial of release 0.1.0, from its runs as they were last listed."""
+        return trials.rows_of(trial) or self._listed_rows[trial.number]
 
     def optimize(
         self,
@@ -168,13 +203,10 @@ class Search:
         if isinstance(objective, FactoryObjective):
             OBJECTIVES[self.study] = objective
         if register is not None:
-            selection.check_names(register, "champion")
+            selection.check_ready_to_promote(register, "champion")
         callbacks = [lambda _, trial: self._close(trial), *(options.pop("callbacks", None) or ())]
-        # The thread limit around each fit is process-wide, so overlapping fits would leave it set.
-        threads = threadpool_limits(1) if options.get("n_jobs", 1) != 1 else nullcontext()
         try:
-            with threads:
-                self.study.optimize(objective, n_trials, callbacks=callbacks, **options)
+            self.study.optimize(objective, n_trials, callbacks=callbacks, **options)
         finally:
             self._reconcile()  # Optuna skips the callbacks for a trial whose error it lets through
         if any(map(trials.scores_of, self.study.get_trials(False, [TrialState.COMPLETE]))):
@@ -242,26 +274,30 @@ class Search:
         return {"selector": home.selector} | options | own
 
     def _close(self, trial: FrozenTrial) -> None:
+        runs, stopped = list(trials.runs_of(trial).values()), trials.stopped_early(self.study)
         with tracking.connect(f"end the runs of trial {trial.number}", probe=False) as client:
-            trials.close(client, home_of(self.study), trial, list(trials.runs_of(trial).values()))
+            trials.close(client, home_of(self.study), trial, runs, stopped=trial.number in stopped)
 
     def _reconcile(self) -> None:
         """Close the runs of trials that ended by a plain ``tell``, a crash or an error."""
-        home = home_of(self.study)
+        home, stopped = home_of(self.study), trials.stopped_early(self.study)
         ended = {t.number: t for t in self.study.get_trials(False) if t.state in trials.STATUS}
-        under = f"tags.`{trials.PARENT}` = '{home.parent_run_id}'"
         with tracking.connect("end the runs of finished trials") as client:
             seen, still_open = set(), defaultdict(list)
-            for run in tracking.all_runs(client, home.experiment_id, under, deleted_too=True):
-                number = int(run.data.tags.get(fmt.TRIAL, -1))
-                seen.add(number)
-                if run.info.status == "RUNNING" and run.info.lifecycle_stage == "active":
+            for run in runs_under(client, home):
+                tags = run.data.tags
+                seen.add(number := int(tags.get(fmt.TRIAL, -1)))
+                if fmt.FINGERPRINT in tags:
+                    self._listed_rows[number][tags[fmt.REPEAT]] = tags[fmt.FINGERPRINT][:16]
+                wrong = ("RUNNING", "FINISHED") if number in stopped else ("RUNNING",)
+                if run.info.status in wrong and _is_active(run):
                     still_open[number].append(run.info.run_id)
             for number, trial in ended.items():
-                if number in still_open:
-                    trials.close(client, home, trial, still_open[number])
-                elif number not in seen:
-                    trials.close(client, home, trial, list(trials.runs_of(trial).values()))
+                # Under a parent that lost the race to another process's, or removed for good.
+                elsewhere = [] if number in seen else list(trials.runs_of(trial).values())
+                left = still_open[number] or [own.info.run_id for own in _kept(client, elsewhere)]
+                if left or not (number in seen or elsewhere):
+                    trials.close(client, home, trial, left, stopped=number in stopped)
             if self._parent_made not in (None, home.parent_run_id):
                 client.delete_run(self._parent_made)  # it lost the race to another process's
                 self._parent_made = None
@@ -269,19 +305,31 @@ class Search:
     def _check_best(self) -> None:
         best, home = self.best_trial, home_of(self.study)
         with tracking.connect("check the best trial") as client:
-            runs = [
-                client.get_run(trials.runs_of(best)[repeat]) for repeat in trials.scores_of(best)
-            ]
+            runs = _kept(client, [trials.runs_of(best)[own] for own in trials.scores_of(best)])
+            if not runs:
+                return
             trial = ranking.logged("best", [tracking.as_candidate(run) for run in runs])
             checks = [check_calibration(own) for at in range(len(runs)) if (own := trial.rows(at))]
-            factor = overlap_factor(len(distinct_splits([trial])), VALIDATION_RATIO)
+            splits = distinct_splits([trial])
+            factor = overlap_factor(len(splits), validation_ratio(trial, splits, VALIDATION_RATIO))
             name = {"softmcc.best_trial": str(best.number)}
-            tracking.log_batch(
-                client, home.parent_run_id, {"best_score": trials.mean_score(best)}, name
-            )
+            for parent in _kept(client, [home.parent_run_id]):
+                score = {"best_score": trials.mean_score(best)}
+                tracking.log_batch(client, parent.info.run_id, score, name)
         if checks and (found := miscalibration(checks, factor)):
             warn(
                 f"The best trial, number {best.number}, is visibly miscalibrated: {found}. A tuner "
                 "can raise SoftMCC by overconfidence alone. Calibrate inside the objective, or "
-                "compare with search.rank('brier')."
+                "compare with search.rank('brier').",
+                "calibration",
             )
+
+
+def _is_active(run: Run) -> bool:
+    return bool(run.info.lifecycle_stage == "active")
+
+
+def _kept(client: MlflowClient, run_ids: Iterable[str]) -> list[Run]:
+    """Less those that were deleted, or removed by ``mlflow gc``."""
+    runs = (tracking.unless_absent(client.get_run, run_id) for run_id in run_ids)
+    return [run for run in runs if run is not None and _is_active(run)]

@@ -10,8 +10,9 @@ from typing import Any
 
 import click
 
-from .._errors import SoftMCCError, SoftMCCWarning
+from .._errors import WARNING_KINDS, SoftMCCError, SoftMCCWarning, WarningKind, mute
 from ._champion import champion
+from ._evaluate import evaluate
 from ._files import import_, score
 from ._output import note, printable
 from ._runs import rank, stability
@@ -47,9 +48,18 @@ class _Group(click.Group):
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="softmcc-mlflow")
-def main() -> None:
+@click.option(
+    "--mute",
+    "muted",
+    type=click.Choice(WARNING_KINDS),
+    multiple=True,
+    envvar="SOFTMCC_MUTE",
+    help="Print no warning of this kind; repeatable.",
+)
+def main(muted: tuple[WarningKind, ...]) -> None:
     """Pick one model out of many on imbalanced binary data, and defend the choice."""
+    mute(*muted)
 
 
-for _command in (demo, compare, score, import_, rank, stability, champion, reproduce):
+for _command in (demo, evaluate, compare, score, import_, rank, stability, champion, reproduce):
     main.add_command(_command)

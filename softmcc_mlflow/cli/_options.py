@@ -14,6 +14,7 @@ from .._errors import InputError
 from ..metrics import SELECTORS, selector_key
 
 Decorator = Callable[[Any], Any]
+NAMED_ITS_STORE = "softmcc.named_its_store"
 
 
 def _together(*decorators: Decorator) -> Decorator:
@@ -25,6 +26,7 @@ def _use_tracking_uri(ctx: click.Context, _: click.Parameter, uri: str | None) -
         from mlflow.tracking._tracking_service.utils import _use_tracking_uri
 
         ctx.with_resource(_use_tracking_uri(uri))
+        ctx.meta[NAMED_ITS_STORE] = True
 
 
 def _selector(_: click.Context, __: click.Parameter, value: str) -> str:
@@ -74,11 +76,16 @@ output = click.option(
     type=click.Path(file_okay=False, path_type=Path),
     help="Save a copy of the report here.",
 )
+n_jobs = click.option("--n-jobs", "-j", default=-1, help="Worker processes; every core by default.")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")
+recalibrate = click.option(
+    "--recalibrate", is_flag=True, help="Rank by SoftMCC after recalibration."
+)
 fitting = _together(
     click.option(
         "--repeats", type=click.IntRange(1), default=12, show_default=True, help="Splits."
     ),
-    click.option("--n-jobs", "-j", default=-1, help="Worker processes; every core by default."),
+    n_jobs,
 )
 choice_of_runs = _together(
     experiment(required=True),

@@ -7,7 +7,7 @@ import re
 import shlex
 import shutil
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,8 +41,10 @@ def print_json(value: Any) -> None:
     click.echo(json.dumps(value, indent=2, allow_nan=False, default=str))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], names: int = 0) -> None:
-    """Never cut to the terminal's width. Column ``names`` is aligned left, the others right."""
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], names: Collection[int] = (0,)
+) -> None:
+    """Never cut to the terminal's width. The columns ``names`` are aligned left, others right."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -52,7 +54,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], names: int
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, title in enumerate(header):
-        table.add_column(Text(printable(title)), justify="left" if place == names else "right")
+        table.add_column(Text(printable(title)), justify="left" if place in names else "right")
     for row in rows:
         cells = (
             number(cell, 4) if isinstance(cell, float) else printable(str(cell)) for cell in row
@@ -68,16 +70,20 @@ def print_leaderboard(board: pd.DataFrame, most: int | None = None) -> None:
     name = f"recalibrated {name}" if board.attrs["recalibrated"] else name
     basis = f"mean {name} over {repeats} repeats" if repeats > 1 else f"{name} on one repeat"
     say(f"{setting}: ranked by {basis}")
-    print_table(
-        ["rank", "candidate", name, "std", "mean rank", "wins"],
-        (
-            (r.rank, r.candidate, r.score, r.std, f"{r.mean_rank:.2f}", r.wins)
-            for r in board[:most].itertuples()
-        ),
-        names=1,
-    )
+    header = ["rank", "candidate", name, "std", "mean rank", "wins", "parameters"]
+    rows = [
+        (r.rank, r.candidate, r.score, r.std, f"{r.mean_rank:.2f}", r.wins, r.params)
+        for r in board[:most].itertuples()
+    ]
+    kept = [0, 1, 2, *([3, 4, 5] if repeats > 1 else []), *([6] if any(board["params"]) else [])]
+    names = {1, kept.index(6) if 6 in kept else 1}
+    print_table([header[at] for at in kept], ([row[at] for at in kept] for row in rows), names)
+    if most is not None and len(board) > most:
+        say(f"and {len(board) - most} more")
+    if board.attrs["shared_params"]:
+        say(board.attrs["shared_params"])
     if most is not None:
-        say(f"and {len(board) - most} more" if len(board) > most else "")
+        say()
         return
     by_pick: dict[str, list[str]] = {}
     for key, candidate in board.attrs["picks"].items():

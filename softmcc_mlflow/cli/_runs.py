@@ -16,7 +16,7 @@ from . import _output as out
 @options.one_setting
 @options.selector
 @click.option("--write", is_flag=True, help="Keep summary runs and saved views in the tracking UI.")
-@click.option("--recalibrate", is_flag=True, help="Rank by SoftMCC after recalibration.")
+@options.recalibrate
 @options.server
 def rank(as_json: bool, **given: Any) -> None:
     """Rank an experiment's candidates by a selector."""

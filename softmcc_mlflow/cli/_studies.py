@@ -74,7 +74,7 @@ def _load_candidates(reference: str) -> Any:
 @options.experiment(note=" By default MLFLOW_EXPERIMENT_NAME, else the file's name.")
 @click.option("--setting", help="By default the file's name.")
 @options.fitting
-@click.option("--scheduler", metavar="ADDRESS", help="Fit on this Dask cluster.")
+@options.scheduler
 @click.option(
     "--seed",
     type=click.IntRange(0, 2**31),

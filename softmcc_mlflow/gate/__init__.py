@@ -10,7 +10,7 @@ from ._looks import Keys, Look, Term, keys_of
 from ._rules import Policy, Rules
 from ._sequential import FEWEST, judge_sequentially, part_of
 from ._splits import Splits, by_split, distinct_splits, in_time, validation_ratio
-from ._verdict import Verdict, look_of
+from ._verdict import Verdict, VerdictFields, look_of
 
 __all__ = [
     "CALIBRATE",
@@ -26,6 +26,7 @@ __all__ = [
     "Splits",
     "Term",
     "Verdict",
+    "VerdictFields",
     "by_split",
     "challenge",
     "distinct_splits",

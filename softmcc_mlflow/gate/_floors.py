@@ -36,7 +36,8 @@ def check_floors(challengers: Sequence[Contender], floors: Mapping[str, float]) 
             fix = "softmcc_log_loss" if "log_loss" in key else "a metric that you log negated"
             warn(
                 f"The floor on {key} is a minimum: it bars models under {floor:g}, and lets higher "
-                f"values pass. If lower is better, set the floor on {fix}."
+                f"values pass. If lower is better, set the floor on {fix}.",
+                "floor",
             )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TypedDict
 
 from ._looks import Look
 
@@ -49,6 +50,26 @@ class Verdict:
     test: str | None = None
     basis: str | None = None
     e_value: float | None = None
+
+
+class VerdictFields(TypedDict, total=False):
+    """A verdict as it is stored. One from an older release lacks the newer fields."""
+
+    winner: str | None
+    reason: str
+    selector: str
+    policy: str
+    challengers: int
+    repeats: int
+    challenger: str | None
+    score: float | None
+    incumbent_score: float | None
+    gain: float | None
+    standard_error: float | None
+    p_value: float | None
+    test: str | None
+    basis: str | None
+    e_value: float | None
 
 
 def with_look(verdict: Verdict, look: Look) -> Verdict:

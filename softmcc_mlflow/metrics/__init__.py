@@ -12,6 +12,7 @@ from ._cuts import f1, mcc, mcc_at
 from ._decide import Counts, Rule
 from ._diagnostics import RECALIBRATED, recalibrated, with_temperature
 from ._extent import Extent, extent_of
+from ._frames import columns_of, has_no_order
 from ._groups import effective_size, read_groups
 from ._labels import Labels, Mask, Rows, as_array, plain, read_labels
 from ._order import best_first, means, winners
@@ -59,10 +60,12 @@ __all__ = [
     "as_array",
     "best_first",
     "check_calibration",
+    "columns_of",
     "direction",
     "effective_size",
     "extent_of",
     "f1",
+    "has_no_order",
     "logged_calibration",
     "mcc",
     "mcc_at",

@@ -38,7 +38,8 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
         array = np.asarray(values, dtype=object)
     if array.ndim == 0:
         raise InputError(
-            f"{name} is a {type(values).__name__}. Give a list, array or Series, one value a row."
+            f"{name} is a {type(values).__name__}. Give a list, array or Series, one value a row"
+            + (", or the frame that has this column as data=." if isinstance(values, str) else ".")
         )
     if array.size == 0:
         raise InputError(f"{name} is empty. Give at least one row of each class.")

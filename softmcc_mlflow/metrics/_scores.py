@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
+from .._errors import InputError
 from ._classes import as_sample, sort_classes
 from ._cuts import cut_scores, quantile_grid
 from ._diagnostics import diagnose
+from ._frames import columns_of
 from ._moments import interval, moment_scores
 from ._paired import soft_mcc_error
 from ._sample import Sample, read_sample
@@ -55,6 +57,8 @@ def score(
     pos_label: Any = None,
     sample_weight: Any = None,
     thresholds: Thresholds = "exact",
+    data: Any = None,
+    row_id: str | None = None,
 ) -> Scores:
     """The seven selectors, SoftMCC's factors and interval, the bridge gap and the thresholds.
 
@@ -65,6 +69,12 @@ def score(
     thresholds : {"exact", "quantile"}
         Where the best MCC and F1 are sought: at every distinct probability, or on the paper's
         grid of 99 quantiles.
+    data : frame, optional
+        From pandas, Polars, Arrow, Dask or Spark. ``y_true``, ``y_prob`` and ``sample_weight``
+        then name its columns, and only those are fetched.
+    row_id : str, optional
+        With ``data``, a column of unique ids. The rows are put in their order, so that the result
+        is the same to the last bit however the frame is partitioned.
 
     Returns
     -------
@@ -75,8 +85,15 @@ def score(
     >>> scores = score([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])
     >>> scores["auroc"], scores["F1@best"]
     (0.75, 0.8)
+    >>> import pandas as pd
+    >>> score("fraud", "p", data=pd.DataFrame({"fraud": [0, 1], "p": [0.2, 0.7]}))["auroc"]
+    1.0
     """
     mode = threshold_mode(thresholds)
+    if data is not None:
+        y_true, y_prob, sample_weight, _ = columns_of(data, y_true, y_prob, sample_weight, row_id)
+    elif row_id is not None:
+        raise InputError("row_id names a column of data. Pass data too, or leave it out.")
     return score_sample(read_sample(y_true, y_prob, pos_label, sample_weight), mode)
 
 

@@ -4,24 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..tracking import CandidateRun, all_runs, as_candidate, fmt, is_complete, unless_absent
+from ..tracking import CandidateRun, all_runs, as_candidate, fmt, is_complete
+from ._references import among_artifacts, is_ready
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 
-def is_ready(client: MlflowClient, model_id: str) -> bool:
-    model = unless_absent(client.get_logged_model, model_id)
-    return model is not None and model.status == "READY"
-
-
 def models_of(client: MlflowClient, cell: CandidateRun) -> list[str]:
-    """The id of the model that was evaluated, else those of the run's own finished models."""
+    """The model that was evaluated, else the run's own finished models."""
     if cell.receipt and cell.receipt.model:
         ids = [cell.receipt.model]
     else:
         outputs = client.get_run(cell.run_id).outputs
         ids = [output.model_id for output in (outputs.model_outputs if outputs else ())]
+        ids = ids or among_artifacts(cell.run, search=False)
     return [model_id for model_id in dict.fromkeys(ids) if is_ready(client, model_id)]
 
 

@@ -30,7 +30,13 @@ _TRUSTED = [
 ]
 
 
-def log_model(client: MlflowClient, run: Run, estimator: Any, positive_class: Any = None) -> str:
+def log_model(
+    client: MlflowClient,
+    run: Run,
+    estimator: Any,
+    positive_class: Any = None,
+    params: dict[str, str] | None = None,
+) -> str:
     """Log a fitted scikit-learn estimator whose pyfunc gives probabilities; return its id.
 
     ``mlflow.sklearn.log_model`` works through the active run, which threads and workers lack.
@@ -38,7 +44,9 @@ def log_model(client: MlflowClient, run: Run, estimator: Any, positive_class: An
     from mlflow.entities import LoggedModelOutput
 
     run_id = run.info.run_id
-    model = client.create_logged_model(run.info.experiment_id, "model", source_run_id=run_id)
+    model = client.create_logged_model(
+        run.info.experiment_id, "model", source_run_id=run_id, params=params
+    )
     metadata = None if positive_class is None else {fmt.POSITIVE_CLASS: positive_class}
     try:
         with tempfile.TemporaryDirectory() as folder:

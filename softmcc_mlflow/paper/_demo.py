@@ -26,7 +26,7 @@ class Demo:
 def demo(experiment: str | int, repeats: int, n_jobs: int) -> Demo:
     for name in BUILT_IN:
         problem = Problem.build(*load_setting(name), repeats=repeats)
-        run_cells(
+        experiment, _ = run_cells(
             experiment, problem, default_pool(), Job(name, SETTINGS[name].family, n_jobs=n_jobs)
         )
     shared = range(repeats)

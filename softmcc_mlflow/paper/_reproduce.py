@@ -71,7 +71,7 @@ def reproduce(
             "none",
             n_jobs,
         )
-        failed |= set(run_cells(experiment, problem, pool, job))
+        failed |= set(run_cells(experiment, problem, pool, job).failures)
     report = analyze_stability(
         experiment,
         setting=list(problems),
@@ -98,7 +98,7 @@ def _problem(name: str, sources: Sources, repeats: int, allow_mismatch: bool) ->
     if off and not allow_mismatch:
         raise Unavailable(f"it has {listing(off)}; add --allow-mismatch to run it anyway")
     if off:
-        warn(f"{name} has {listing(off)}.")
+        warn(f"{name} has {listing(off)}.", "reading")
     return Problem.build(X, y, repeats=repeats, as_in_paper=True)
 
 

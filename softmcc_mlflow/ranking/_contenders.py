@@ -24,7 +24,7 @@ def logged(name: str, cells: Sequence[tracking.CandidateRun], *, whole: bool = T
         try:
             return tracking.download(cell.run, "validation").sample
         except tracking.ArtifactError as error:
-            warn(f"{error} Until then, only its logged metrics are used.")
+            warn(f"{error} Until then, only its logged metrics are used.", "runs")
             return None
 
     found = [_whole(cell) if whole else (cell.metrics, cell.extent) for cell in cells]

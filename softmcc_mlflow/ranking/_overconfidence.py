@@ -37,5 +37,6 @@ def warn_if_loud(grid: tracking.Grid, leader: str) -> None:
             f"{leader!r} leads by overconfidence: recalibrated, its SoftMCC falls from "
             f"{loud.mean('softmcc'):.3g} to {loud.mean(RECALIBRATED):.3g}, and {best.name!r} has "
             f"{best.mean(RECALIBRATED):.3g}. {CALIBRATE}, or rank with recalibrate=True "
-            "(--recalibrate)."
+            "(--recalibrate).",
+            "calibration",
         )

@@ -13,6 +13,7 @@ from .._errors import InputError, listing, warn
 from ..metrics import RECALIBRATED, SELECTORS, selector_key
 from ._leaderboard import leaderboard, picks
 from ._overconfidence import recalibrated_values, warn_if_loud
+from ._params import in_brief, own_params, what_the_leaders_share
 from ._summaries import write_summaries
 
 if TYPE_CHECKING:
@@ -24,12 +25,15 @@ def read_grids(
 ) -> tuple[str, list[tracking.Grid], dict[str, int]]:
     """The experiment's id, a grid for each setting, and the counts of runs left out."""
     experiment_id = tracking.experiment_id(client, experiment)
-    found = tracking.find_runs(client, experiment_id, query)
+    if isinstance(experiment, tracking.Snapshot):
+        found = tracking.candidates_among(experiment.runs, query)
+    else:
+        found = tracking.find_runs(client, experiment_id, query)
     for warning in found.warnings:
-        warn(warning)
+        warn(warning, "runs")
     grids = tracking.grids(found, experiment)
     if set(found.left_out) - set(tracking.ROUTINE):
-        warn(tracking.describe_left_out(found.left_out))
+        warn(tracking.describe_left_out(found.left_out), "runs")
     return experiment_id, grids, found.left_out
 
 
@@ -47,7 +51,10 @@ def read_grid(
     (grid,) = grids
     tracking.logged_thresholds(grids)
     if grid.missing:
-        warn(f"{grid.describe_missing()} Only the {len(grid.repeats)} shared repeat(s) count.")
+        warn(
+            f"{grid.describe_missing()} Only the {len(grid.repeats)} shared repeat(s) count.",
+            "runs",
+        )
     return experiment_id, grid, left_out
 
 
@@ -93,9 +100,22 @@ def rank(
     -------
     DataFrame
         Best first: ``rank``, ``candidate``, ``score``, ``std``, ``mean_rank``, ``wins``,
-        ``repeats``, each selector's mean, and the ``run_id`` of the lowest shared repeat.
+        ``repeats``, each selector's mean, the ``run_id`` of the lowest shared repeat, the
+        ``params`` that tell the candidate from the others, and a ``link`` to that run.
         ``attrs`` holds ``selector``, ``setting``, ``recalibrated``, ``picks`` (by selector),
-        ``left_out`` (counts by reason) and, after ``write``, ``links`` (by selector).
+        ``left_out`` (counts by reason), ``shared_params`` (a sentence on what the leaders have in
+        common, or None) and, after ``write``, ``links`` (by selector).
+
+    Examples
+    --------
+    >>> import mlflow
+    >>> _ = mlflow.set_experiment("fraud")
+    >>> _ = sm.log_predictions([0, 0, 1, 1], [0.4, 0.5, 0.5, 0.6], candidate="timid")
+    >>> _ = sm.log_predictions([0, 0, 1, 1], [0.1, 0.2, 0.7, 0.9], candidate="sharp")
+    >>> sm.rank("fraud", "brier")[["candidate", "score"]]
+      candidate   score
+    0     sharp  0.0375
+    1     timid  0.2050
     """
     key = selector_key(selector)
     if recalibrate and key != "softmcc":
@@ -110,7 +130,12 @@ def rank(
         if key == "softmcc" and not recalibrate:
             warn_if_loud(grid, board["candidate"][0])
         board["run_id"] = [grid.cells[name, grid.repeats[0]].run_id for name in board["candidate"]]
+        params = [own_params(grid.shared_runs(name)) for name in board["candidate"]]
+        board["params"] = in_brief(params)
+        routes = (tracking.run_route(experiment_id, run_id) for run_id in board["run_id"])
+        board["link"] = list(map(tracking.ui_link, routes))
         board.attrs = {
+            "shared_params": what_the_leaders_share(params),
             "selector": key,
             "setting": grid.setting,
             "picks": picks(grid.candidates, values),

@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import json
 import time
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from .. import tracking
 from ..metrics import SELECTOR_NAMES, Floats, best_first, direction, means
 from ..tracking import fmt
+from ._params import own_params, telling
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Run
 
 # A hash of the setting, so that no user's text ever stands in a search filter or a URL.
 _BOARD = "softmcc.board"
 # Without it, the UIs of MLflow 3.4 to 3.8 infer the experiment's kind and drop the link's view.
 _KIND = "mlflow.experimentKind"
+_NOTE = "mlflow.note.content"
+_PARAMS_SHOWN = 3
 # Older UIs take a saved view as their whole state, and crash on one that lacks these.
 _UNCHOSEN: dict[str, object] = {
     "startTime": "ALL",
@@ -40,7 +45,7 @@ def write_summaries(
     grid: tracking.Grid,
     values: Mapping[str, Floats],
     viewed: Sequence[str],
-) -> dict[str, str]:
+) -> dict[str, str | None]:
     """Bring the setting's summary runs and views up to date; return a link for each view."""
     board = fmt.short_hash(grid.setting)[:12]
     only_this_board = f"tags.`{_BOARD}` = '{board}'"
@@ -55,15 +60,18 @@ def write_summaries(
     # The UI breaks ties by newest start time, so later candidates are made to start earlier.
     start = min((run.info.start_time for run in held), default=int(time.time() * 1000))
     tags = tracking.role_tags("summary") | {_BOARD: board, "softmcc.summary_of": grid.setting}
+    params = [own_params(grid.shared_runs(name)) for name in grid.candidates]
     kept = set()
-    for name, own in zip(grid.candidates, metrics, strict=True):
-        run = by_name.get(name)
-        if run is None or run.info.status != "FINISHED":
+    for name, own, given in zip(grid.candidates, metrics, params, strict=True):
+        run, cells = by_name.get(name), grid.shared_runs(name)
+        note = {_NOTE: _links_to(cells)}
+        if run is None or not _can_stand_for(run, given, cells[0].run):
             start -= 1
-            with tracking.new_run(client, experiment_id, name, tags, start) as run:
-                tracking.log_batch(client, run.info.run_id, own)
-        elif any(run.data.metrics.get(key) != value for key, value in own.items()):
-            tracking.log_batch(client, run.info.run_id, own)
+            with tracking.new_run(client, experiment_id, name, tags | note, start) as run:
+                tracking.log_inputs(client, run.info.run_id, tracking.datasets_of(cells[0].run))
+                tracking.log_batch(client, run.info.run_id, own, params=given)
+        elif not own.items() <= run.data.metrics.items() or run.data.tags.get(_NOTE) != note[_NOTE]:
+            tracking.log_batch(client, run.info.run_id, own, note)
         kept.add(run.info.run_id)
     for run in held:
         if run.info.run_id not in kept:
@@ -71,16 +79,42 @@ def write_summaries(
 
     if _KIND not in client.get_experiment(experiment_id).tags:
         client.set_experiment_tag(experiment_id, _KIND, "custom_model_development")
+    varied = Counter(key for own in telling(params) for key in own)
+    shown = [key for key, _ in varied.most_common(_PARAMS_SHOWN)]
     views = {key: f"softmcc-{board}-{key}" for key in viewed}
     for key, view in views.items():
-        state = _view_state(key, only_this_board)
+        state = _view_state(key, only_this_board, shown)
         client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{view}", state)
     return tracking.view_links(experiment_id, views)
 
 
-def _view_state(selector: str, search_filter: str) -> str:
-    shown = [f"rank_{selector}", selector, *(k for k in SELECTOR_NAMES if k != selector), "repeats"]
-    columns = [f"metrics.`{key}`" for key in shown]
+def _can_stand_for(summary: Run, params: Mapping[str, str], first: Run) -> bool:
+    """A run's params and data sets can be added to, but never changed."""
+
+    def digests(run: Run) -> set[str]:
+        return {own.dataset.digest for own in tracking.datasets_of(run)}
+
+    is_alike = summary.data.params == tracking.as_params(params) and digests(summary) == digests(
+        first
+    )
+    return bool(summary.info.status == "FINISHED" and is_alike)
+
+
+def _links_to(cells: Sequence[tracking.CandidateRun]) -> str:
+    links = [
+        f"[repeat {cell.repeat}]({tracking.run_route(cell.run.info.experiment_id, cell.run_id)})"
+        for cell in cells
+    ]
+    while len(", ".join(links)) > fmt.LONGEST_TAG - 100:
+        links.pop()
+    more = f" and {len(cells) - len(links)} more" if len(links) < len(cells) else ""
+    return f"The means of this candidate's runs: {', '.join(links)}{more}."
+
+
+def _view_state(selector: str, search_filter: str, params: Sequence[str]) -> str:
+    others = [key for key in SELECTOR_NAMES if key != selector]
+    columns = [f"metrics.`{key}`" for key in (f"rank_{selector}", selector, *others, "repeats")]
+    columns[2:2] = [f"params.`{key}`" for key in params]
     return json.dumps(
         _UNCHOSEN
         | {

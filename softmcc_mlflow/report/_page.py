@@ -60,6 +60,7 @@ def _setting(tables: Tables, name: str, selector: str) -> dict[str, Any]:
     return {
         "name": name,
         "board": list(board.itertuples()),
+        "has_params": any(board["params"]),
         "rivals": {
             row.candidate: row for row in of_setting(tables, "contenders", name).itertuples()
         },

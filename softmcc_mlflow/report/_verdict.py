@@ -17,7 +17,7 @@ _SETTINGS_IN_WORDS = 3
 def verdict(tables: Tables, selector: str, cautions: Sequence[str]) -> dict[str, list[str]]:
     sections = {
         "decision": list(decision_words(tables)) if "decision" in tables else [],
-        "winner": list(_winner(tables, selector)),
+        "winner": [*_winner(tables, selector), *_shared(tables)],
         "time": list(time_words(tables)) if "timeline" in tables else [],
         "distrust": [*_distrust(tables), *cautions],
         "stability": list(_stability(tables)),
@@ -65,6 +65,13 @@ def _winner(tables: Tables, selector: str) -> Iterator[str]:
             yield f"{text} It cannot be told apart from {_quoted(close)}."
         else:
             yield f"{text} It is significantly ahead of every other candidate."
+
+
+def _shared(tables: Tables) -> Iterator[str]:
+    if "shared_params" in tables:
+        several = len(tables["leaders"]) > 1
+        for row in tables["shared_params"][:_SETTINGS_IN_WORDS].itertuples():
+            yield f"In “{row.setting}”: {row.words}" if several else row.words
 
 
 def _stability(tables: Tables) -> Iterator[str]:

@@ -9,10 +9,11 @@ from ._operating import Operating, as_decided, outlook
 from ._pooling import in_stretches
 from ._predict import predict_file
 from ._promote import promote_champion
+from ._registry import all_versions, get_version
 from ._resampling import Curve
 from ._rollback import rollback_champion
 from ._sources import Origin
-from ._versions import Refusal, check_names, rule_of
+from ._versions import Refusal, check_ready_to_promote, rule_of, run_id_of
 
 __all__ = [
     "MEASURES",
@@ -24,11 +25,13 @@ __all__ = [
     "Origin",
     "Refusal",
     "_load_pyfunc",
+    "all_versions",
     "as_decided",
     "best_of",
     "champion_history",
-    "check_names",
+    "check_ready_to_promote",
     "describe_champion",
+    "get_version",
     "in_stretches",
     "load_champion",
     "outlook",
@@ -36,4 +39,5 @@ __all__ = [
     "promote_champion",
     "rollback_champion",
     "rule_of",
+    "run_id_of",
 ]

@@ -16,8 +16,10 @@ from numpy.typing import NDArray
 
 from .. import models, tracking
 from .._errors import InputError
+from ..gate import VerdictFields
 from ..metrics import Floats
 from ..tracking import fmt
+from . import _registry as registry
 from . import _versions as versions
 from ._forecast import Forecast, forecast_from
 
@@ -57,7 +59,7 @@ class Champion:
     pos_label: Any
     neg_label: Any
     scores: dict[str, float]
-    evidence: dict[str, Any]
+    evidence: VerdictFields
     predecessor: int | None
     decide: str = "mcc"
     forecast: Forecast | None = None
@@ -172,7 +174,7 @@ def _champion(version: ModelVersion, alias: str, model: Any) -> Champion:
 
 def describe_champion(model_name: str, alias: str) -> Champion:
     """The champion's facts, without loading its model."""
-    versions.check_names(model_name, alias)
+    registry.check_names(model_name, alias)
     with tracking.connect(f"read the champion of {model_name!r}", registry_only=True) as client:
         version = versions.champion_version(client, model_name, alias)
     return _champion(version, alias, None)
@@ -183,7 +185,7 @@ def load_champion(model_name: str, *, alias: str = "champion") -> Champion:
 
     The result keeps that version, with its own threshold, wherever the alias moves later.
     """
-    versions.check_names(model_name, alias)
+    registry.check_names(model_name, alias)
     with tracking.connect(f"load the champion of {model_name!r}", registry_only=True) as client:
         version = versions.champion_version(client, model_name, alias)
         return _champion(version, alias, models.load(versions.version_uri(version)))

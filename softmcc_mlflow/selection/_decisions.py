@@ -7,12 +7,13 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from .. import tracking
 from .._errors import SoftMCCError
-from ..gate import Look, Verdict, look_of
+from ..gate import Look, Verdict, VerdictFields, look_of
 from ..tracking import fmt
+from . import _registry as registry
 from . import _versions as versions
 from ._forecast import Forecast
 from ._ledger import HAS_LOOK, read_look, write_look
@@ -74,6 +75,17 @@ class Decision:
         return {"promoted": self.promoted, **dataclasses.asdict(self)}
 
 
+class Record(TypedDict):
+    """What is read back of a stored decision."""
+
+    outcome: Outcome
+    reason: str
+    candidate: str | None
+    version: int | None
+    previous_version: int | None
+    verdict: VerdictFields | None
+
+
 # It is given a function to call with the version that is about to get the alias.
 Act = Callable[[Callable[[int], Decision]], None]
 
@@ -116,7 +128,7 @@ def carry_out(
             if act is not None:
                 act(lambda version: amend(version=version))
         except versions.Refusal as refusal:
-            now = versions.number(versions.aliased(client, plan.model_name, plan.alias))
+            now = versions.number(registry.aliased(client, plan.model_name, plan.alias))
             amend(outcome="refused", reason=str(refusal), version=now)
     return decision
 
@@ -129,15 +141,15 @@ def record_error(
 
 
 def _tags(decision: Decision) -> dict[str, str]:
-    record: dict[str, Any] = decision.to_dict() | {"reason": decision.reason[:2000]}
+    record = decision.to_dict()
     if decision.verdict:
         del record["verdict"]["reason"]
-    return {_DECISION: json.dumps(record, ensure_ascii=False), "softmcc.outcome": decision.outcome}
+    return {_DECISION: versions.fitted_into_a_tag(record), "softmcc.outcome": decision.outcome}
 
 
 def records(
     client: MlflowClient, experiment_id: str | list[str], model_name: str, alias: str
-) -> Iterator[tuple[Run, dict[str, Any]]]:
+) -> Iterator[tuple[Run, Record]]:
     """Each decision run of an experiment, deleted or not, with what it says."""
     wanted = f"tags.`{_SUBJECT}` = '{_subject(model_name, alias)}'"
     for run in tracking.all_runs(client, experiment_id, wanted, deleted_too=True):
@@ -154,13 +166,11 @@ def finish_interrupted(client: MlflowClient, experiment_id: str, now: Decision) 
             tracking.end_run(client, run.info.run_id)
 
 
-def all_records(
-    client: MlflowClient, model_name: str, alias: str
-) -> list[tuple[Run, dict[str, Any]]]:
+def all_records(client: MlflowClient, model_name: str, alias: str) -> list[tuple[Run, Record]]:
     """From all experiments, deleted or not, oldest first."""
     from mlflow.entities import ViewType
 
-    found, token = list[tuple["Run", dict[str, Any]]](), None
+    found, token = list[tuple["Run", Record]](), None
     while True:
         page = client.search_experiments(ViewType.ALL, 100, page_token=token)
         ids = [experiment.experiment_id for experiment in page]

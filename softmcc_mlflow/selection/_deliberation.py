@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from .. import tracking
+from .. import models, tracking
 from .._errors import InputError, listing
 from ..gate import (
     Rules,
@@ -23,6 +22,7 @@ from ..ranking import logged
 from ..tracking import fmt
 from . import _incumbent as incumbents
 from . import _marks as marks
+from . import _registry as registry
 from . import _versions as versions
 from ._contest import Arena, Contest
 from ._decisions import Decision, looks_of_this_reign
@@ -217,7 +217,7 @@ class Deliberation:
         if self.decide is None or str(self.decide) == before:
             return None
         model_id, run = (
-            versions.model_id_of(champion),
+            versions.model_of(champion),
             incumbents.source_run(self.client, champion, self._own),
         )
         if model_id is None or run is None or versions.THRESHOLD not in champion.tags:
@@ -239,14 +239,14 @@ class Deliberation:
             versions.of_the_model(champion),
             versions.evidence(champion, self.plan.alias),
         )
-        tags[versions.EVIDENCE] = json.dumps(evidence, ensure_ascii=False)
+        tags[versions.EVIDENCE] = versions.fitted_into_a_tag(evidence)
         self.plan = replace(
             self.plan,
             outcome="rule_changed",
             candidate=tags[fmt.CANDIDATE],
             reason=f"{said} {self.plan.reason}",
         )
-        return Entry(model_id, run.run_id, tags, point)
+        return Entry(model_id, champion.run_id or run.run_id, tags, point)
 
     def _source(self, name: str) -> Source:
         cells = self.grid.runs_of(name)
@@ -261,17 +261,22 @@ class Deliberation:
         return source_of(self.client, cells, self.run_id, self.data, fit=not self.plan.dry_run)
 
     def _is_the_champion(self, source: Source) -> bool:
-        return self.champion is not None and versions.model_id_of(self.champion) == source.model_id
+        return self.champion is not None and versions.holds(self.champion, source.model_id)
 
     def _entry(self, source: Source, verdict: Verdict) -> Entry:
-        versions.load(f"models:/{source.model_id}")
+        signature = versions.load(models.uri_of(self.client, source.model_id)).metadata.signature
+        if registry.is_unity_catalog() and not (signature and signature.outputs):
+            raise Refusal(
+                f"Unity Catalog takes only a model with a signature of inputs and outputs, and "
+                f"that of {source.cell.candidate!r} has none. Log it with one."
+            )
         name = source.cell.candidate
         rule = self.decide or (versions.rule_of(self.champion) if self.champion else None)
         point = operating_point(source.run, self.grid.runs_of(name), rule, self.grid)
         tags = model_tags(self.grid, source, verdict)
-        return Entry(
-            source.model_id, source.run.run_id, tags, point, self._rolled_back.get(name, ())
-        )
+        # The registry shows a version's run as the one that made it.
+        maker = source.run.run.data.tags.get(fmt.SOURCE_RUN, source.run.run_id)
+        return Entry(source.model_id, maker, tags, point, self._rolled_back.get(name, ()))
 
 
 def best_of(grid: tracking.Grid, names: Sequence[str], selector: str) -> str:

@@ -16,7 +16,7 @@ from ..tracking import fmt
 from . import _marks as marks
 from . import _versions as versions
 from ._decisions import Decision, carry_out
-from ._incumbent import runs_tag
+from ._incumbent import runs_tags
 from ._operating import Operating
 from ._sources import Source
 
@@ -47,9 +47,10 @@ def model_tags(grid: tracking.Grid, source: Source, verdict: Verdict) -> dict[st
         versions.NEG_LABEL: json.dumps(receipt.negative if receipt else 0),
         versions.SELECTOR: verdict.selector,
         versions.SCORES: json.dumps({key: grid.values(key)[:, column].mean() for key in SELECTORS}),
-        versions.EVIDENCE: json.dumps(dataclasses.asdict(verdict), ensure_ascii=False),
-        versions.RUNS: json.dumps(runs_tag(grid.runs_of(cell.candidate))),
-    }
+        versions.EVIDENCE: versions.fitted_into_a_tag(dataclasses.asdict(verdict)),
+        fmt.MODEL: source.model_id,
+        versions.EVALUATED_IN: source.run.run_id,
+    } | runs_tags(grid.runs_of(cell.candidate))
     tags |= {key: held[key] for key in (fmt.RECIPE, fmt.METHOD) if key in held}
     if source.is_final:
         tags[fmt.FINAL_OF] = cell.final_key

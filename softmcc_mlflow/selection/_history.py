@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from .. import tracking
 from .._errors import InputError
 from ..tracking import fmt
 from . import _marks as marks
+from . import _registry as registry
 from . import _versions as versions
 from ._decisions import all_records
 from ._rollback import rollback_reason
@@ -18,17 +19,16 @@ from ._rollback import rollback_reason
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-_COLUMNS = [
-    "time",
-    "outcome",
-    "candidate",
-    "version",
-    "previous_version",
-    "reason",
-    "run_id",
-    "evidence",
-]
-Row = dict[str, Any]
+
+class Row(NamedTuple):
+    time: int | None
+    outcome: str
+    candidate: str | None
+    version: int | None
+    previous_version: int | None
+    reason: str
+    run_id: str | None = None
+    evidence: float | None = None
 
 
 def champion_history(model_name: str, *, alias: str = "champion") -> pd.DataFrame:
@@ -44,41 +44,47 @@ def champion_history(model_name: str, *, alias: str = "champion") -> pd.DataFram
         ``run_id`` and, under the policy "sequential", the best challenger's ``evidence`` so far.
         A call that never finished has the outcome "interrupted".
     """
-    versions.check_names(model_name, alias)
+    registry.check_names(model_name, alias)
     with tracking.connect("read the champion's history") as client:
         rows = list(_recorded(client, model_name, alias))
         rows += _remembered(client, model_name, alias, rows)
-        if not rows and versions.aliased(client, model_name, alias) is None:
+        if not rows and registry.aliased(client, model_name, alias) is None:
             raise InputError(
                 f"No decision on {model_name!r} with the alias {alias!r} is recorded at "
                 f"{tracking.store_name()}. Check the name, or promote a champion first."
             )
-    history = pd.DataFrame(rows, columns=_COLUMNS).sort_values("time", ignore_index=True)
+    history = pd.DataFrame(rows, columns=Row._fields).sort_values("time", ignore_index=True)
     history["time"] = pd.to_datetime(history["time"], unit="ms", utc=True)
     return history.astype({"version": "Int64", "previous_version": "Int64", "evidence": float})
 
 
 def _recorded(client: MlflowClient, model_name: str, alias: str) -> Iterator[Row]:
-    for run, row in all_records(client, model_name, alias):
-        if run.info.status != "FINISHED":
-            row["outcome"] = "interrupted"
-        evidence = (row["verdict"] or {}).get("e_value")
-        yield row | {"time": run.info.start_time, "run_id": run.info.run_id, "evidence": evidence}
+    for run, said in all_records(client, model_name, alias):
+        yield Row(
+            run.info.start_time,
+            said["outcome"] if run.info.status == "FINISHED" else "interrupted",
+            said["candidate"],
+            said["version"],
+            said["previous_version"],
+            said["reason"],
+            run.info.run_id,
+            said["verdict"].get("e_value") if said["verdict"] else None,
+        )
 
 
 def _remembered(client: MlflowClient, model_name: str, alias: str, known: list[Row]) -> list[Row]:
-    now = versions.number(versions.aliased(client, model_name, alias))
+    now = versions.number(registry.aliased(client, model_name, alias))
     rolled_back, rows = marks.read(client, model_name, alias), []
     for mark in rolled_back:
-        if mark.restored is not None and all(row["run_id"] != mark.record for row in known):
+        if mark.restored is not None and all(row.run_id != mark.record for row in known):
             outcome = "interrupted" if mark.version == now and not mark.lifted else "rolled_back"
             reason = rollback_reason(mark.version, mark.restored)
-            rows.append((mark.time, outcome, mark.candidate, mark.restored, mark.version, reason))
-    by_number = {int(own.version): own for own in versions.all_versions(client, model_name)}
+            rows.append(
+                Row(mark.time, outcome, mark.candidate, mark.restored, mark.version, reason)
+            )
+    by_number = {int(own.version): own for own in registry.all_versions(client, model_name)}
     recorded = {
-        r["version"]
-        for r in known
-        if r["version"] != r["previous_version"] and r["outcome"] != "rolled_back"
+        r.version for r in known if r.version != r.previous_version and r.outcome != "rolled_back"
     }
     held = [now, *(mark.version for mark in rolled_back)]
     while held:
@@ -89,5 +95,5 @@ def _remembered(client: MlflowClient, model_name: str, alias: str, known: list[R
                 name, why = version.tags.get(fmt.CANDIDATE), versions.evidence(version, alias)
                 when = version.creation_timestamp
                 how = version.tags.get(versions.outcome_tag(alias), "promoted")
-                rows.append((when, how, name, number, before, why.get("reason", "")))
-    return [dict(zip(_COLUMNS, (*row, None, None), strict=True)) for row in rows]
+                rows.append(Row(when, how, name, number, before, why.get("reason", "")))
+    return rows

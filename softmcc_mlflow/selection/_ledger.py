@@ -27,19 +27,18 @@ def write_look(client: MlflowClient, run: Run, look: Look) -> None:
     with tempfile.TemporaryDirectory() as folder:
         pq.write_table(table, local := Path(folder, Path(PATH).name), use_dictionary=False)
         tracking.repository(run).log_artifact(str(local), Path(PATH).parent.name)
-    client.set_tag(run.info.run_id, HAS_LOOK, "true")
+    tracking.log_batch(client, run.info.run_id, tags={HAS_LOOK: "true"})
 
 
 def read_look(run: Run) -> Look:
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            tracking.repository(run)._download_file(PATH, local := str(Path(folder, "look")))
+    try:
+        with tracking.fetched(run, PATH) as local:
             table = pq.read_table(local)
-            terms = json.loads(table.schema.metadata[b"terms"])
-        except (*tracking.failures(), pa.ArrowException) as error:
-            raise tracking.ArtifactError(
-                f"{PATH} of run {run.info.run_id} cannot be read ({tracking.explain(error)}). "
-                "Without it, its rows would count twice. Restore it, or delete that run's tag "
-                f"{HAS_LOOK} to do without its evidence."
-            ) from None
+        terms = json.loads(table.schema.metadata[b"terms"])
+    except (*tracking.failures(), pa.ArrowException) as error:
+        raise tracking.ArtifactError(
+            f"{PATH} of run {run.info.run_id} cannot be read ({tracking.explain(error)}). "
+            "Without it, its rows would count twice. Restore it, or delete that run's tag "
+            f"{HAS_LOOK} to do without its evidence."
+        ) from None
     return Look(table["key"].to_numpy(), {name: Term(*own) for name, own in terms.items()})

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from .. import models, tracking
 from ..tracking import fmt
+from . import _registry as registry
 from . import _versions as versions
 
 if TYPE_CHECKING:
@@ -36,9 +37,9 @@ class Mark:
 
     @classmethod
     def of(cls, version: ModelVersion) -> Mark:
-        model_id, recipe = versions.model_id_of(version), version.tags.get(fmt.RECIPE)
+        model_id, recipe = versions.model_of(version), version.tags.get(fmt.RECIPE)
         number, final_of = int(version.version), version.tags.get(fmt.FINAL_OF)
-        return cls(number, version.run_id or None, model_id, recipe, final_of=final_of)
+        return cls(number, versions.run_id_of(version), model_id, recipe, final_of=final_of)
 
     def covers(self, client: MlflowClient, cells: Sequence[tracking.CandidateRun]) -> bool:
         """Whether a candidate's runs hold the same model, or `compare`'s refit of it."""
@@ -62,7 +63,7 @@ def _prefix(alias: str) -> str:
 
 def _write(client: MlflowClient, model_name: str, alias: str, mark: Mark) -> None:
     value = json.dumps(dataclasses.asdict(mark), ensure_ascii=False)
-    client.set_registered_model_tag(model_name, f"{_prefix(alias)}{mark.time}", value)
+    registry.set_model_tag(client, model_name, f"{_prefix(alias)}{mark.time}", value)
 
 
 def leave(
@@ -75,37 +76,32 @@ def leave(
         candidate=target.tags.get(fmt.CANDIDATE),
         record=record,
     )
-    if mark.model_id == versions.model_id_of(target):  # only a change of rule is undone
+    if mark.model_id == versions.model_of(target):  # only a change of rule is undone
         mark = replace(mark, run_id=None, model_id=None, recipe=None, final_of=None)
     _write(client, loser.name, alias, mark)
-    client.set_model_version_tag(
-        loser.name, str(loser.version), versions.rolled_back_tag(alias), "true"
-    )
+    registry.set_version_tag(client, loser, versions.rolled_back_tag(alias), "true")
 
 
 def read(client: MlflowClient, model_name: str, alias: str) -> list[Mark]:
     """Lifted ones too."""
-    model = tracking.unless_absent(client.get_registered_model, model_name)
-    if model is None:
-        return []
-    tags = model.tags
+    tags = registry.model_tags(client, model_name)
     marks = [
         Mark(**json.loads(tags[key])) for key in sorted(tags) if key.startswith(_prefix(alias))
     ]
     standing = {mark.version for mark in marks if not mark.lifted}
     return marks + [
         Mark.of(version)
-        for version in versions.all_versions(client, model_name)
+        for version in registry.all_versions(client, model_name)
         if versions.rolled_back_tag(alias) in version.tags and int(version.version) not in standing
     ]
 
 
 def lift(client: MlflowClient, model_name: str, alias: str, mark: Mark) -> None:
     version, tag = (
-        versions.numbered(client, model_name, mark.version),
+        registry.numbered(client, model_name, mark.version),
         versions.rolled_back_tag(alias),
     )
     if version is not None and tag in version.tags:
-        client.delete_model_version_tag(model_name, str(mark.version), tag)
+        registry.delete_version_tag(client, version, tag)
     if mark.time is not None:
         _write(client, model_name, alias, replace(mark, lifted=True))

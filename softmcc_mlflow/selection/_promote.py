@@ -12,6 +12,7 @@ from ..gate import Policy, Rules
 from ..metrics import Rule
 from ..ranking import read_grid
 from ..stats import VALIDATION_RATIO
+from . import _registry as registry
 from . import _versions as versions
 from ._decisions import Decision, carry_out, finish_interrupted, record_error
 from ._deliberation import Deliberation
@@ -78,11 +79,14 @@ def promote_champion(
     """
     rules = Rules(selector, policy, alpha, margin, floors or {}, validation_ratio, seed, guard)
     rule = None if decide is None else Rule.parse(decide)
-    versions.check_names(model_name, alias)
+    registry.check_names(model_name, alias)
     query = tracking.Query(setting, repeat, candidates, filter_string, candidate_from, repeat_from)
-    with tracking.connect(f"promote a champion of {model_name!r}") as client:
+    with (
+        tracking.connect("reach the registry", registry_only=True),
+        tracking.connect(f"promote a champion of {model_name!r}") as client,
+    ):
         experiment_id = tracking.experiment_id(client, experiment)
-        champion = versions.aliased(client, model_name, alias)
+        champion = registry.aliased(client, model_name, alias)
         now = versions.number(champion)
         plan = Decision("declined", "", model_name, alias, None, now, now, None, dry_run)
         if not dry_run:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from .. import tracking
 from ..tracking import fmt
 from . import _marks as marks
+from . import _registry as registry
 from . import _versions as versions
 from ._decisions import Act, Decision, carry_out, finish_interrupted
 
@@ -26,7 +27,7 @@ def rollback_champion(
     Only the registry and the predecessor's files are needed. The model that loses the alias is
     marked, so that the next nightly :func:`promote_champion` does not undo the rollback.
     """
-    versions.check_names(model_name, alias)
+    registry.check_names(model_name, alias)
     with tracking.connect(f"roll back {model_name!r}", registry_only=True) as client:
         champion = versions.champion_version(client, model_name, alias)
         now = int(champion.version)
@@ -60,7 +61,7 @@ def _predecessor(client: MlflowClient, champion: ModelVersion, alias: str) -> Mo
             f"Version {champion.version} has no recorded predecessor, so there is nothing to go "
             "back to."
         )
-    target = versions.numbered(client, champion.name, before)
+    target = registry.numbered(client, champion.name, before)
     if target is None:
         raise versions.Refusal(
             f"The predecessor, version {before}, was deleted. Promote another candidate."
@@ -78,7 +79,7 @@ def _on_record(
             finish_interrupted(client, experiment_id, plan)
             return carry_out(client, experiment_id, plan, act)
         except tracking.failures():
-            now = versions.number(versions.aliased(client, plan.model_name, plan.alias))
+            now = versions.number(registry.aliased(client, plan.model_name, plan.alias))
             if now != plan.version:  # only the record's last write failed
                 return replace(plan, version=now)
     return carry_out(client, None, plan, act)
@@ -88,6 +89,7 @@ def _homes(client: MlflowClient, concerned: list[ModelVersion]) -> Iterator[str]
     for version in concerned if tracking.is_reachable() else ():
         home = None
         with suppress(*tracking.failures()):
-            home = client.get_run(version.run_id).info.experiment_id if version.run_id else None
+            run_id = versions.run_id_of(version)
+            home = client.get_run(run_id).info.experiment_id if run_id else None
         if home is not None:
             yield home

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from .. import models, tracking
 from .._errors import InputError
+from ..gate import VerdictFields
 from ..metrics import Rule
 from ..tracking import fmt
+from . import _registry as registry
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -24,6 +25,8 @@ SELECTOR = "softmcc.selector"
 SCORES = "softmcc.scores"
 EVIDENCE = "softmcc.evidence"
 RUNS = "softmcc.runs"
+# The run with the model's held-out predictions, which need not be the one that logged the model.
+EVALUATED_IN = "softmcc.evaluated_in"
 DECIDE = "softmcc.decide"
 FORECAST = "softmcc.forecast"
 _IDENTIFYING = (
@@ -50,6 +53,11 @@ def rule_of(version: ModelVersion) -> Rule | None:
     return Rule.parse(version.tags[DECIDE]) if DECIDE in version.tags else None
 
 
+def run_id_of(version: ModelVersion) -> str | None:
+    """The run that holds its model's held-out predictions."""
+    return version.tags.get(EVALUATED_IN) or version.run_id or None
+
+
 def is_final(version: ModelVersion) -> bool:
     return fmt.FINAL_OF in version.tags
 
@@ -62,9 +70,10 @@ def evidence_tag(alias: str) -> str:
     return f"{EVIDENCE}.{alias}"
 
 
-def evidence(version: ModelVersion, alias: str) -> dict[str, Any]:
+def evidence(version: ModelVersion, alias: str) -> VerdictFields:
     """The verdict that gave this version this alias, else the one that it was registered on."""
-    return dict(json_tag(version, evidence_tag(alias)) or json_tag(version, EVIDENCE) or {})
+    found = json_tag(version, evidence_tag(alias)) or json_tag(version, EVIDENCE) or {}
+    return cast(VerdictFields, found)
 
 
 def predecessor_tag(alias: str) -> str:
@@ -79,39 +88,16 @@ class Refusal(Exception):
     """The alias must stay where it is, for a reason that needs someone's attention."""
 
 
-def check_names(model_name: str, alias: str) -> None:
-    """Refuse now what the registry would refuse only after a version had been made."""
-    tracking.check_name("model_name", model_name)
-    if re.search(r"[/:@?#%]", model_name) or model_name != model_name.strip():
-        raise InputError(
-            f"model_name {model_name!r} cannot stand in a models:/ URI. "
-            "Leave out / : @ ? # % and spaces at the ends."
-        )
-    if not re.fullmatch(r"[A-Za-z0-9_-]{1,200}", alias) or re.fullmatch(r"(?i)latest|v\d+", alias):
-        raise InputError(
-            f"alias {alias!r} is not allowed. Use letters, digits, _ and -; "
-            "MLflow reserves 'latest' and 'v1', 'v2' and so on."
-        )
-
-
-def aliased(client: MlflowClient, model_name: str, alias: str) -> ModelVersion | None:
-    """The version that the alias points at now."""
-    model = tracking.unless_absent(client.get_registered_model, model_name)
-    number = None if model is None else model.aliases.get(alias)
-    if number is None:
-        return None
-    version = client.get_model_version(model_name, str(number))
-    fmt.check_version(version.tags, f"Version {number} of {model_name!r}")
-    return version
-
-
-def numbered(client: MlflowClient, model_name: str, version: int) -> ModelVersion | None:
-    """None if it was deleted."""
-    return tracking.unless_absent(client.get_model_version, model_name, str(version))
+def check_ready_to_promote(model_name: str, alias: str) -> None:
+    """Before any work that ends in a promotion."""
+    registry.check_names(model_name, alias)
+    models.check_loading_is_allowed()
+    with tracking.connect("reach the registry", registry_only=True):
+        pass
 
 
 def champion_version(client: MlflowClient, model_name: str, alias: str) -> ModelVersion:
-    version = aliased(client, model_name, alias)
+    version = registry.aliased(client, model_name, alias)
     if version is None:
         raise InputError(
             f"{model_name!r} has no version with the alias {alias!r} at "
@@ -133,27 +119,19 @@ def json_tag(version: ModelVersion, tag: str) -> Any:
     return json.loads(version.tags.get(tag, "null"))
 
 
-def all_versions(client: MlflowClient, model_name: str) -> list[ModelVersion]:
-    """Oldest first."""
-    # A name with quotes or a backslash cannot stand in a filter.
-    wanted = "" if re.search(r"['\"\\`]", model_name) else f"name = '{model_name}'"
-    found, token = [], None
-    while True:
-        page = client.search_model_versions(wanted, page_token=token)
-        found += [version for version in page if version.name == model_name]
-        if not (token := page.token):
-            return sorted(found, key=lambda version: int(version.version))
+def model_of(version: ModelVersion) -> str | None:
+    """The id or URI of its model, where that is known."""
+    return version.tags.get(fmt.MODEL) or models.in_source(version)
 
 
-def model_id_of(version: ModelVersion) -> str | None:
-    found = re.fullmatch(r"models:/(m-[\w-]+)", version.source or "")
-    return found[1] if found else None
+def holds(version: ModelVersion, model: str | None) -> bool:
+    return model is not None and model in (model_of(version), version_uri(version))
 
 
 def register(
     client: MlflowClient,
     model_name: str,
-    model_id: str,
+    model: str,
     run_id: str,
     tags: Mapping[str, str],
     description: str,
@@ -164,13 +142,12 @@ def register(
     A version never changes how it decides, since any alias may point at it. Only tags that it
     lacks, and those of the alias being promoted, are written to it.
     """
-    from mlflow.exceptions import MlflowException
 
     def fitting() -> list[ModelVersion]:
         return [
             version
-            for version in all_versions(client, model_name)
-            if model_id_of(version) == model_id
+            for version in registry.all_versions(client, model_name)
+            if holds(version, model)
             and (
                 THRESHOLD not in version.tags
                 or all(
@@ -181,18 +158,11 @@ def register(
 
     made = None
     if not fitting():
-        try:
-            client.create_registered_model(model_name)
-        except MlflowException as error:
-            if error.error_code not in ("RESOURCE_ALREADY_EXISTS", "ALREADY_EXISTS"):
-                raise
-        made = client.create_model_version(
-            model_name,
-            f"models:/{model_id}",
-            run_id,
-            dict(tags),
-            description=description,
-            model_id=model_id,
+        source, model_id = models.uri_of(client, model), fmt.logged_model_id(model)
+        # A server takes a run's artifacts as a source only from that run.
+        owner = model.split("/")[1] if model.startswith("runs:/") else run_id
+        made = registry.create_version(
+            client, model_name, source, model_id, owner, tags, description
         )
     first = fitting()[0]
     if made is not None and number(made) != number(first):
@@ -202,10 +172,20 @@ def register(
         if first.tags.get(key) != tags[key] and (
             key.startswith(_OF_AN_ALIAS) or key not in first.tags or THRESHOLD not in first.tags
         ):
-            client.set_model_version_tag(model_name, str(first.version), key, tags[key])
+            registry.set_version_tag(client, first, key, tags[key])
     if not first.description:
         client.update_model_version(model_name, str(first.version), description)
-    return client.get_model_version(model_name, str(first.version))
+    return registry.get_version(client, model_name, first.version)
+
+
+def fitted_into_a_tag(record: Mapping[str, Any]) -> str:
+    """As JSON, with as much of its ``reason`` as a tag has room for."""
+    reason = record.get("reason", "")
+    text = json.dumps(record, ensure_ascii=False)
+    while len(text) > fmt.LONGEST_TAG and reason:
+        reason = reason[: len(reason) * 9 // 10]
+        text = json.dumps({**record, "reason": f"{reason}…"}, ensure_ascii=False)
+    return text
 
 
 def load(uri: str) -> Any:
@@ -220,10 +200,10 @@ def move_alias(
     client: MlflowClient, alias: str, version: ModelVersion, expected: int | None
 ) -> None:
     """MLflow has no compare-and-swap: a rival can still write between the read and the write."""
-    now = number(aliased(client, version.name, alias))
+    now = number(registry.aliased(client, version.name, alias))
     if now not in (expected, number(version)):
         raise Refusal(
             f"The alias {alias!r} moved from version {expected} to {now} meanwhile, and was left "
             "there. Run again to judge against the new champion."
         )
-    client.set_registered_model_alias(version.name, alias, str(version.version))
+    registry.set_alias(client, alias, version)

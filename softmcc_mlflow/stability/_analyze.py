@@ -104,7 +104,7 @@ def analyze_stability(
         )
         settings, gaps = read_settings(grids, options)
         for gap in gaps:
-            warn(gap)
+            warn(gap, "runs")
         provenance = {
             "experiment": client.get_experiment(experiment_id).name,
             "options": dataclasses.asdict(options)

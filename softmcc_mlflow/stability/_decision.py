@@ -17,8 +17,10 @@ from ..selection import (
     Operating,
     Refusal,
     as_decided,
+    get_version,
     outlook,
     rule_of,
+    run_id_of,
 )
 from ..tracking import fmt
 from ._blocks import Options, Setting
@@ -44,7 +46,7 @@ def add_decision(
     field = [setting.contender(place) for place in range(len(setting.candidates))]
     name, point = guarded_order(field, options.selector)[0].name, None
     if rule is None and decision is not None and decision.version is not None:
-        rule = rule_of(client.get_model_version(decision.model_name, str(decision.version)))
+        rule = rule_of(get_version(client, decision.model_name, str(decision.version)))
     try:
         if decision and decision.threshold is not None and decision.candidate in grid.candidates:
             name, point = decision.candidate, _as_shipped(client, grid, decision)
@@ -69,8 +71,8 @@ def _as_shipped(client: MlflowClient, grid: tracking.Grid, decision: Decision) -
     """The decision's own threshold and forecast, with the rows of the run that gave them."""
     if decision.dry_run or decision.threshold is None or decision.candidate is None:
         return None
-    version = client.get_model_version(decision.model_name, str(decision.version))
-    run = tracking.as_candidate(client.get_run(str(version.run_id)))
+    version = get_version(client, decision.model_name, str(decision.version))
+    run = tracking.as_candidate(client.get_run(str(run_id_of(version))))
     siblings, rule = grid.runs_of(decision.candidate), Rule.parse(decision.decide)
     return as_decided(run, siblings, rule, decision.threshold, decision.forecast)
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import listing
-from ..metrics import SELECTOR_NAMES, SELECTORS, winners
-from ..ranking import leaderboard
+from ..metrics import SELECTOR_NAMES, SELECTORS, best_first, winners
+from ..ranking import in_brief, leaderboard, own_params, what_the_leaders_share
 from ..stats import bootstrap_interval, concordance, tie_correction, why_no_concordance
+from ..tracking import run_route, ui_link
 from ._blocks import Options, Setting
 from ._evidence import Evidence
 
@@ -23,6 +24,8 @@ def add_rankings(evidence: Evidence, settings: Sequence[Setting], options: Optio
     evidence.add(
         "leaderboard", (row for s in settings for row in _leaderboard(s, options.selector))
     )
+    shared = {s.name: what_the_leaders_share(_params(s, options.selector)) for s in settings}
+    evidence.add("shared_params", ({"setting": k, "words": v} for k, v in shared.items() if v))
     evidence.add("stability", (row for s in settings for row in _stability(evidence, s, options)))
     evidence.add("scores", (row for s in settings for row in _scores(s)))
     evidence.add("ranks", (row for s in settings for row in _ranks(s)))
@@ -48,8 +51,21 @@ def _leaderboard(setting: Setting, selector: str) -> Iterator[Row]:
     board = leaderboard(
         setting.candidates, {key: setting.values(key) for key in SELECTORS}, selector
     )
+    places = [setting.candidates.index(name) for name in board["candidate"]]
+    runs = [setting.blocks[0].cells[place].run for place in places]
+    board["params"] = in_brief(_params(setting, selector))
+    board["run_id"] = [run.run_id for run in runs]
+    board["link"] = [ui_link(run_route(own.run.info.experiment_id, own.run_id)) for own in runs]
     for row in board.to_dict("records"):
         yield {"setting": setting.name, **row}
+
+
+def _params(setting: Setting, selector: str) -> list[dict[str, str]]:
+    """Best first."""
+    return [
+        own_params([block.cells[place].run for block in setting.blocks])
+        for place in best_first(setting.values(selector), selector)
+    ]
 
 
 def _stability(evidence: Evidence, setting: Setting, options: Options) -> Iterator[Row]:

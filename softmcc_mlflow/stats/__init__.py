@@ -14,6 +14,7 @@ from ._paired import (
     rank_biserial,
     wilcoxon_p,
 )
+from ._traits import leader_count, shared_traits
 
 __all__ = [
     "VALIDATION_RATIO",
@@ -25,6 +26,7 @@ __all__ = [
     "critical_difference",
     "friedman",
     "holm",
+    "leader_count",
     "mean_interval",
     "midranks",
     "overlap_factor",
@@ -32,6 +34,7 @@ __all__ = [
     "range_p",
     "rank_agreement",
     "rank_biserial",
+    "shared_traits",
     "tie_correction",
     "why_no_concordance",
     "wilcoxon_p",

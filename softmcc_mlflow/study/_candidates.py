@@ -64,9 +64,15 @@ def wide_pool(rows: int, *, calibrate: bool) -> dict[str, Any]:
     for name, most in _MOST_ROWS.items():
         if rows > most:
             del pool[name]
-            warn(f"The wide pool leaves out {name}, which is too slow for over {most:,} rows.")
+            warn(
+                f"The wide pool leaves out {name}, which is too slow for over {most:,} rows.",
+                "candidate",
+            )
     if not calibrate and pool.pop("svm_rbf", None):
-        warn("The wide pool leaves out svm_rbf, which gives probabilities only once calibrated.")
+        warn(
+            "The wide pool leaves out svm_rbf, which gives probabilities only once calibrated.",
+            "candidate",
+        )
     return pool
 
 

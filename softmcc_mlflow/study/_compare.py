@@ -12,7 +12,7 @@ from .._errors import InputError, unknown
 from ..gate import Policy, Rules
 from ..metrics import Rule, Thresholds
 from ..ranking import rank
-from ..selection import check_names, promote_champion
+from ..selection import check_ready_to_promote, promote_champion
 from ..stability import StabilityReport, analyze_stability
 from ..tracking import fmt
 from ._candidates import check_candidates, pool_of
@@ -133,7 +133,7 @@ def compare(
     if candidates is not None:
         check_candidates(candidates)
     if register is not None:
-        check_names(register, "champion")
+        check_ready_to_promote(register, "champion")
         if log_models == "none":
             raise InputError("register needs a model. Leave log_models at 'first'.")
     problem = Problem.build(
@@ -151,7 +151,7 @@ def compare(
     )
     field = pool_of(candidates, pool, len(problem.features), calibrate=wrapping.calibrate)
     field = {name: admit(problem, f"Candidate {name!r}", own) for name, own in field.items()}
-    failures = run_cells(experiment, problem, field, job)
+    experiment, failures = run_cells(experiment, problem, field, job)
     names, shared = [name for name in field if name not in failures], range(len(problem.splits))
     chosen: dict[str, Any] = {"selector": rules.selector, "setting": setting}
     chosen |= {"candidates": names, "repeat": shared}

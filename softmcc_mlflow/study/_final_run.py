@@ -15,6 +15,7 @@ from ..tracking import fmt
 from ._final import fit_final
 from ._fit import remember_rows
 from ._problem import Problem
+from ._recipe import data_note
 from ._runner import Job
 
 if TYPE_CHECKING:
@@ -32,11 +33,12 @@ def ensure_final(
     final = fit_final(problem, cell.candidate, candidate, job.wrapping, job.n_jobs, job.scheduler)
     identity = tracking.Identity(setting="final fits")  # so that no search for a setting finds it
     tags = tracking.role_tags(fmt.FINAL) | {fmt.FINAL_OF: cell.final_key, fmt.RECIPE: folds}
-    name, experiment_id = f"{cell.candidate} (final fit)", cell.run.info.experiment_id
+    name, experiment_id = f"{cell.candidate[:230]} (final fit)", cell.run.info.experiment_id
+    params, data = models.estimator_params(candidate), data_note(problem, cell.setting)
     with tracking.new_run(client, experiment_id, name, tags) as run:
-        model_id = models.log_model(client, run, remember_rows(problem, final.model), 1)
+        model_id = models.log_model(client, run, remember_rows(problem, final.model), 1, params)
         evaluation = tracking.Evaluation(final.predictions, identity, model_id=model_id)
-        tracking.write_to_new_run(client, run, [evaluation])
+        tracking.write_to_new_run(client, run, [evaluation], None, params, data)
 
 
 def origin_of(

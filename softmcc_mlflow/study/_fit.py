@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from .. import models, tracking
 from .._errors import InputError, listing, warn
@@ -19,6 +16,7 @@ from ..metrics import Floats, Rows
 from ..tables import Description, find_columns
 from ..tracking import fmt
 from ._encoder import encoder
+from ._isolation import no_autologging, one_thread
 from ._needs import Needs, is_fitted, is_frozen, needs_of
 from ._problem import Problem
 from ._splits import Split
@@ -52,12 +50,6 @@ class Fitted:
     predictions: dict[fmt.Partition, tracking.Predictions]
     costs: dict[str, float]
     model: Any = None
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(modules_loaded: int) -> Any:
-    """Finding the native libraries takes as long as a small fit; only an import can add one."""
-    return ThreadpoolController()
 
 
 def _partitions(split: Split) -> list[Rows]:
@@ -107,8 +99,7 @@ def fit_split(
     needs = needs_of(candidate, problem.labels, preprocess=wrapping.preprocess)
 
     def attempt(needs: Needs, output: str) -> Fit:
-        # One thread a fit: sums then add up in one order, however many workers there are.
-        with _thread_pools(len(sys.modules)).limit(limits=1), standard_config(output):
+        with no_autologging, one_thread(), standard_config(output):
             fit = _fit(problem, candidate, needs, split, wrapping, encoded)
         fit.model.transform_output = output
         return fit
@@ -187,13 +178,15 @@ def admit(problem: Problem, name: str, candidate: Any) -> Any:
         cause = str(error).strip().partition("\n")[0][:200]
         warn(
             f"{name} is fitted, but cannot score this table as it is ({cause}), so it is "
-            "fitted anew."
+            "fitted anew.",
+            "candidate",
         )
         return clone(candidate)
     warn(
         f"{name} is already fitted, and is scored as it is: it must not have trained on these "
         "rows. Pass sklearn.base.clone(model) to have it fitted here, or FrozenEstimator(model) "
-        "to say that this is meant."
+        "to say that this is meant.",
+        "candidate",
     )
     return candidate
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .. import tracking
-from .._errors import InputError, check_count, unknown, warn
+from .._errors import InputError, check_count, unknown
 from ..metrics import Floats, Labels, Rows, read_labels, sample_for
 from ..tables import Description, as_frame, describe, describe_as_given, find_columns
 from ._cv import cv_scheme
 from ._splits import Scheme, Split, paper_groups, random_scheme, row_groups
-from ._suspicions import suspicions
+from ._suspicions import warn_of_suspects
 from ._windows import Clock, time_scheme
 
 PAPER_SEED = 42
@@ -90,8 +90,7 @@ class Problem:
         else:
             scheme = random_scheme(mask, numbers, repeats, seed)
         if not as_in_paper:
-            for suspicion in suspicions(features, description, mask, at_random=clock is cv is None):
-                warn(suspicion)
+            warn_of_suspects(features, description, mask, at_random=clock is cv is None)
         return cls(
             features,
             description,

@@ -14,6 +14,7 @@ import cloudpickle
 import joblib
 import pandas as pd
 
+from .. import tracking
 from ..tracking import fmt
 from ._needs import is_fitted, is_frozen
 from ._problem import Problem
@@ -38,6 +39,11 @@ def data_hashes(problem: Problem) -> tuple[str, list[str]]:
     return fmt.short_hash(*table, scheme if scheme == "random" else splits), [
         fmt.short_hash(*table, split) for split in splits
     ]
+
+
+def data_note(problem: Problem, name: str, table_hash: str | None = None) -> tracking.DataNote:
+    features, content = problem.features, table_hash or data_hashes(problem)[0]
+    return tracking.DataNote.of(name, content, len(features), dict(features.dtypes), "training")
 
 
 def candidate_hash(estimator: Any) -> str:

@@ -5,21 +5,23 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from .. import models, tracking
 from .._errors import InputError, SoftMCCError, listing, unknown, warn
 from ..metrics import Thresholds, threshold_mode
 from ..tracking import fmt
-from ._fit import remember_rows
+from ._fit import Fitted, remember_rows
 from ._problem import Problem
-from ._recipe import candidate_hash, data_hashes, method_hash
-from ._workers import Done, Task, check_n_jobs, fit_all
+from ._progress import progress_bar
+from ._recipe import candidate_hash, data_hashes, data_note, method_hash
+from ._spread import check_n_jobs
+from ._workers import Done, Task, fit_all
 from ._wrapping import Wrapping
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
-    from rich.progress import Progress
+    from mlflow.entities import Run
 
 LogModels = Literal["first", "all", "none"]
 
@@ -48,10 +50,17 @@ class Job:
         return self.log_models == "all" or (self.log_models == "first" and repeat == 0)
 
 
+class Ran(NamedTuple):
+    """The experiment with all its runs, and the error of each candidate that failed."""
+
+    experiment: tracking.Snapshot
+    failures: dict[str, str]
+
+
 def run_cells(
     experiment: str | int, problem: Problem, candidates: Mapping[str, Any], job: Job
-) -> dict[str, str]:
-    """Bring every cell up to date, and return the error of each candidate that failed."""
+) -> Ran:
+    """Fit and log each candidate on each repeat, unless that is there already."""
     how = job.wrapping.recipe, job.thresholds, job.family
     by_candidate = {name: candidate_hash(own) for name, own in candidates.items()}
     table, by_repeat = data_hashes(problem)
@@ -73,59 +82,51 @@ def run_cells(
     failures: dict[str, str] = {}
     notes: dict[str, None] = {}
     with tracking.connect("log the runs") as client:
-        experiment_id = tracking.experiment_id(client, experiment, create=True)
-        done = _already_done(client, experiment_id, job, problem, recipes, kept)
+        experiment_id, held = tracking.snapshot(client, experiment)
+        done = _already_done(client, held, job, problem, recipes, kept)
         tasks = [
             Task(name, repeat, candidates[name], job.wrapping, job.keeps_model(repeat))
             for name, repeat in recipes
             if (name, repeat) not in done
         ]
         if not tasks:
-            return failures
+            return Ran(held, failures)
+        data = data_note(problem, job.setting, table)
+        title = f"{job.setting[:200]}: repeats on {data.rows:,} rows"
+        folder = tracking.folder_for(client, experiment_id, held.runs, title, data)
+        writer = _Writer(client, experiment_id, held, job, data)
+        params = {name: models.estimator_params(own) for name, own in candidates.items()}
         results = fit_all(problem, tasks, job.n_jobs, job.scheduler)
-        with _progress_bar(shown=job.progress) as bar, closing(results):
-            title = f"Fitting {job.setting}" + (f" ({len(done)} already done)" if done else "")
-            counter = bar.add_task(title, total=len(recipes), completed=len(done))
+        bar = progress_bar(f"Fitting {job.setting}", len(recipes), len(done), shown=job.progress)
+        with bar as advance, closing(results):
             for result in results:
                 identity = tracking.Identity(
                     result.name, result.repeat, job.setting, job.family, order[result.name]
                 )
-                recipe = kept[result.name] | {fmt.RECIPE: recipes[result.name, result.repeat]}
-                recipe[fmt.SPLIT] = problem.scheme.notes[result.repeat].to_tag()
+                tags = kept[result.name] | {
+                    fmt.RECIPE: recipes[result.name, result.repeat],
+                    fmt.SPLIT: problem.scheme.notes[result.repeat].to_tag(),
+                    fmt.PARENT: folder,
+                }
                 if result.fitted is not None and result.fitted.model is not None:
                     remember_rows(problem, result.fitted.model)
-                if error := _log(client, experiment_id, job, identity, recipe, result):
+                if error := writer.write(identity, tags, params[result.name], result):
                     failures.setdefault(result.name, f"on repeat {result.repeat}, {error}")
                 notes |= {f"Candidate {result.name!r} gave a {w}": None for w in result.warnings}
-                bar.advance(counter)
+                advance()
     for note in notes:
-        warn(note)
+        warn(note, "candidate")
     for name, error in failures.items():
-        warn(f"Candidate {name!r} failed {error}")
+        warn(f"Candidate {name!r} failed {error}", "candidate")
     if len(failures) == len(candidates):
         errors = listing((f"{name!r} {error}" for name, error in failures.items()), 3)
         raise SoftMCCError(f"Every candidate failed: {errors}")
-    return failures
-
-
-def _progress_bar(*, shown: bool) -> Progress:
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
-
-    return Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        console=Console(stderr=True),
-        disable=not shown,
-        redirect_stdout=False,
-        refresh_per_second=2,
-    )
+    return Ran(held, failures)
 
 
 def _already_done(
     client: MlflowClient,
-    experiment_id: str,
+    held: tracking.Snapshot,
     job: Job,
     problem: Problem,
     recipes: Mapping[tuple[str, int], str],
@@ -136,7 +137,7 @@ def _already_done(
     Their tags in ``kept`` are brought up to date.
     """
     done = set()
-    for cell in tracking.find_runs(client, experiment_id, tracking.Query(as_logged=True)).runs:
+    for cell in tracking.candidates_among(held.runs, tracking.Query(as_logged=True)).runs:
         key, tags = (cell.candidate, cell.repeat), cell.run.data.tags
         if (
             cell.setting != job.setting
@@ -153,34 +154,54 @@ def _already_done(
             done.add(key)
             if changed := {k: v for k, v in kept[cell.candidate].items() if tags.get(k) != v}:
                 tracking.log_batch(client, cell.run_id, tags=changed)
+                tags.update(changed)
     return done
 
 
-def _log(
-    client: MlflowClient,
-    experiment_id: str,
-    job: Job,
-    identity: tracking.Identity,
-    recipe: Mapping[str, str],
-    result: Done,
-) -> str:
-    """Write one cell's run, and return the candidate's error if it has one."""
-    tags, error = identity.tags() | dict(recipe), result.error
-    if result.fitted is not None:
-        try:
-            with tracking.new_run(client, experiment_id, result.name, tags) as run:
-                model = result.fitted.model
-                model_id = None if model is None else models.log_model(client, run, model, 1)
-                evaluations = [
-                    tracking.Evaluation(rows, identity, part, job.thresholds, model_id=model_id)
-                    for part, rows in result.fitted.predictions.items()
-                ]
-                tracking.write_to_new_run(client, run, evaluations, result.fitted.costs)
-            return ""
-        except InputError as unsaved:  # a model that cannot be saved is that candidate's failure
-            error = str(unsaved)
-    else:
-        run = client.create_run(experiment_id, None, tags, result.name)
-    client.set_tag(run.info.run_id, fmt.ERROR, error)
-    tracking.end_run(client, run.info.run_id, "FAILED")
-    return error
+@dataclass(frozen=True)
+class _Writer:
+    """Logs each fit as a run, and adds that to ``held``."""
+
+    client: MlflowClient
+    experiment_id: str
+    held: tracking.Snapshot
+    job: Job
+    data: tracking.DataNote
+
+    def write(
+        self,
+        identity: tracking.Identity,
+        recipe: Mapping[str, str],
+        params: dict[str, str],
+        result: Done,
+    ) -> str:
+        """The candidate's error, if it has one."""
+        client, tags, error = self.client, identity.tags() | dict(recipe), result.error
+        name = tracking.run_name(result.name, result.repeat)
+        if result.fitted is not None:
+            try:
+                with tracking.new_run(client, self.experiment_id, name, tags) as run:
+                    self.held.runs.append(self._fill(run, identity, params, result.fitted))
+                return ""
+            except (
+                InputError
+            ) as unsaved:  # a model that cannot be saved is that candidate's failure
+                error = str(unsaved)
+        else:
+            run = tracking.start_run(client, self.experiment_id, name, tags)
+        said = {fmt.ERROR: error[: fmt.LONGEST_TAG]}
+        tracking.log_batch(client, run.info.run_id, tags=said, params=params)
+        tracking.end_run(client, run.info.run_id, "FAILED")
+        self.held.runs.append(client.get_run(run.info.run_id))
+        return error
+
+    def _fill(
+        self, run: Run, identity: tracking.Identity, params: dict[str, str], fitted: Fitted
+    ) -> Run:
+        client, model = self.client, fitted.model
+        model_id = None if model is None else models.log_model(client, run, model, 1, params)
+        evaluations = [
+            tracking.Evaluation(rows, identity, part, self.job.thresholds, model_id=model_id)
+            for part, rows in fitted.predictions.items()
+        ]
+        return tracking.write_to_new_run(client, run, evaluations, fitted.costs, params, self.data)

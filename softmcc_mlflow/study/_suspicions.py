@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._errors import warn
 from ..metrics import Mask
 from ..tables import MANY_LEVELS, Description
 
 
-def suspicions(
+def warn_of_suspects(
     features: pd.DataFrame, description: Description, y: Mask, *, at_random: bool
-) -> Iterator[str]:
-    """Words about columns that look like an id or a copy of the target, or that tell the time."""
+) -> None:
+    """Of columns that look like an id or a copy of the target, or that tell the time."""
     dates = [column.name for column in description.columns if column.kind == "date"]
     if dates and at_random:
-        yield (
+        warn(
             f"The splits are random, but the table has dates. If the model is to score later rows, "
-            f"split by time: --time {dates[0]} (time={dates[0]!r})."
+            f"split by time: --time {dates[0]} (time={dates[0]!r}).",
+            "splits",
         )
     for described in description.columns:
         name, kind, column = described.name, described.kind, features[described.name]
@@ -29,14 +30,16 @@ def suspicions(
         codes = pd.factorize(column, use_na_sentinel=False)[0]
         distinct = codes.max() + 1
         if _gives_away(column, kind, codes, y):
-            yield (
+            warn(
                 f"Column {name!r} looks like a copy of the target: by itself it tells the classes "
-                "apart. Drop it unless it is known at prediction time."
+                "apart. Drop it unless it is known at prediction time.",
+                "leak",
             )
         elif _is_id(str(name), column, kind, distinct):
-            yield (
+            warn(
                 f"Column {name!r} looks like an id ({distinct:,} distinct values). "
-                "Drop it, or group by it."
+                "Drop it, or group by it.",
+                "leak",
             )
 
 

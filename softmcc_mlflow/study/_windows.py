@@ -100,12 +100,14 @@ def time_scheme(y: Mask, clock: Clock, gap: Any, repeats: int) -> Scheme:
     if early:
         warn(
             f"The window from {listing(map(clock.show, early), 4)} is left out: before it and the "
-            f"gap there are under {_LEAST} rows of a class to train on."
+            f"gap there are under {_LEAST} rows of a class to train on.",
+            "splits",
         )
     if joined:
         warn(
             f"The window from {listing(dict.fromkeys(joined), 4)} has under {_LEAST} rows of a "
-            f"class, and is joined with its neighbour. There are {len(kept)} window(s)."
+            f"class, and is joined with its neighbour. There are {len(kept)} window(s).",
+            "splits",
         )
     splits = [
         Split(

@@ -4,7 +4,7 @@ from ._dataset import read_dataset, read_table
 from ._for_a_model import LabelledFile, described_rows, typed_rows
 from ._frames import MANY_LEVELS, as_frame, describe, describe_as_given, is_saved_index, read_times
 from ._labels import LabelColumn, read_label_column
-from ._predictions import FileCell, read_cells
+from ._predictions import FileCell, read_cells, weight_column
 from ._reader import open_table
 from ._score import score_file
 from ._table import Dialect, Table
@@ -35,4 +35,5 @@ __all__ = [
     "read_times",
     "score_file",
     "typed_rows",
+    "weight_column",
 ]

@@ -108,7 +108,10 @@ def read_dataset(
     taken.discard(time or "")
     codes = {table.column(name) for name in categorical}
     for name in sorted(set(table.index) - taken - codes - {time}):
-        warn(f"{table.name}: column {name!r} is a saved index, and is not used as a feature.")
+        warn(
+            f"{table.name}: column {name!r} is a saved index, and is not used as a feature.",
+            "columns",
+        )
         taken.add(name)
     features = table.features([name for name in table.cells if name not in taken], codes)
     if time is not None and (is_blank := features[time].isna().to_numpy()).any():

@@ -72,7 +72,10 @@ def _code_page(data: bytes, name: str) -> str:
         data.decode(encoding)
     except UnicodeDecodeError:
         encoding = best.encoding if best else "latin-1"
-    warn(f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, use --encoding.")
+    warn(
+        f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, use --encoding.",
+        "reading",
+    )
     return encoding
 
 
@@ -103,7 +106,8 @@ def _mended(data: bytes, name: str) -> bytes:
     rows = [row for row, line in enumerate(lines, start=1) if _ESCAPED.search(line)]
     warn(
         f"{name} is UTF-8 but for row {listing(rows)}, where the odd bytes were read as cp1252. "
-        "Check them there."
+        "Check them there.",
+        "reading",
     )
 
     def mend(match: re.Match[str]) -> str:

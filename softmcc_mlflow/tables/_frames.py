@@ -64,7 +64,7 @@ def describe(frame: pd.DataFrame) -> Description:
     columns, formats = [], frame.attrs.get(FORMATS, {})
     for name, given in frame.items():
         if is_saved_index(name, given) and frame.shape[1] > 1:
-            warn(f"Column {name!r} is a saved index, and is not used as a feature.")
+            warn(f"Column {name!r} is a saved index, and is not used as a feature.", "columns")
             continue
         column = _declared(name, given, formats)
         is_open = column.dtype not in ("category", "ordered") and "kind" not in formats.get(
@@ -127,20 +127,25 @@ def _spelled(column: Column, texts: Cells) -> Column:
         if len(set(filter(is_numeral, sample))) > MANY_LEVELS or not any(map(is_numeral, sample)):
             warn(
                 f"Column {column.name!r} is read as categories, because in row {error.row}, "
-                f"{error} If that is a mistake, correct or clear the cell."
+                f"{error} If that is a mistake, correct or clear the cell.",
+                "columns",
             )
         return column
     except Unreadable as error:
         problem = str(error).partition(". Say")[0]
         warn(
             f"Column {column.name!r} is read as categories, because in row {error.row}, {problem}. "
-            "Convert it with pandas, or read the file with read_table."
+            "Convert it with pandas, or read the file with read_table.",
+            "columns",
         )
         return column
     if found is None or (found[1].dtype.kind == "f" and np.isinf(found[1]).any()):
         return column
     if found[0].kind == "number" and sample:
-        warn(f"Column {column.name!r} is text that spells numbers, and is read as numbers. {keep}")
+        warn(
+            f"Column {column.name!r} is text that spells numbers, and is read as numbers. {keep}",
+            "columns",
+        )
     return found[0]
 
 
@@ -217,7 +222,8 @@ def _warn_of_merges(name: Any, values: list[Any], keys: list[str | None]) -> Non
             both = " and ".join(repr(own) if own else "blank" for own in (other, text))
             warn(
                 f"In column {name!r}, {both} are one level to the model, because pandas.read_csv "
-                "cannot tell them apart. Rename one if they mean different things."
+                "cannot tell them apart. Rename one if they mean different things.",
+                "columns",
             )
             return
 

@@ -100,7 +100,8 @@ def infer(name: Any, texts: Cells, habits: Habits) -> tuple[Column, NDArray[Any]
         word = next((text for text in sample if not is_numeral(text)), "")
         warn(
             f"Column {name!r} is read as categories, because beside its numbers it has text such "
-            f"as {word!r}. If it is a quantity, correct or clear those cells."
+            f"as {word!r}. If it is a quantity, correct or clear those cells.",
+            "reading",
         )
     return None
 
@@ -142,7 +143,8 @@ def _parsed(column: Column, texts: Cells) -> tuple[Column, NDArray[Any]]:
             raise NotOfItsKind(row, f"{text!r} is not a {column.kind}.")
         warn(
             f"Column {column.name!r} holds {column.kind}s, and {listing(map(repr, strays))} is "
-            "read as a gap. If it is a category, name the column with --categorical."
+            "read as a gap. If it is a category, name the column with --categorical.",
+            "reading",
         )
         column = replace(column, gaps=tuple(sorted({text.lower() for text in strays})))
     return column, values
@@ -172,6 +174,7 @@ def date_column(name: Any, texts: Cells, sample: list[str], habits: Habits) -> C
     if int(max(short)) > today % 100:
         warn(
             f"Column {name!r} has years of two digits, such as {years[max(short)]!r}. They are "
-            f"read as {last - 99} to {last}; write four digits if that is wrong."
+            f"read as {last - 99} to {last}; write four digits if that is wrong.",
+            "reading",
         )
     return Column(name, "date", day_first=day_first, last_year=last)

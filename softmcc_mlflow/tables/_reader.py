@@ -188,11 +188,15 @@ def _announce(name: str, header: Header, footer: Sequence[bytes]) -> None:
     if header.skipped:
         warn(
             f"{name}: the header is row {header.row}; the {header.skipped} row(s) above it "
-            "are not data."
+            "are not data.",
+            "reading",
         )
     if footer:
         first = footer[0].decode(errors="replace")[:80]
-        warn(f"{name}: the {len(footer)} line(s) at its end, from {first!r} on, are not data.")
+        warn(
+            f"{name}: the {len(footer)} line(s) at its end, from {first!r} on, are not data.",
+            "reading",
+        )
 
 
 def _declared(table: pa.Table, request: _Request) -> Table:

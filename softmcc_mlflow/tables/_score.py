@@ -26,7 +26,7 @@ def score_file(
     labels = read_label_column(table, table.column(label), pos_label, rarer=False)
     weights = None if weight is None else weight_column(table, table.column(weight))
     if weight is None and (unused := table.find("weight")):
-        warn(f"The column {unused!r} is not used. To weight the rows, add --weight.")
+        warn(f"The column {unused!r} is not used. To weight the rows, add --weight.", "reading")
     found = {}
     for name in probabilities:
         p = probability_column(table, table.column(name))

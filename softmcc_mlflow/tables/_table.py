@@ -192,7 +192,8 @@ class Table:
         if numerals == sample and sum(not text.isdigit() for text in numerals) > MANY_LEVELS:
             warn(
                 f"Column {name!r} is stored as text, but holds many different fractions, and is "
-                "read as numbers. If they are codes, name it with --categorical."
+                "read as numbers. If they are codes, name it with --categorical.",
+                "reading",
             )
             return False
         return bool(numerals) or (bool(sample) and not any(c.isdigit() for c in "".join(sample)))

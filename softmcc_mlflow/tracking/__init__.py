@@ -1,28 +1,48 @@
 """The stored format: the one place that writes and reads candidate runs."""
 
 from . import _format as fmt
-from ._artifacts import ArtifactError, download, load_predictions, repository
+from ._artifacts import ArtifactError, download, fetched, load_predictions, repository
 from ._candidate import CandidateRun
+from ._failures import StoreError, explain, failures, redact
 from ._format import SplitNote
 from ._grid import Grid, grids, logged_thresholds
 from ._identity import Identity, check_name
 from ._import import import_cells
 from ._links import is_served, run_route, ui_link, view_links
 from ._log import log_predictions
+from ._native import ESTIMATOR, DataNote, as_params, datasets_of, log_inputs, run_name
 from ._predictions import Predictions
-from ._read import ROUTINE, Query, as_candidate, describe_left_out, find_runs
+from ._read import (
+    ROUTINE,
+    Query,
+    Snapshot,
+    as_candidate,
+    bad_filter,
+    candidates_among,
+    describe_left_out,
+    find_runs,
+    snapshot,
+)
 from ._recipes import unlike_repeats
-from ._runs import all_runs, current_test, end_run, is_complete, log_batch, new_run, role_tags
+from ._runs import (
+    all_runs,
+    current_test,
+    end_run,
+    folder_for,
+    is_complete,
+    log_batch,
+    new_run,
+    role_tags,
+    start_run,
+)
 from ._store import (
-    StoreError,
     connect,
     environment,
     experiment_id,
-    explain,
-    failures,
     is_reachable,
-    redact,
+    logs_asynchronously,
     registry_name,
+    settle_async_logging,
     store_name,
     unless_absent,
 )
@@ -30,21 +50,28 @@ from ._values import own_values
 from ._write import Evaluation, prepare, write, write_to_new_run
 
 __all__ = [
+    "ESTIMATOR",
     "ROUTINE",
     "ArtifactError",
     "CandidateRun",
+    "DataNote",
     "Evaluation",
     "Grid",
     "Identity",
     "Predictions",
     "Query",
+    "Snapshot",
     "SplitNote",
     "StoreError",
     "all_runs",
     "as_candidate",
+    "as_params",
+    "bad_filter",
+    "candidates_among",
     "check_name",
     "connect",
     "current_test",
+    "datasets_of",
     "describe_left_out",
     "download",
     "end_run",
@@ -52,8 +79,10 @@ __all__ = [
     "experiment_id",
     "explain",
     "failures",
+    "fetched",
     "find_runs",
     "fmt",
+    "folder_for",
     "grids",
     "import_cells",
     "is_complete",
@@ -61,8 +90,10 @@ __all__ = [
     "is_served",
     "load_predictions",
     "log_batch",
+    "log_inputs",
     "log_predictions",
     "logged_thresholds",
+    "logs_asynchronously",
     "new_run",
     "own_values",
     "prepare",
@@ -70,7 +101,11 @@ __all__ = [
     "registry_name",
     "repository",
     "role_tags",
+    "run_name",
     "run_route",
+    "settle_async_logging",
+    "snapshot",
+    "start_run",
     "store_name",
     "ui_link",
     "unless_absent",

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,12 +14,15 @@ import pyarrow as pa
 
 from .._errors import InputError
 from . import _format as fmt
+from ._failures import StoreError, explain, failures
 from ._predictions import Predictions
-from ._store import StoreError, connect, explain
+from ._store import connect
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
     from mlflow.store.artifact.artifact_repo import ArtifactRepository
+
+_FIRST_S3_CLIENT = threading.Lock()
 
 
 class ArtifactError(StoreError):
@@ -27,7 +33,21 @@ def repository(run: Run) -> ArtifactRepository:
     # The client's own methods would fetch the run again for its artifact URI.
     from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-    return get_artifact_repository(run.info.artifact_uri)
+    found = get_artifact_repository(run.info.artifact_uri)
+    if hasattr(found, "_get_s3_client"):
+        with _FIRST_S3_CLIENT:  # boto3 cannot make it in several threads at once
+            found._get_s3_client()
+    return found
+
+
+@contextmanager
+def fetched(run: Run, path: str) -> Iterator[Path]:
+    """A local copy of one artifact."""
+    with tempfile.TemporaryDirectory() as folder:
+        local = Path(folder, Path(path).name)
+        # download_artifacts would list the folder first and draw a progress bar for each file.
+        repository(run)._download_file(path, str(local))
+        yield local
 
 
 def upload(run: Run, partition: fmt.Partition, predictions: Predictions) -> None:
@@ -45,8 +65,6 @@ def is_uploaded(run: Run, partition: fmt.Partition) -> bool:
 
 def download(run: Run, partition: fmt.Partition) -> Predictions:
     """The stored rows, checked against the hashes that were logged with them."""
-    from mlflow.exceptions import MlflowException
-
     path, receipt = fmt.artifact_path(partition), fmt.Receipt.from_tags(run.data.tags, partition)
     where = f"{path} of run {run.info.run_id}"
     if receipt and not receipt.stored:
@@ -54,12 +72,10 @@ def download(run: Run, partition: fmt.Partition) -> Predictions:
             f"{where} is missing: the run was logged with store_predictions=False. "
             "Evaluate it again with predictions stored."
         )
-    with tempfile.TemporaryDirectory() as folder:
-        local = Path(folder, "predictions.parquet")
+    with ExitStack() as stack:
         try:
-            # download_artifacts would list the folder first and draw a progress bar for each file.
-            repository(run)._download_file(path, str(local))
-        except (MlflowException, OSError) as error:
+            local = stack.enter_context(fetched(run, path))
+        except failures() as error:
             if is_uploaded(run, partition):
                 raise StoreError(f"Could not download {where}: {explain(error)}") from None
             raise ArtifactError(f"{where} is missing. Log the predictions again.") from None

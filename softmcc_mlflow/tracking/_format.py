@@ -22,8 +22,13 @@ REPEAT = "softmcc.repeat"
 ORDER = "softmcc.order"
 FINGERPRINT = "softmcc.fingerprint"
 THRESHOLDS = "softmcc.thresholds"
-# On every run of ours that is not a candidate: analysis, summary, decision, study or final.
+# On every run of ours that is not a candidate: analysis, summary, decision, study, final or folder.
 ROLE = "softmcc.role"
+PARENT = "mlflow.parentRunId"
+# On a run that only holds others, so that the runs table stays short: what it is for.
+FOLDER_OF = "softmcc.folder_of"
+# On the runs of `evaluate_models`: a hash of the hold-out, and the run that logged the model.
+HOLDOUT, SOURCE_RUN = "softmcc.holdout", "softmcc.source_run"
 # On the runs of an Optuna trial, which count only once the trial has finished.
 TRIAL = "softmcc.trial"
 # What `compare` fitted, so that a resumed job knows which cells are done.
@@ -37,9 +42,13 @@ SPLIT = "softmcc.split"
 FINAL, FINAL_OF = "final", "softmcc.final_of"
 FIT_SECONDS, PREDICT_MS = "softmcc_fit_seconds", "softmcc_predict_ms_per_1000"
 ERROR = "softmcc.error"
+# On a registered version: its model's id or URI, since some registries rewrite the source.
+MODEL = "softmcc.model"
 # In a logged model's metadata, when it was fitted on other labels than the user's own.
 POSITIVE_CLASS = "softmcc_positive_class"
 DEFAULT_SETTING = "default"
+# The most that every store and registry keeps in one tag.
+LONGEST_TAG = 4999
 
 
 def partition_name(partition: str) -> Partition:
@@ -60,6 +69,11 @@ def receipt_tag(partition: Partition) -> str:
 
 def statement_tag(partition: Partition) -> str:
     return f"softmcc.values.{partition}"
+
+
+def logged_model_id(model: str | None) -> str | None:
+    """A model is known by its id or, if MLflow 2 logged it, by its URI. None for the latter."""
+    return None if model is None or ":" in model else model
 
 
 def check_version(tags: Mapping[str, str], what: str) -> None:

@@ -10,6 +10,7 @@ from ..tables import FileCell, LabelColumn
 from . import _format as fmt
 from ._candidate import CandidateRun
 from ._identity import Identity
+from ._native import run_name
 from ._predictions import Predictions
 from ._read import Query, find_runs
 from ._runs import current_test, new_run
@@ -38,7 +39,7 @@ def import_cells(
                 counts["unchanged"] += 1
                 continue
             tags = evaluations[0].identity.tags()
-            with new_run(client, home, key[1], tags) as run:
+            with new_run(client, home, run_name(*key[1:]), tags) as run:
                 write_to_new_run(client, run, evaluations)
             counts["replaced" if key in held else "added"] += 1
     return dict(counts)

@@ -4,33 +4,52 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from urllib.parse import quote, urlsplit
 
 from ._store import store_name
 
 _LOCAL_UI = "http://127.0.0.1:5000"
-# Without this, an experiment opens in the GenAI view and shows no runs.
-_CLASSIC = "workflowType=machine_learning"
+# What `mlflow server` can be started on. A single letter is a Windows drive.
+_LOCAL_SCHEME = re.compile(r"(sqlite|postgresql|mysql|mssql)(\+\w+)?|file|[a-z]?")
 
 
 def is_served() -> bool:
     return store_name().startswith(("http://", "https://"))
 
 
-def ui_link(route: str) -> str:
-    """On the tracking server, or for a local store where ``mlflow server`` listens by default."""
-    return f"{store_name().rstrip('/') if is_served() else _LOCAL_UI}/{route}"
+def ui_link(route: str) -> str | None:
+    """On the tracking server, or for a local store where ``mlflow server`` listens by default.
+
+    None for a managed service such as Databricks, whose pages are elsewhere.
+    """
+    if is_served():
+        return f"{store_name().rstrip('/')}/{route}"
+    return (
+        f"{_LOCAL_UI}/{route}" if _LOCAL_SCHEME.fullmatch(urlsplit(store_name()).scheme) else None
+    )
+
+
+def _options() -> str:
+    # Without this, an experiment opens in the GenAI view and shows no runs.
+    classic = "workflowType=machine_learning"
+    try:
+        from mlflow.utils.workspace_context import get_request_workspace
+    except ImportError:  # older MLflow has no workspaces
+        return classic
+    workspace = get_request_workspace()
+    return f"{classic}&workspace={quote(workspace, safe='')}" if workspace else classic
 
 
 def run_route(experiment_id: str, run_id: str, artifact: str | None = None) -> str:
     tail = f"/artifacts/{artifact}" if artifact else ""
-    return f"#/experiments/{experiment_id}/runs/{run_id}{tail}?{_CLASSIC}"
+    return f"#/experiments/{experiment_id}/runs/{run_id}{tail}?{_options()}"
 
 
-def view_links(experiment_id: str, views: Mapping[str, str]) -> dict[str, str]:
+def view_links(experiment_id: str, views: Mapping[str, str]) -> dict[str, str | None]:
     """A link for each saved view. Each UI drops the view when it redirects from the other path."""
     path = f"#/experiments/{experiment_id}" + ("" if _ui_is_before_3_4() else "/runs")
     return {
-        name: ui_link(f"{path}?{_CLASSIC}&viewStateShareKey={key}") for name, key in views.items()
+        name: ui_link(f"{path}?{_options()}&viewStateShareKey={key}") for name, key in views.items()
     }
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._errors import InputError
-from ..metrics import Scores, Thresholds
+from .._errors import InputError, warn
+from ..metrics import Scores, Thresholds, columns_of, has_no_order
 from . import _format as fmt
 from ._identity import Identity
+from ._native import run_name
 from ._predictions import Predictions
 from ._runs import new_run
-from ._store import connect
+from ._store import connect, settle_async_logging
 from ._write import Evaluation, write
 
 
@@ -33,6 +34,7 @@ def log_predictions(
     overwrite: bool = False,
     model_id: str | None = None,
     groups: Any = None,
+    data: Any = None,
 ) -> Scores:
     """Score predictions and store them in a run, which makes that run a candidate.
 
@@ -43,7 +45,8 @@ def log_predictions(
     y_true, y_prob, pos_label, sample_weight
         As for :func:`soft_mcc`.
     run_id : str, optional
-        By default the active run; with none, a new run in the current experiment.
+        By default the active run, else the one in ``MLFLOW_RUN_ID``, else a new run in the current
+        experiment.
     candidate, repeat, setting : optional
         The run's cell. By default the run's ``softmcc.*`` tags, else its name, 0 and "default".
     partition : {"validation", "test"}
@@ -65,12 +68,32 @@ def log_predictions(
     groups : array-like of shape (n,), optional
         Rows of one group, such as a customer's, are not taken for independent evidence. Only
         which rows belong together is stored, not the ids.
+    data : frame, optional
+        As for :func:`score`. ``row_id`` and ``groups`` then name columns too.
 
     Returns
     -------
     Scores
         By the keys that were logged.
+
+    Examples
+    --------
+    >>> import mlflow
+    >>> with mlflow.start_run(run_name="rules"):
+    ...     scores = sm.log_predictions([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])
+    >>> scores["auroc"]
+    0.75
     """
+    if data is not None:
+        y_true, y_prob, sample_weight, row_id, groups = columns_of(
+            data, y_true, y_prob, sample_weight, row_id, groups
+        )
+        if row_id is None and has_no_order(data):
+            warn(
+                "The frame's rows need not come in the same order twice, and runs are only "
+                "compared on the same rows in the same order. Name a column of ids as row_id.",
+                "runs",
+            )
     evaluation = Evaluation(
         Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id, groups),
         Identity(candidate, repeat, setting, family, order),
@@ -81,14 +104,16 @@ def log_predictions(
         model_id,
     )
     import mlflow
+    from mlflow.environment_variables import MLFLOW_RUN_ID
     from mlflow.tracking.fluent import _get_experiment_id
 
     active = mlflow.active_run()
-    run_id = run_id or (active.info.run_id if active else None)
+    run_id = run_id or (active.info.run_id if active else MLFLOW_RUN_ID.get() or None)
     with connect("log the predictions") as client:
         if model_id is not None:
             client.get_logged_model(model_id)  # fails before anything is written
         if run_id is not None:
+            settle_async_logging()
             return write(client, run_id, evaluation)
         if partition == "test":
             raise InputError(
@@ -96,5 +121,6 @@ def log_predictions(
                 "partition. Log both inside one mlflow.start_run(), or pass run_id."
             )
         name = evaluation.identity.tags().get(fmt.CANDIDATE)
+        name = name if name is None or repeat is None else run_name(name, repeat)
         with new_run(client, str(_get_experiment_id()), name, {}) as run:
             return write(client, run.info.run_id, evaluation)

@@ -13,6 +13,7 @@ from ._candidate import CandidateRun
 from ._identity import whole_number
 from ._recipes import settle
 from ._runs import all_runs, is_complete
+from ._store import experiment_id
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -91,20 +92,43 @@ def _unfit(run: Run, open_trials: set[tuple[str | None, str | None]]) -> str | N
     return "half-written" if begun else "not evaluated"
 
 
+class Snapshot(str):
+    """An experiment's name, with its runs. In the name's place, it saves reading them again."""
+
+    runs: list[Run]
+
+
+def snapshot(client: MlflowClient, experiment: str | int) -> tuple[str, Snapshot]:
+    """With the experiment's id. The experiment is created if need be."""
+    home = experiment_id(client, experiment, create=True)
+    held = Snapshot(client.get_experiment(home).name)
+    held.runs = list(all_runs(client, home, deleted_too=True))
+    return home, held
+
+
 def find_runs(client: MlflowClient, experiment_id: str, query: Query) -> Found:
     """Read every page. No artifact is touched."""
     from mlflow.exceptions import MlflowException
 
     try:
-        found = all_runs(client, experiment_id, query.filter_string or "", deleted_too=True)
-        runs = [run for run in found if fmt.ROLE not in run.data.tags]
+        found = list(all_runs(client, experiment_id, query.filter_string or "", deleted_too=True))
     except MlflowException as error:
         if query.filter_string and error.error_code == "INVALID_PARAMETER_VALUE":
-            raise InputError(
-                f"MLflow cannot read the filter {query.filter_string!r}: {error.message} "
-                "A valid one is: params.model = 'hgb' and metrics.auroc > 0.8"
-            ) from None
+            raise bad_filter(query.filter_string, error.message) from None
         raise
+    return candidates_among(found, query)
+
+
+def bad_filter(filter_string: str, cause: str) -> InputError:
+    return InputError(
+        f"MLflow cannot read the filter {filter_string!r}: {cause} "
+        "A valid one is: params.model = 'hgb' and metrics.auroc > 0.8"
+    )
+
+
+def candidates_among(found: Iterable[Run], query: Query) -> Found:
+    """``found`` is oldest first."""
+    runs = [run for run in found if fmt.ROLE not in run.data.tags]
     open_trials = {
         _trial(run)
         for run in runs
@@ -126,7 +150,19 @@ def find_runs(client: MlflowClient, experiment_id: str, query: Query) -> Found:
     for setting in settings or ():
         if setting not in known:
             raise unknown("setting", setting, known)
-    return _newest(_of_repeats(complete, query), query, left_out)
+    return _newest(_of_repeats(_on_the_last_holdout(complete, left_out), query), query, left_out)
+
+
+def _on_the_last_holdout(
+    complete: list[CandidateRun], left_out: Counter[str]
+) -> list[CandidateRun]:
+    """A setting's new hold-out takes the place of the old, even for a model that missed it."""
+    marked = [(cell, cell.run.data.tags.get(fmt.HOLDOUT)) for cell in complete]
+    last = {cell.setting: holdout for cell, holdout in marked if holdout}
+    kept = [cell for cell, holdout in marked if holdout in (None, last.get(cell.setting))]
+    if len(kept) < len(complete):
+        left_out["superseded"] += len(complete) - len(kept)
+    return kept
 
 
 def _newest(complete: list[CandidateRun], query: Query, left_out: Counter[str]) -> Found:

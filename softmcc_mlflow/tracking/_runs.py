@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from ..metrics import SELECTORS
 from . import _format as fmt
+from ._native import DataNote, as_params, context_tags, log_inputs
 from ._store import environment
 
 if TYPE_CHECKING:
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 _PAGE = 5000
-_MAX_PARAM = 6000
 
 
 def all_runs(
@@ -47,20 +47,22 @@ def log_batch(
     metrics: Mapping[str, float] | None = None,
     tags: Mapping[str, str] | None = None,
     params: Mapping[str, object] | None = None,
-    model_id: str | None = None,
+    model: str | None = None,
+    data: DataNote | None = None,
 ) -> None:
     """One request, in which MLflow writes params, then metrics, then tags. NaN is left out."""
     from mlflow.entities import Metric, Param, RunTag
 
-    now = int(time.time() * 1000)
+    now, model_id = int(time.time() * 1000), fmt.logged_model_id(model)
+    on = {"dataset_name": data.name, "dataset_digest": data.digest} if data and model_id else {}
     client.log_batch(
         run_id,
         metrics=[
-            Metric(key, float(value), now, 0, model_id=model_id)
+            Metric(key, float(value), now, 0, model_id=model_id, **on)
             for key, value in (metrics or {}).items()
             if math.isfinite(value)
         ],
-        params=[Param(key, str(value)[:_MAX_PARAM]) for key, value in (params or {}).items()],
+        params=[Param(*param) for param in as_params(params or {}).items()],
         tags=[RunTag(key, value) for key, value in (tags or {}).items()],
         synchronous=True,
     )
@@ -72,6 +74,18 @@ def end_run(client: MlflowClient, run_id: str, status: str = "FINISHED") -> None
         client.set_terminated(run_id, status)
 
 
+def start_run(
+    client: MlflowClient,
+    experiment_id: str,
+    name: str | None,
+    tags: Mapping[str, str],
+    start_time: int | None = None,
+) -> Run:
+    # A scheduler may hand its job a run name in the context, which is not this run's.
+    context = {key: own for key, own in context_tags().items() if key != "mlflow.runName"}
+    return client.create_run(experiment_id, start_time, context | dict(tags), name)
+
+
 @contextmanager
 def new_run(
     client: MlflowClient,
@@ -81,7 +95,7 @@ def new_run(
     start_time: int | None = None,
 ) -> Iterator[Run]:
     """A run that ends with the block. The user's active run and experiment are not touched."""
-    run = client.create_run(experiment_id, start_time, dict(tags), name)
+    run = start_run(client, experiment_id, name, tags, start_time)
     try:
         yield run
     except BaseException as error:
@@ -94,6 +108,20 @@ def new_run(
 def role_tags(role: str) -> dict[str, str]:
     """The tags of a run that no ranking may take for a candidate."""
     return {fmt.ROLE: role, fmt.FORMAT: str(fmt.VERSION)}
+
+
+def folder_for(
+    client: MlflowClient, experiment_id: str, held: Iterable[Run], name: str, data: DataNote
+) -> str:
+    """The id of the parent for one job's runs on one table, made unless it is among ``held``."""
+    key = fmt.short_hash(name, data.digest)
+    for run in held:
+        if run.data.tags.get(fmt.FOLDER_OF) == key and run.info.lifecycle_stage == "active":
+            return str(run.info.run_id)
+    tags = role_tags("folder") | {fmt.FOLDER_OF: key}
+    with new_run(client, experiment_id, name[-250:], tags) as run:
+        log_inputs(client, run.info.run_id, [data.as_input()])
+    return str(run.info.run_id)
 
 
 def is_complete(run: Run) -> bool:

@@ -3,32 +3,21 @@
 from __future__ import annotations
 
 import os
-import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar
 
-from .._errors import InputError, SoftMCCError, listing
+from .._errors import InputError, listing
+from ._failures import NO_ANSWER, StoreError, explain, failures, raised_in, redact
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-_USER_INFO = re.compile(r"(?<=://)(?!/)[^\s]*@")
-_SECRET_OPTION = re.compile(r"(?i)([?&;][\w.-]*(?:password|pwd|token|secret|key|sig)\w*=)[^&;\s]+")
 _PROBE_SECONDS = 10
 _ENVIRONMENT = threading.RLock()
 _reached_databases: set[str] = set()
 _T = TypeVar("_T")
-
-
-class StoreError(SoftMCCError):
-    """The tracking server, the registry or an artifact could not be read or written."""
-
-
-def redact(text: str) -> str:
-    """Text with the credentials taken out of any URI in it."""
-    return _SECRET_OPTION.sub(r"\1***", _USER_INFO.sub("", text))
 
 
 def store_name() -> str:
@@ -60,16 +49,30 @@ def connect(
             _probe(uri)
         yield mlflow.MlflowClient()
     except failures() as error:
+        if raised_in(error, "mlflow.tracking._model_registry"):
+            uri = mlflow.get_registry_uri()
         # The original error is dropped because its text may hold the URI's password.
         raise StoreError(f"Could not {doing} at {redact(uri)}: {explain(error)}") from None
+    except ModuleNotFoundError as error:
+        if not raised_in(error, "mlflow.store.artifact"):
+            raise
+        raise StoreError(
+            f"Could not {doing}: the artifact store needs the package {error.name!r}. Install it."
+        ) from None
 
 
-def failures() -> tuple[type[Exception], ...]:
-    """What MLflow raises when a store fails."""
-    from mlflow.exceptions import MlflowException
-    from sqlalchemy.exc import SQLAlchemyError
+def settle_async_logging() -> None:
+    """Wait for the tags and params that the user has queued, which say what a run is."""
+    import mlflow
 
-    return MlflowException, SQLAlchemyError, OSError
+    if logs_asynchronously():
+        mlflow.flush_async_logging()
+
+
+def logs_asynchronously() -> bool:
+    from mlflow.environment_variables import MLFLOW_ENABLE_ASYNC_LOGGING
+
+    return bool(MLFLOW_ENABLE_ASYNC_LOGGING.get())
 
 
 def is_reachable() -> bool:
@@ -80,19 +83,6 @@ def is_reachable() -> bool:
     except failures():
         return False
     return True
-
-
-def explain(error: Exception) -> str:
-    """The cause and the fix of a failure inside MLflow, without credentials."""
-    text = redact(" ".join(str(error).split()))[:600]
-    code = getattr(error, "error_code", "")
-    if code == "PERMISSION_DENIED" or re.search(r"\b403 (!=|Client Error)", text):
-        return "permission denied. Ask for edit rights on the experiment and the registered model."
-    if code == "UNAUTHENTICATED" or re.search(r"\b401 (!=|Client Error)", text):
-        return "not signed in. Set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
-    if re.search(r"(?i)connection (refused|aborted|reset)|max retries exceeded|timed out", text):
-        return f"the server does not answer. Start it or correct the tracking URI. ({text})"
-    return text
 
 
 def _probe(uri: str) -> None:
@@ -107,9 +97,7 @@ def _probe(uri: str) -> None:
         except requests.exceptions.SSLError:
             return  # something answers; MLflow knows about client certificates and will say more
         except (requests.ConnectionError, requests.Timeout):
-            raise OSError(
-                "the server does not answer. Start it or correct the tracking URI."
-            ) from None
+            raise OSError(NO_ANSWER) from None
     elif uri.startswith(("postgresql", "mysql", "mssql")) and uri not in _reached_databases:
         from sqlalchemy import NullPool, create_engine
 
@@ -133,7 +121,7 @@ def unless_absent(get: Callable[..., _T], *names: str) -> _T | None:
 
 
 def _is_absent(error: Exception) -> bool:
-    return getattr(error, "error_code", "") == "RESOURCE_DOES_NOT_EXIST"
+    return getattr(error, "error_code", "") in ("RESOURCE_DOES_NOT_EXIST", "NOT_FOUND")
 
 
 def experiment_id(client: MlflowClient, experiment: str | int, *, create: bool = False) -> str:

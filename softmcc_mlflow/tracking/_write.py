@@ -19,6 +19,7 @@ from ..metrics import (
 from . import _format as fmt
 from ._artifacts import is_uploaded, repository, upload
 from ._identity import Identity
+from ._native import DataNote, as_params, log_inputs
 from ._predictions import Predictions
 from ._runs import current_test, is_complete, log_batch, validation_key
 from ._values import TEST_KEYS, foreign_keys, own_values
@@ -80,7 +81,8 @@ class Entry:
             warn(
                 f"Run {run_id} has its own {listing(hidden)} at a later step, which MLflow's runs "
                 "table and filters go on showing. Rankings and promotions use this evaluation's. "
-                "To avoid the clash, log yours under another name, such as train_auroc."
+                "To avoid the clash, log yours under another name, such as train_auroc.",
+                "runs",
             )
         if self.already_there:
             new |= {k: v for k, v in self.metrics.items() if k not in run.data.metrics}
@@ -206,20 +208,33 @@ def write_to_new_run(
     run: Run,
     evaluations: Sequence[Evaluation],
     extra: Mapping[str, float] | None = None,
-) -> None:
-    """A validation and then its test, in a run that the caller has just made, with one request."""
-    from mlflow.entities import Metric, Run, RunData, RunTag
+    params: Mapping[str, object] | None = None,
+    data: DataNote | None = None,
+) -> Run:
+    """A validation and then its test, in a run that the caller has just made, with one batch.
 
-    metrics = dict(extra or {})
-    tags: dict[str, str] = {}
-    for evaluation in evaluations:
-        so_far = RunData(
+    The result is the run as it now stands, so that nobody need read it back.
+    """
+    from mlflow.entities import Metric, Param, Run, RunData, RunInputs, RunTag
+
+    metrics, tags = dict(extra or {}), dict[str, str]()
+    datasets, model = [] if data is None else [data.as_input()], evaluations[0].model_id
+
+    def so_far() -> Run:
+        held = RunData(
             [Metric(key, value, 0, 0) for key, value in metrics.items()],
-            tags=[RunTag(*tag) for tag in (run.data.tags | tags).items()],
+            [Param(*param) for param in as_params(params or {}).items()],
+            [RunTag(*tag) for tag in (run.data.tags | tags).items()],
         )
-        entry = prepare(Run(run.info, so_far), evaluation)
+        return Run(run.info, held, RunInputs(datasets))
+
+    for evaluation in evaluations:
+        entry = prepare(so_far(), evaluation)
         if evaluation.store_predictions:
             upload(run, evaluation.partition, evaluation.predictions)
         metrics |= entry.metrics
         tags |= {k: v for k, v in entry.tags.items() if run.data.tags.get(k) != v}
-    log_batch(client, run.info.run_id, metrics, tags, None, evaluations[0].model_id)
+    used = fmt.logged_model_id(model) if fmt.HOLDOUT in run.data.tags else None
+    log_inputs(client, run.info.run_id, datasets, used)
+    log_batch(client, run.info.run_id, metrics, tags, params, model, data)
+    return so_far()

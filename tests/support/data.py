@@ -77,6 +77,30 @@ def log_fitted(name, columns, *, rows_seed=1, repeat=0, with_model=True, **optio
     return run.info.run_id
 
 
+def log_plain(run_name, columns, estimator=None):
+    """A model as MLflow alone logs it, with no evaluation."""
+    X, y = table(100)
+    model = (estimator or LogisticRegression()).fit(X[list(columns)], y)
+    with mlflow.start_run(run_name=run_name):
+        mlflow.log_param("columns", columns)
+        return mlflow.sklearn.log_model(
+            model, name="model", pip_requirements=[], serialization_format="cloudpickle"
+        )
+
+
+def compare(pool=None, rows=None, **options):
+    """A small `compare` in this process."""
+    pool = pool or {"a": LogisticRegression(), "b": LogisticRegression(C=0.01)}
+    usual = {
+        "experiment": "exp",
+        "repeats": 2,
+        "n_jobs": 1,
+        "pos_label": "fraud",
+        "progress": False,
+    }
+    return sm.compare(*(rows or table()), pool, **usual | options)
+
+
 def softmcc(*arguments, code=0, stdin=None):
     """Run the command in this process; an exception other than its own exit fails the test."""
     result = CliRunner().invoke(main, list(map(str, arguments)), stdin, catch_exceptions=False)

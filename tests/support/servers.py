@@ -158,3 +158,13 @@ def postgres():
             yield f"postgresql+psycopg2://softmcc@127.0.0.1:{port}/postgres"
         finally:
             run("pg_ctl", "-m", "immediate", "stop")
+
+
+def dask_in_threads(workers):
+    """A client of a cluster in this process, whose workers have two threads each."""
+    from distributed import Client
+
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "worker_dashboard_address": "127.0.0.1:0"}
+    return Client(
+        n_workers=workers, threads_per_worker=2, processes=False, dashboard_address=None, **loopback
+    )

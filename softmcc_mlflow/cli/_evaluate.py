@@ -1,0 +1,93 @@
+"""``evaluate``: the models that are already logged."""
+
+from __future__ import annotations
+
+import shlex
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..metrics import RECALIBRATED
+from . import _options as options
+from . import _output as out
+
+if TYPE_CHECKING:
+    from ..tables import Dialect
+
+
+@click.command()
+@click.argument("data")
+@click.option("--target", metavar="COLUMN", required=True, help="The labels.")
+@options.experiment(required=True)
+@click.option(
+    "--filter",
+    "filter_string",
+    default="",
+    help="An MLflow search filter, on models or their runs.",
+)
+@click.option("--model", "model_name", metavar="NAME", help="This registered model's versions.")
+@click.option("--setting", help="The hold-out's name; by default the file's.")
+@click.option("--pos-label", help="By default the rarer label.")
+@click.option("--group", metavar="COLUMN", help="Rows of one group are not independent.")
+@click.option("--weight", metavar="COLUMN", help="Sample weights.")
+@click.option("--id", "row_id", metavar="COLUMN", help="Row ids.")
+@click.option(
+    "--drop", metavar="COLUMN", multiple=True, help="Not for a model that names none; repeatable."
+)
+@options.categorical
+@click.option("--predictions", metavar="COLUMN", help="Of a model that answers with several.")
+@options.selector
+@options.recalibrate
+@options.thresholds()
+@options.n_jobs
+@options.scheduler
+@options.server
+@options.dialect
+def evaluate(
+    data: str,
+    target: str,
+    pos_label: str | None,
+    group: str | None,
+    weight: str | None,
+    row_id: str | None,
+    drop: tuple[str, ...],
+    categorical: tuple[str, ...],
+    as_json: bool,
+    dialect: Dialect,
+    **given: Any,
+) -> None:
+    """Rank an experiment's logged models on the table DATA (- for standard input).
+
+    No model may have been trained or tuned on its rows. Loading a model runs its code.
+    """
+    from .. import study, tracking
+    from ..tables import open_table, read_label_column, weight_column
+
+    table = open_table(data, [target], dialect)
+    labels = read_label_column(table, table.column(target), pos_label, rarer=True)
+    (out.note if as_json else out.say)(labels.describe())
+    aside = [table.column(name) for name in (target, group, weight, row_id, *drop) if name]
+    given["setting"] = given["setting"] or options.name_of(data)
+    board = study.evaluate_models(
+        X=study.HoldOutFile(table, categorical, aside),
+        y=labels.values,
+        pos_label=labels.positive,
+        sample_weight=None if weight is None else weight_column(table, table.column(weight)),
+        row_id=None if row_id is None else table.texts(table.column(row_id)),
+        groups=None if group is None else table.texts(table.column(group)),
+        **given,
+    )
+    if as_json:
+        out.print_json(out.leaderboard_json(board) | {"pos_label": labels.positive})
+        return
+    out.print_leaderboard(board, most=15)
+    if failures := board.attrs["failures"]:
+        out.say(f"{len(failures)} model(s) could not be scored; the warnings say why.")
+    view = RECALIBRATED if given["recalibrate"] else given["selector"]
+    out.print_links({"Leaderboard": board.attrs["links"][view]})
+    command = ["softmcc", "champion", "promote", given["model_name"] or "NAME"]
+    command += ["--experiment", given["experiment"], "--setting", given["setting"]]
+    command += [] if given["selector"] == "softmcc" else ["--selector", given["selector"]]
+    if click.get_current_context().meta.get(options.NAMED_ITS_STORE):
+        command += ["--tracking-uri", tracking.store_name()]
+    out.say(f"Next: {shlex.join(command)}")

@@ -1,0 +1,152 @@
+"""Named columns out of a frame from pandas, Polars, Arrow, Dask or Spark. None is required."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError, unknown
+from ._labels import is_missing, plain
+
+_ROLES = ("y_true", "y_prob", "sample_weight", "row_id", "groups")
+
+
+def _library(data: Any) -> str:
+    names = (kind.__module__.partition(".")[0] for kind in type(data).__mro__)
+    known = ("pandas", "polars", "pyarrow", "pyspark", "dask", "dask_expr")
+    return next((name.removesuffix("_expr") for name in names if name in known), "")
+
+
+def has_no_order(data: Any) -> bool:
+    """Whether it is a plan, which may give its rows in another order each time."""
+    return _library(data) in ("pyspark", "dask") or type(data).__name__ == "LazyFrame"
+
+
+def columns_of(data: Any, *names: Any) -> list[Any]:
+    """The columns for ``_ROLES``, None where none is named; in the order of any row ids."""
+    roles = dict(zip(_ROLES, names, strict=False))
+    if _library(data) == "pyspark" and hasattr(type(data), "to_spark"):  # pandas on Spark
+        data = data.to_spark()
+    held = _names(data)
+    for role, name in roles.items():
+        if name is None and role in _ROLES[2:]:
+            continue
+        if not isinstance(name, (str, int)):
+            raise InputError(
+                f"With data=, {role} must be the name of a column, not a {type(name).__name__}."
+            )
+        if name not in held:
+            raise unknown(f"column for {role}", name, held)
+        if held.count(name) > 1:
+            raise InputError(f"data has two columns named {name!r}. Keep one.")
+    wanted = list(dict.fromkeys(name for name in names if name is not None))
+    found = _fetch(data, wanted, roles.get("row_id"))
+    if roles.get("row_id") is not None and (order := _order(found[roles["row_id"]])) is not None:
+        found = {name: values[order] for name, values in found.items()}
+    return [None if name is None else found[name] for name in names]
+
+
+def _names(data: Any) -> list[Any]:
+    if isinstance(data, Mapping):
+        return list(data)
+    if _library(data) == "polars" and hasattr(data, "lazy"):
+        return list(data.lazy().collect_schema())
+    if _library(data) == "pyarrow" and hasattr(data, "schema"):
+        return list(data.schema.names)
+    if _library(data) and hasattr(type(data), "columns"):
+        return list(data.columns)
+    raise InputError(
+        f"data is a {type(data).__name__}. Give a pandas, Polars, Arrow, Dask or Spark frame."
+    )
+
+
+def _fetch(data: Any, names: list[Any], row_id: Any) -> dict[Any, NDArray[Any]]:
+    library = _library(data)
+    if library == "dask":
+        data, library = data[names].compute(), "pandas"
+    if library in ("pandas", ""):
+        return {name: _with_pairs(np.asarray(data[name])) for name in names}
+    if library == "polars":
+        import polars
+
+        # A name between ^ and $ would be taken for a pattern.
+        places = [polars.nth(_names(data).index(name)) for name in names]
+        table = data.lazy().select(places).collect().to_arrow()
+    elif library == "pyspark":
+        table = _from_spark(data, names)
+    elif hasattr(data, "to_table"):  # a data set on disk
+        table = data.to_table(columns=names)
+    elif hasattr(data, "read_next_batch"):
+        table = _table([batch.select(names) for batch in data])
+    else:
+        table = data.select(names)
+    if row_id is not None and "string" in str(table.schema.field(row_id).type):
+        # Far quicker than NumPy's sort of objects, and the same order.
+        place, ids = table.schema.names.index(row_id), table[row_id].cast("large_string")
+        table = table.set_column(place, row_id, ids).sort_by([(place, "ascending")])
+    return {name: _from_arrow(table[name]) for name in names}
+
+
+def _table(batches: list[Any]) -> Any:
+    if not batches:
+        raise InputError("data is empty. Give at least one row of each class.")
+    return sys.modules["pyarrow"].Table.from_batches(batches)
+
+
+def _from_spark(frame: Any, names: list[str]) -> Any:
+    columns = []
+    for place, name in enumerate(names):
+        column = frame[f"`{name.replace('`', '``')}`"]
+        if type(frame.schema[name].dataType).__name__ == "VectorUDT":  # Spark ML's probabilities
+            from pyspark.ml.functions import vector_to_array
+
+            column = vector_to_array(column)
+        columns.append(column.alias(f"c{place}"))
+    part = frame.select(columns)
+    table = part.toArrow() if hasattr(type(part), "toArrow") else _table(part._collect_as_arrow())
+    return table.rename_columns(names)
+
+
+def _from_arrow(column: Any) -> NDArray[Any]:
+    kind = str(column.type)
+    if kind.startswith("dictionary"):  # to NumPy, its gaps would be lost
+        column, kind = column.cast(column.type.value_type), str(column.type.value_type)
+    if kind.startswith("decimal"):
+        column = column.cast("int64" if column.type.scale == 0 else "float64")
+    if "list<" in kind and len(column) and not column.null_count:
+        lists = column.combine_chunks() if hasattr(column, "chunks") else column
+        if set(lists.value_lengths().unique().to_pylist()) == {2}:
+            return np.asarray(lists.flatten()).reshape(-1, 2)
+    return np.asarray(column.to_numpy(zero_copy_only=False))
+
+
+def _with_pairs(values: NDArray[Any]) -> NDArray[Any]:
+    """A column that holds both classes' probabilities in each row becomes two."""
+    is_pairs = values.dtype.kind == "O" and len(values) and np.shape(values[0]) == (2,)
+    if is_pairs and all(np.shape(pair) == (2,) for pair in values):
+        return np.array([np.asarray(pair) for pair in values])
+    return values
+
+
+def _order(ids: NDArray[Any]) -> NDArray[np.intp] | None:
+    """None if they ascend already."""
+    missing = np.array([is_missing(own) for own in ids]) if ids.dtype.kind == "O" else ids != ids
+    if missing.any():
+        raise InputError(f"row_id is missing in {missing.sum():,} row(s). Give every row an id.")
+    try:
+        if (ids[1:] > ids[:-1]).all():
+            return None
+        order = ids.argsort()
+    except TypeError:
+        raise InputError("row_id mixes numbers and text. Give ids of one type.") from None
+    ordered = ids[order]
+    if (twice := ordered[1:] == ordered[:-1]).any():
+        raise InputError(
+            f"row_id holds {plain(ordered[twice.argmax()])!r} twice, so it does not fix the order "
+            "of the rows. Give every row its own id; a customer's id belongs in groups."
+        )
+    return order

@@ -1,0 +1,132 @@
+"""From the models that are already logged to a leaderboard, on one hold-out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from .. import models, tracking
+from .._errors import InputError, listing, warn
+from ..metrics import Thresholds, selector_key, threshold_mode
+from ..ranking import rank
+from ..selection import all_versions
+from ..tracking import fmt
+from ._holdout import HoldOut
+from ._scoring_job import ScoringJob
+from ._spread import check_n_jobs
+
+
+def evaluate_models(
+    experiment: str | int,
+    X: Any,
+    y: Any,
+    *,
+    filter_string: str = "",
+    model_name: str | None = None,
+    setting: str = "hold-out",
+    selector: str = "softmcc",
+    pos_label: Any = None,
+    sample_weight: Any = None,
+    row_id: Any = None,
+    groups: Any = None,
+    predictions: str | None = None,
+    thresholds: Thresholds = "exact",
+    recalibrate: bool = False,
+    n_jobs: int = -1,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Score every model that an experiment has logged on one hold-out, and rank them.
+
+    Each model becomes a candidate in a new run, ready for :func:`promote_champion`; the runs that
+    logged the models are not changed. Calling it again scores only the models that are new.
+
+    Loading a model runs its code, so use it on experiments that you trust. The scores mean
+    something only if no model was trained or tuned on these rows.
+
+    Parameters
+    ----------
+    experiment : str or int
+        A name or an id.
+    X : DataFrame or array of shape (n, features)
+        Each model gets the columns that it was fitted on.
+    y : array-like of shape (n,), or str
+        The labels as the models know them, or the name of that column of ``X``.
+    filter_string : str
+        An MLflow search filter. It picks the models that match it, or whose runs do.
+    model_name : str, optional
+        Score this registered model's versions instead. The experiment is created if need be.
+    setting : str
+        The hold-out's name. Other rows under the same name take the place of the earlier ones.
+    selector, recalibrate
+        As for :func:`rank`.
+    pos_label, thresholds
+        As for :func:`log_predictions`.
+    sample_weight, row_id, groups : array-like of shape (n,) or str, optional
+        As for :func:`log_predictions`, or the name of a column of ``X``.
+    predictions : str, optional
+        For a model that answers with several columns, the one with the probability.
+    n_jobs, scheduler, progress
+        As for :func:`compare`.
+
+    Returns
+    -------
+    DataFrame
+        As from :func:`rank`, with each candidate's ``model``: its id, or the URI of one that has
+        none. ``attrs["failures"]`` says why any model was left out.
+
+    Examples
+    --------
+    >>> import mlflow
+    >>> from sklearn.datasets import make_classification
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> X, y = make_classification(600, weights=[0.8], random_state=0)
+    >>> _ = mlflow.set_experiment("fraud")
+    >>> with mlflow.start_run(run_name="logreg"):
+    ...     model = LogisticRegression().fit(X[:400], y[:400])
+    ...     _ = mlflow.sklearn.log_model(model, name="model", pip_requirements=[])
+    >>> sm.evaluate_models("fraud", X[400:], y[400:], progress=False)["candidate"].tolist()
+    ['logreg']
+    """
+    if recalibrate and selector_key(selector) != "softmcc":
+        raise InputError(f"recalibrate applies to softmcc, not to {selector}. Leave one out.")
+    if model_name is not None and filter_string:
+        raise InputError("filter_string picks among an experiment's models. Leave out model_name.")
+    selector, thresholds = selector_key(selector), threshold_mode(thresholds)
+    setting = tracking.check_name("setting", setting)
+    check_n_jobs(n_jobs)
+    holdout = HoldOut.build(X, y, pos_label, (sample_weight, row_id, groups), predictions)
+    content, data = holdout.describe(setting)
+    key = fmt.short_hash(content, thresholds)
+    models.check_loading_is_allowed()
+    with tracking.connect("evaluate the models") as client:
+        if model_name is None:
+            home, held = tracking.snapshot(client, int(tracking.experiment_id(client, experiment)))
+            listed = models.models_in(client, home, held.runs, filter_string)
+            where = f"Experiment {experiment!r} has no logged model"
+        else:
+            listed = models.models_behind(client, all_versions(client, model_name))
+            where = f"{tracking.registry_name()} has no version of {model_name!r}"
+        if not listed:
+            fix = " that matches. Widen the filter." if filter_string else ". Check the name."
+            raise InputError(where + fix)
+        if model_name is not None:
+            home, held = tracking.snapshot(client, experiment)
+        job = ScoringJob(client, home, held, holdout, key, data, thresholds)
+        named = job.score(listed, n_jobs, scheduler, progress)
+    names = [name for name in named if name not in job.failures]
+    job.tell(len(named))
+    if others := [name for name in job.already if name not in named]:
+        warn(
+            f"The setting {setting!r} also holds {listing(map(repr, others), 4)}, scored earlier "
+            "on these rows. A promotion hears them too, unless you name the candidates or "
+            "evaluate under another setting.",
+            "runs",
+        )
+    board = rank(
+        held, selector, setting=setting, candidates=names, write=True, recalibrate=recalibrate
+    )
+    board["model"] = [named[name].model for name in board["candidate"]]
+    board.attrs["failures"] = job.failures
+    return board

@@ -1,0 +1,94 @@
+"""Rows that no model has seen, checked and described."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from .. import models, tracking
+from .._errors import InputError, unknown
+from ..metrics import Floats, read_labels
+from ..tables import Table
+from ..tracking import fmt
+
+
+@dataclass
+class HoldOutFile:
+    """A file's cells, which each model reads in its own way. ``aside`` are no features."""
+
+    table: Table
+    categorical: Sequence[str]
+    aside: Sequence[str]
+
+    def __post_init__(self) -> None:
+        # The file's row numbers go to the workers as values, not as a way back to the file.
+        self.table = replace(self.table, rows=partial(np.asarray, self.table.rows()))
+
+
+@dataclass(frozen=True)
+class HoldOut:
+    """``blank`` has all but the probabilities. It equals only the copies that workers are sent."""
+
+    features: Any = field(compare=False)
+    blank: tracking.Predictions = field(compare=False)
+    aside: Sequence[str] = field(compare=False)
+    output_column: str | None = field(compare=False)
+    identity: uuid.UUID = field(default_factory=uuid.uuid4)
+
+    @classmethod
+    def build(
+        cls, X: Any, y: Any, pos_label: Any, options: Sequence[Any], output_column: str | None
+    ) -> HoldOut:
+        """``options`` are weights, row ids and groups: like ``y``, values or a column's name."""
+        X = X.to_pandas() if hasattr(X, "to_pandas") else X
+        if not isinstance(X, HoldOutFile) and not hasattr(X, "shape"):
+            X = np.asarray(X)
+        aside = [own for own in options if isinstance(own, str)]
+        labels, *values = (_values(own, X) for own in (y, *options))
+        X = X.drop(columns=y) if isinstance(y, str) else X
+        size = len(read_labels(labels, pos_label).mask)
+        held = len(X.table) if isinstance(X, HoldOutFile) else (*X.shape, 0)[0]
+        if held != size:
+            raise InputError(f"X has {held} rows and y has {size}. Pass the same rows.")
+        blank = tracking.Predictions.check(labels, np.zeros(size), pos_label, *values)
+        return cls(X, blank, aside, output_column)
+
+    def describe(self, name: str) -> tuple[str, tracking.DataNote]:
+        """A hash of all that decides a model's scores, and the note for its run."""
+        X, blank, how = self.features, self.blank, list[Any]()
+        if isinstance(X, HoldOutFile):
+            how = [X.categorical, repr(X.table.habits)]
+            X = models.rows_for(None, X.table, X.categorical, X.aside)
+        dtypes = dict(X.dtypes) if isinstance(X, pd.DataFrame) else {}
+        content = [_content_hash(X), [(key, str(own)) for key, own in dtypes.items()], how]
+        labels = blank.fingerprint, blank.groups_hash, blank.positive, blank.negative
+        key = fmt.short_hash(content, labels)
+        return key, tracking.DataNote.of(name, key, len(blank.sample.y), dtypes, "eval")
+
+    def with_probabilities(self, p: Floats) -> tracking.Predictions:
+        return replace(self.blank, sample=replace(self.blank.sample, p=p))
+
+
+def _values(option: Any, X: Any) -> Any:
+    if not isinstance(option, str):
+        return option
+    columns = list(X.columns) if isinstance(X, pd.DataFrame) else []
+    if option not in columns:
+        raise unknown("column", option, columns)
+    return X[option]
+
+
+def _content_hash(X: Any) -> str:
+    if isinstance(X, pd.DataFrame):
+        try:
+            X = pd.util.hash_pandas_object(X, index=False).to_numpy()
+        except TypeError:  # lists or arrays in its cells
+            X = X.to_numpy()
+    return str(joblib.hash(X, "sha1"))

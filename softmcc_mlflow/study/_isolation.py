@@ -1,0 +1,93 @@
+"""Process-wide settings that a fit needs, made safe for fits that overlap in threads."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import lru_cache
+from typing import Any
+
+import joblib
+from threadpoolctl import ThreadpoolController
+
+from .._errors import first_line
+
+_listeners = threading.local()
+
+
+class _WhileAny:
+    """Enters a context for the first thread that needs it, and leaves it after the last."""
+
+    def __init__(self, make: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._make, self._lock, self._stack, self._users = make, threading.Lock(), ExitStack(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._stack.enter_context(self._make())
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._stack.close()
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> Any:
+    """Finding the native libraries takes as long as a small fit; only an import can add one."""
+    return ThreadpoolController()
+
+
+def _limit() -> Any:
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+def _autologging_off() -> Any:
+    switches = sys.modules.get("mlflow.utils.autologging_utils")  # without it, nothing is patched
+    if switches is None or getattr(switches, "_AUTOLOGGING_GLOBALLY_DISABLED", True):
+        return nullcontext()
+    return switches.disable_autologging()
+
+
+@contextmanager
+def _warnings_by_thread() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", append=True)  # the user's own filters come first
+        usual = warnings.showwarning
+
+        def show(message: Any, *where: Any, **more: Any) -> None:
+            if (heard := getattr(_listeners, "heard", None)) is None:
+                usual(message, *where, **more)
+            else:
+                heard[first_line(message)] = None
+
+        warnings.showwarning = show
+        yield
+
+
+no_autologging = _WhileAny(_autologging_off)
+_limited, _sorting_warnings = _WhileAny(_limit), _WhileAny(_warnings_by_thread)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Sums then add up in one order, however many workers there are."""
+    # BLAS has one limit for the process, and OpenMP one for each thread.
+    with _limited, _limit(), joblib.parallel_config(n_jobs=1):
+        yield
+
+
+@contextmanager
+def own_warnings() -> Iterator[dict[str, None]]:
+    """Keeps this thread's warnings from being shown, and lists each once."""
+    with _sorting_warnings:
+        _listeners.heard = {}
+        try:
+            yield _listeners.heard
+        finally:
+            _listeners.heard = None

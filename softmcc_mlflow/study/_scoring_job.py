@@ -1,0 +1,166 @@
+"""Which stored models are still to be scored, under what names, and the run for each."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from .. import models, tracking
+from .._errors import InputError, SoftMCCError, listing, markdown_text, warn
+from ..metrics import Thresholds
+from ..tracking import fmt
+from ._holdout import HoldOut
+from ._progress import progress_bar
+from ._scoring_workers import Scored, Scoring, score_all
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+
+@dataclass
+class ScoringJob:
+    """``key`` names the hold-out. ``already`` holds the setting's runs on it, by candidate."""
+
+    client: MlflowClient
+    experiment_id: str
+    held: tracking.Snapshot
+    holdout: HoldOut
+    key: str
+    data: tracking.DataNote
+    thresholds: Thresholds
+    already: dict[str, tracking.CandidateRun] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+    leaks: dict[str, int] = field(default_factory=dict)
+    notes: dict[str, list[str]] = field(default_factory=dict)
+
+    def score(
+        self, listed: Sequence[models.Listed], n_jobs: int, scheduler: Any, progress: bool
+    ) -> dict[str, models.Listed]:
+        """Every model under its candidate's name, whether or not it could be scored."""
+        found = tracking.candidates_among(self.held.runs, tracking.Query(as_logged=True)).runs
+        cells = [cell for cell in found if cell.setting == self.data.name]
+        for cell in cells:
+            if fmt.HOLDOUT not in cell.run.data.tags and not self._can_stand_beside(cell):
+                raise InputError(
+                    f"The setting {self.data.name!r} holds runs on other rows, such as {cell}. "
+                    "Give the hold-out a setting of its own."
+                )
+            if cell.run.data.tags.get(fmt.HOLDOUT, self.key) == self.key:
+                self.already[cell.candidate] = cell
+        named = _named(listed, self.already)
+        self.failures |= {
+            name: f"was not logged to its end: its status is {own.status}."
+            for name, own in named.items()
+            if own.status != "READY"
+        }
+        wanted = [n for n, own in named.items() if n not in self.failures and not self._has(n, own)]
+        if not wanted:
+            return named
+        title = f"{self.data.name[:200]}: scores on {self.data.rows:,} rows"
+        order = {name: place for place, name in enumerate(named)}
+        done = len(named) - len(self.failures) - len(wanted)
+        results = score_all(
+            self.holdout, wanted, lambda name: self._fetch(name, named[name]), n_jobs, scheduler
+        )
+        bar, folder = progress_bar("Scoring models", done + len(wanted), done, shown=progress), ""
+        with bar as advance, closing(results):
+            for result in results:
+                if result.p is None:
+                    self.failures[result.name] = result.error
+                else:
+                    folder = folder or tracking.folder_for(
+                        self.client, self.experiment_id, self.held.runs, title, self.data
+                    )
+                    self._write(result, named[result.name], order[result.name], folder)
+                advance()
+        return named
+
+    def tell(self, count: int) -> None:
+        for note, names in self.notes.items():
+            warn(f"{listing(map(repr, names), 4)} gave a {note}", "candidate")
+        if self.leaks:
+            warn(
+                f"Up to {max(self.leaks.values()):,} of the hold-out's rows were in the table that "
+                f"{listing(map(repr, self.leaks), 4)} came from, which flatters the scores. Use "
+                "rows that no model has seen.",
+                "leak",
+            )
+        if len(self.failures) == count:
+            errors = listing((f"{name!r} {error}" for name, error in self.failures.items()), 3)
+            raise SoftMCCError(f"No model could be scored: {errors}")
+        for name, error in self.failures.items():
+            warn(f"The model {name!r} is left out. It {error}", "candidate")
+
+    def _can_stand_beside(self, cell: tracking.CandidateRun) -> bool:
+        theirs = cell.repeat, cell.fingerprint, cell.thresholds
+        return theirs == (0, self.holdout.blank.fingerprint, self.thresholds)
+
+    def _recipe(self, model: models.Listed) -> str:
+        return fmt.short_hash(self.key, model.model, self.holdout.output_column)
+
+    def _has(self, name: str, model: models.Listed) -> bool:
+        run = self.already[name].run if name in self.already else None
+        return run is not None and run.data.tags.get(fmt.RECIPE) == self._recipe(model)
+
+    def _fetch(self, name: str, model: models.Listed) -> Scoring:
+        try:
+            return Scoring(name, models.pack(models.uri_of(self.client, model.model)))
+        except tracking.failures() as error:
+            if not tracking.is_reachable():  # that is no fault of the model
+                raise
+            return Scoring(name, {}, f"cannot be fetched: {tracking.explain(error)}")
+
+    def _write(self, result: Scored, model: models.Listed, order: int, folder: str) -> None:
+        assert result.p is not None
+        identity = tracking.Identity(result.name, 0, self.data.name, order=order)
+        tags = identity.tags() | dict.fromkeys((fmt.RECIPE, fmt.DESIGN), self._recipe(model))
+        tags |= {fmt.METHOD: fmt.short_hash(model.model), fmt.HOLDOUT: self.key, fmt.PARENT: folder}
+        words = f"Scores of the model {markdown_text(model.model)}"
+        if model.run_id is not None:
+            tags[fmt.SOURCE_RUN] = model.run_id
+            home = self.client.get_run(model.run_id).info.experiment_id
+            words += f", which [this run]({tracking.run_route(home, model.run_id)}) logged"
+        tags["mlflow.note.content"] = f"{words}."
+        params = model.params | ({tracking.ESTIMATOR: result.estimator} if result.estimator else {})
+        evaluation = tracking.Evaluation(
+            self.holdout.with_probabilities(result.p),
+            identity,
+            thresholds=self.thresholds,
+            model_id=model.model,
+            output_column=self.holdout.output_column,
+        )
+        name = f"{result.name[:150]} · {self.data.name[:90]}"
+        with tracking.new_run(self.client, self.experiment_id, name, tags) as run:
+            self.held.runs.append(
+                tracking.write_to_new_run(self.client, run, [evaluation], None, params, self.data)
+            )
+        self.leaks |= {result.name: result.seen} if result.seen else {}
+        for note in result.warnings:
+            self.notes.setdefault(note, []).append(result.name)
+
+
+def _named(
+    listed: Sequence[models.Listed], already: Mapping[str, tracking.CandidateRun]
+) -> dict[str, models.Listed]:
+    """A model keeps the name that it was scored under. Namesakes get a part of their id."""
+    given = {
+        cell.receipt.model: name
+        for name, cell in already.items()
+        if cell.receipt and fmt.HOLDOUT in cell.run.data.tags
+    }
+    plain = {
+        own.model: "".join(c if c.isprintable() else " " for c in own.name).strip()[:200] or "model"
+        for own in listed
+    }
+    times, named = Counter(plain.values()), dict[str, models.Listed]()
+    for own in listed:
+        name = given.get(own.model, plain[own.model])
+        if own.model not in given and (times[name] > 1 or name in already or name in named):
+            mark = fmt.logged_model_id(own.model) or fmt.short_hash(own.model)
+            names = (f"{name} ({mark[:length]})" for length in range(8, 40))
+            name = next(new for new in names if new not in named and new not in already)
+        named[name] = own
+    return named

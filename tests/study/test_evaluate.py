@@ -1,0 +1,206 @@
+"""Ranking the models that a team has already logged."""
+
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import mlflow
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
+
+import softmcc_mlflow as sm
+from tests.support.data import log_plain, runs, softmcc, table
+from tests.support.servers import dask_in_threads, tracking_at
+
+pytestmark = pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
+FAILING = {
+    "labels only": "hard labels",
+    "regression": "outside",
+    "needs a library": "not_installed",
+}
+X, Y = table(1)
+
+
+@pytest.fixture(scope="module")
+def written(empty_database, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("team")
+    shutil.copy(empty_database, folder / "mlflow.db")
+    script = Path(__file__).parents[1] / "support" / "plain_mlflow.py"
+    env = {
+        "MLFLOW_TRACKING_URI": "sqlite:///mlflow.db",
+        "MLFLOW_REQUIREMENTS_INFERENCE_TIMEOUT": "1",
+    }
+    subprocess.run([sys.executable, script], cwd=folder, env=os.environ | env, check=True)
+    return folder
+
+
+@pytest.fixture
+def team(written, tmp_path, monkeypatch):
+    """A copy of the store. The models' files stay where they are."""
+    monkeypatch.chdir(tmp_path)
+    for name in ("mlflow.db", "holdout.csv"):
+        shutil.copy(written / name, name)
+    with tracking_at(f"sqlite:///{tmp_path}/mlflow.db"):
+        yield pd.read_parquet(written / "expected.parquet")
+
+
+def evaluate(rows=X, labels=Y, **options):
+    return sm.evaluate_models("exp", rows, labels, **{"pos_label": "fraud", "n_jobs": 1} | options)
+
+
+def assert_scores_each_model_once(run_ids, expected):
+    stored = [sm.load_predictions(run_id)["probability"] for run_id in run_ids]
+    matches = [
+        [name for name in expected if np.allclose(p, expected[name], atol=1e-6)] for p in stored
+    ]
+    assert sorted(matches) == sorted([name] for name in expected)
+
+
+def test_two_commands_lead_from_an_existing_experiment_to_a_champion(team):
+    theirs = {run.info.run_id: run.data.to_dictionary() for run in runs("team")}
+    done = softmcc("evaluate", "holdout.csv", "--target", "fraud", "-e", "team")
+    for name, cause in FAILING.items():
+        assert any(repr(name) in line and cause in line for line in done.stderr.splitlines())
+    board = sm.rank("team")
+    assert_scores_each_model_once(board["run_id"], team)
+    assert board["candidate"].str.fullmatch(r"train \(m-\w+\)").sum() == 3
+    assert {name: mlflow.get_run(name).data.to_dictionary() for name in theirs} == theirs
+
+    following = shlex.split(done.stdout.splitlines()[-1].replace("NAME", "detector"))
+    assert "Promoted" in softmcc(*following[2:]).stdout
+    champion, rows = sm.load_champion("detector"), pd.read_csv("holdout.csv")
+    assert champion.candidate == "old"
+    np.testing.assert_allclose(champion.predict_proba(rows), team["mlflow 2"])
+    version = mlflow.MlflowClient().get_model_version("detector", "1")
+    assert mlflow.get_run(version.run_id).info.run_name == "old"
+    assert "already the champion" in softmcc(*following[2:]).stdout
+    assert sm.promote_champion("team", "detector", decide="recall=0.9").outcome == "rule_changed"
+    assert sm.rollback_champion("detector").version == 1
+
+
+def test_on_dask_the_scores_are_the_models_own_and_sort_the_models_tab(team):
+    rows = pd.read_csv("holdout.csv")
+    with dask_in_threads(1) as cluster:
+        board = sm.evaluate_models("team", rows, "fraud", scheduler=cluster, selector="auroc")
+    assert_scores_each_model_once(board["run_id"], team)
+    assert set(board.attrs["failures"]) == set(FAILING)
+    assert board["score"][0] == pytest.approx(roc_auc_score(rows["fraud"], team["mlflow 2"]))
+    order = [{"field_name": "metrics.auroc", "ascending": False}]
+    home = mlflow.get_experiment_by_name("team").experiment_id
+    found = mlflow.MlflowClient().search_logged_models([home], order_by=order)
+    with_ids = [model for model in board["model"] if model.startswith("m-")]
+    assert [model.model_id for model in found][: len(with_ids)] == with_ids
+    assert "team_rule" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    ("wanted", "count"),
+    [
+        ("params.era = '2'", 1),
+        ("run_name = 'train'", 3),
+        ("name = 'model' and params.C = '0.5'", 1),
+    ],
+)
+def test_a_filter_picks_models(team, wanted, count):
+    options = ["--target", "fraud", "-e", "team", "-j", 1, "--json", "--filter"]
+    found = json.loads(softmcc("evaluate", "holdout.csv", *options, wanted).stdout)
+    assert len(found["ranking"]) == count
+    assert "Widen" in softmcc("evaluate", "holdout.csv", *options, "params.x = '1'", code=1).output
+    assert "cannot read" in softmcc("evaluate", "holdout.csv", *options, "x ~ 1", code=1).output
+
+
+def test_it_resumes_keeps_names_and_leaves_no_model_behind(store, tmp_path, monkeypatch):
+    log_plain("train", "a")
+    first = evaluate()
+    log_plain("train", "abc")
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    second = evaluate()
+    assert second[["candidate", "run_id"]].iloc[1].tolist() == ["train", first["run_id"][0]]
+    assert list(scratch.iterdir()) == []
+    held = len(runs())
+    pd.testing.assert_frame_equal(evaluate(), second)
+    assert len(runs()) == held
+
+
+def test_next_weeks_rows_replace_this_weeks_and_the_champion_is_scored_on_them(store):
+    log_plain("weak", "a")
+    gone = log_plain("gone", "b")
+    evaluate()
+    assert sm.promote_champion("exp", "m", candidates=["weak"]).promoted
+    store.delete_logged_model(gone.model_id)
+    log_plain("strong", "abc")
+    assert evaluate(*table(2))["candidate"].tolist() == ["strong", "weak"]
+    decision = sm.promote_champion("exp", "m")
+    assert (decision.outcome, decision.candidate) == ("promoted", "strong")
+    assert "'weak' is already the champion" in decision.reason
+
+
+def test_changed_features_under_the_same_labels_are_scored_again(store):
+    log_plain("m", "a")
+    assert evaluate()["auroc"][0] == pytest.approx(1 - evaluate(-X)["auroc"][0])
+
+
+def test_a_registered_models_own_version_gets_the_alias(store):
+    for columns in ("a", "abc", "b"):
+        mlflow.register_model(log_plain("train", columns).model_uri, "theirs")
+    board = sm.evaluate_models("new", X, Y, model_name="theirs", pos_label="fraud", n_jobs=1)
+    assert board["candidate"][0] == "theirs v2"
+    assert sm.promote_champion("new", "theirs").version == 2
+    assert len(store.search_model_versions()) == 3
+    with pytest.raises(sm.InputError, match="no version of 'typo'"):
+        evaluate(model_name="typo")
+
+
+def test_a_model_that_kills_its_worker_is_named_and_the_rest_go_on(store):
+    class Crashes(LogisticRegression):
+        def predict_proba(self, X):
+            os._exit(1)
+
+    log_plain("crash", "a", Crashes())
+    log_plain("sound", "ab")
+    board = evaluate(n_jobs=2)
+    assert (board["candidate"].tolist(), list(board.attrs["failures"])) == (["sound"], ["crash"])
+
+
+def test_a_model_that_edits_its_input_does_not_spoil_the_next(store):
+    class Edits(LogisticRegression):
+        def predict_proba(self, X):
+            X *= 0
+            return super().predict_proba(X)
+
+    for name, kind in {"edits": Edits, "next": LogisticRegression}.items():
+        with mlflow.start_run(run_name=name):
+            model = kind().fit(X.to_numpy(), Y)
+            mlflow.sklearn.log_model(
+                model, name="model", pip_requirements=[], serialization_format="cloudpickle"
+            )
+    assert evaluate(X.to_numpy().copy())["auroc"].round(1).tolist() == [0.9, 0.5]
+
+
+def test_rows_that_a_model_of_compare_has_seen_get_a_warning(store):
+    pool = {"a": LogisticRegression()}
+    sm.compare(X, Y, pool, experiment="exp", repeats=1, n_jobs=1, pos_label="fraud")
+    with pytest.warns(sm.SoftMCCWarning, match=r"600 of the hold-out's rows.*\[leak\]"):
+        evaluate()
+    with pytest.raises(sm.InputError, match="holds runs on other rows"):
+        evaluate(setting="default")
+
+
+def test_bad_input_writes_nothing(store):
+    with pytest.raises(sm.InputError, match="has no logged model"):
+        evaluate()
+    log_plain("m", "a")
+    with pytest.raises(sm.InputError, match="X has 5 rows and y has 600"):
+        evaluate(X[:5])
+    with pytest.raises(sm.SoftMCCError, match="No model could be scored: 'm'.*lacks 'a'"):
+        evaluate(X[["b"]])
+    assert len(runs()) == 1
