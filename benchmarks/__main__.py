@@ -10,7 +10,17 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["MLFLOW_LOGGING_LEVEL"] = "ERROR"
 os.environ["MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"] = "false"
 
-SPEED = ("kernel", "reading", "evaluator", "stability", "compare", "final", "scaling")
+SPEED = (
+    "kernel",
+    "frames",
+    "reading",
+    "evaluator",
+    "stability",
+    "compare",
+    "size",
+    "final",
+    "scaling",
+)
 SIMULATIONS = ("gate", "leader", "pruning", "quality", "champion", "forecast", "nights", "future")
 
 if __name__ == "__main__":

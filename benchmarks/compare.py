@@ -11,6 +11,7 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.metrics import matthews_corrcoef
 
 import softmcc_mlflow as sm
+from softmcc_mlflow.models import estimator_params
 from softmcc_mlflow.paper._datasets import Sources, load_setting
 from softmcc_mlflow.study import Problem
 from softmcc_mlflow.study._candidates import default_pool
@@ -34,12 +35,16 @@ def in_new_store(work: Callable[[], object]) -> float:
 
 def serial_loop(X: Any, y: Any, repeats: int) -> None:
     """It makes no report, which ``compare`` does within its time."""
+    data = mlflow.data.from_numpy(X, name="table")
+    params = {name: estimator_params(own) for name, own in default_pool().items()}
     for repeat, split in enumerate(Problem.build(X, y, repeats=repeats).splits):
         for name, candidate in default_pool().items():
             model = CalibratedClassifierCV(candidate, method="isotonic", cv=2).fit(
                 X[split.train], y[split.train]
             )
             with mlflow.start_run(run_name=name, tags={"repeat": str(repeat)}):
+                mlflow.log_params(params[name])
+                mlflow.log_input(data, "training")
                 if repeat == 0:
                     mlflow.sklearn.log_model(
                         model, name="model", pip_requirements=[], skops_trusted_types=TRUSTED

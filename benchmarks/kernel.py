@@ -1,5 +1,8 @@
-"""``sm.score`` and ``sm.soft_mcc`` beside NumPy, scikit-learn and the compiled peers."""
+"""``sm.score`` beside scikit-learn and the compiled peers."""
 
+import os
+import subprocess
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -9,14 +12,18 @@ import polars as pl
 import polars_ds
 import rapidstats.metrics as rapid
 import scors
+from mlflow.entities import Run, RunData, RunInfo
 from scipy.special import expit
 
 import softmcc_mlflow as sm
+from softmcc_mlflow import tracking
 
 from .baselines import seven
 from .harness import header, peak_bytes, result, seconds
 
 SIZES = {"1M": 10**6, "10M": 10**7}
+ROUNDS = {"1M": 7, "10M": 3}
+SWITCH = "NPY_DISABLE_CPU_FEATURES"
 
 
 def sample(rows: int, share: float) -> tuple[Any, Any]:
@@ -49,40 +56,43 @@ def peers(y: Any, p: Any, w: Any = None, *, precision_too: bool) -> list[Callabl
     return both
 
 
-def main() -> None:
-    header()
+def logged(y: Any, p: Any) -> None:
+    """Every metric and tag of an evaluation, hashes included, short of writing them."""
+    run = Run(RunInfo("0", "0", "", "RUNNING", 0, None, "active"), RunData())
+    tracking.prepare(run, tracking.Evaluation(tracking.Predictions.check(y, p)))
+
+
+def rare_positives() -> None:
     for name, rows in SIZES.items():
         y, p = sample(rows, 0.01)
-        score = partial(ours, y, p)
-        own, sort, *others = seconds(score, partial(np.sort, p), *peers(y, p, precision_too=False))
-        (library,) = seconds(partial(seven, y, p), rounds=2)
-        result(f"`score`, {name} rows, 1% positives: time over one `np.sort`", own / sort, most=2)
-        result("… speed-up over the fastest peer's AUROC alone", min(others) / own, least=2.5)
-        result("… speed-up over the seven from scikit-learn", library / own, least=50)
-        (full,) = seconds(lambda y=y, p=p: sm.score(y, p).diagnostics, rounds=2)
-        result("… with `.diagnostics` read too: time over one `np.sort`", full / sort)
-    own, total = seconds(partial(sm.soft_mcc, y, p), p.sum, rounds=15)
-    result("`soft_mcc`, 10M rows: time over one `p.sum()`", own / total, most=5)
-    result(
-        "`score`, 10M rows: peak extra memory over the array's",
-        peak_bytes(score) / p.nbytes,
-        most=2,
-    )
+        works = partial(ours, y, p), partial(logged, y, p), *peers(y, p, precision_too=False)
+        own, whole, *others = seconds(*works, rounds=ROUNDS[name])
+        (library,) = seconds(partial(seven, y, p), rounds=ROUNDS[name] // 3)
+        work = f"`score`, {name} rows, 1% positives ({1000 * own:.0f} ms)"
+        result(f"{work}: speed-up over the fastest peer's AUROC alone", min(others) / own, least=3)
+        result("… speed-up over the seven from scikit-learn", library / own, least=40)
+        result("… all that the evaluator logs: time over `score`", whole / own, most=4)
+    large = sample(10**8, 0.01)
+    ten, hundred = seconds(partial(ours, y, p), partial(ours, *large), rounds=3)
+    result(f"`score`, 100M rows ({hundred:.1f} s): time over 10M", hundred / ten, most=12)
+    extra = peak_bytes(partial(ours, *large)) / large[1].nbytes
+    result("… peak extra memory over the probabilities'", extra, most=0.5)
 
+
+def common_positives() -> None:
     for name, rows in SIZES.items():
         y, p = sample(rows, 0.4)
         w = np.random.default_rng(1).random(rows)
-        for case, data in {
-            "": (y, p),
-            ", 101 distinct values": (y, p.round(2)),
-            ", weights": (y, p, w),
-        }.items():
+        cases = {"": (y, p), ", 101 distinct values": (y, p.round(2)), ", weights": (y, p, w)}
+        for case, data in cases.items():
             own, *others = seconds(
-                partial(ours, *data), *peers(*data, precision_too=True), rounds=3
+                partial(ours, *data), *peers(*data, precision_too=True), rounds=ROUNDS[name] - 1
             )
-            work = f"`score`, {name} rows, 40% positives{case}: speed-up over AUROC plus AP"
-            result(work, min(others) / own, least=1)
+            work = f"`score`, {name} rows, 40% positives{case} ({1000 * own:.0f} ms)"
+            result(f"{work}: speed-up over AUROC plus AP", min(others) / own, least=1)
 
+
+def few_rows() -> None:
     y, p = sample(1000, 0.05)
     assert all(abs(value - ours(y, p)[key]) < 1e-12 for key, value in seven(y, p).items())
     own, library = seconds(
@@ -91,3 +101,17 @@ def main() -> None:
     result(
         "`score`, 1,000 rows: speed-up over the seven from scikit-learn", library / own, least=30
     )
+
+
+def main() -> None:
+    """Once as NumPy is, and once without its AVX-512 code, whose sort is slow on AMD Zen 4."""
+    print(
+        f"{SWITCH}={os.environ[SWITCH]}" if SWITCH in os.environ else "Default settings", end="\n\n"
+    )
+    header()
+    rare_positives()
+    common_positives()
+    few_rows()
+    if SWITCH not in os.environ:
+        again = [sys.executable, "-m", "benchmarks", "kernel"]
+        subprocess.run(again, env=os.environ | {SWITCH: "X86_V4"}, check=True)

@@ -7,9 +7,9 @@ from contextlib import closing
 from functools import partial
 
 import mlflow
+import numpy as np
 
 import softmcc_mlflow as sm
-from tests.support.data import log_grid
 
 from .harness import header, peak_bytes, result, scratch_store, seconds
 
@@ -17,6 +17,16 @@ from .harness import header, peak_bytes, result, scratch_store, seconds
 def tenfold(n: int) -> float:
     """The growth that n log n allows."""
     return round(10 * math.log(10 * n) / math.log(n), 1)
+
+
+def log_grid(candidates: int, repeats: int, rows: int) -> None:
+    rng = np.random.default_rng(0)
+    for repeat in range(repeats):
+        p = rng.beta(0.5, 3, rows)
+        y = rng.random(rows) < p
+        for n in range(candidates):
+            blurred = (p + rng.beta(0.5, 3, rows) * n / 100) / (1 + n / 100)
+            sm.log_predictions(y, blurred, candidate=f"c{n}", repeat=repeat)
 
 
 def multiply_runs(copies: int) -> None:
@@ -41,7 +51,7 @@ def main() -> None:
     times = []
     for runs in (1000, 10_000):
         with scratch_store():
-            log_grid({f"c{n}": 1 + n / 10 for n in range(10)}, 10)
+            log_grid(10, 10, 400)
             shutil.rmtree("mlruns")  # so a ranking that touched an artifact would fail
             multiply_runs(runs // 100)
             assert sm.rank("bench")["repeats"].sum() == runs
@@ -57,8 +67,7 @@ def main() -> None:
         for grown in ("nothing", *base):
             size = {key: value * (10 if key == grown else 1) for key, value in base.items()}
             mlflow.set_experiment(grown)
-            skills = {f"c{n}": 1 + n / 100 for n in range(size["candidates"])}
-            log_grid(skills, size["repeats"], rows=size["rows"])
+            log_grid(**size)
             jobs[grown] = partial(sm.analyze_stability, grown)
         (plain,) = seconds(jobs["nothing"], rounds=2)
         for grown in base:

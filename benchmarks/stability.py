@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 import softmcc_mlflow as sm
-from tests.support import reference
 
+from . import published
 from .baselines import seven_by_loop
 from .harness import header, peak_bytes, result, scratch_store, seconds, shared_folder
 
@@ -23,10 +23,10 @@ def plain_loops(cells: list[Any]) -> None:
 
 def main() -> None:
     shared = shared_folder()
-    cells = list(reference.cells(shared))
+    cells = list(published.cells(shared))
     job = partial(sm.analyze_stability, "reference")
     with scratch_store():
-        reference.log_reference(shared, "reference")
+        published.log_reference(shared, "reference")
         (own,) = seconds(job, rounds=1)
         peak = peak_bytes(job)
     (sampled,) = seconds(partial(plain_loops, [cell for cell in cells if cell[1] == 0]), rounds=1)

@@ -22,11 +22,31 @@ _MARKUP = re.compile(r"[\\`*\[\]<>&|~$#!@\r\n]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|
 
 
 class SoftMCCError(Exception):
-    """Base class of every error that this package raises."""
+    """Base class of every error that this package raises.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> try:
+    ...     sm.rank("no such experiment")
+    ... except sm.SoftMCCError as error:
+    ...     print(error)
+    There is no experiment 'no such experiment' at ...
+    """
 
 
 class InputError(SoftMCCError, ValueError):
-    """An argument, a file or a set of runs cannot be used as it is."""
+    """An argument, a file or a set of runs cannot be used as it is.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> try:
+    ...     sm.score([0, 1], [0.2, 7.0])
+    ... except sm.InputError as error:
+    ...     print(error)
+    y_prob is 7 at row 1, outside [0, 1]. Give probabilities, not logits, margins or percentages.
+    """
 
 
 class SoftMCCWarning(UserWarning):
@@ -36,6 +56,7 @@ class SoftMCCWarning(UserWarning):
 
     Examples
     --------
+    >>> import softmcc_mlflow as sm
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", sm.SoftMCCWarning)  # in a job that must not go on
@@ -65,6 +86,7 @@ def mute(*kinds: WarningKind) -> None:
 
     Examples
     --------
+    >>> import softmcc_mlflow as sm
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     sm.mute("drift", "reading")

@@ -67,6 +67,19 @@ def estimator_objective(
     log_model : bool
         Log the first repeat's model of each trial that finishes, which a champion needs if it
         gets no final fit.
+
+    Examples
+    --------
+    >>> from softmcc_optuna import Search, estimator_objective
+    >>> from sklearn.datasets import make_classification
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> X, y = make_classification(600, weights=[0.8], random_state=0)
+    >>> def factory(trial):
+    ...     return LogisticRegression(C=trial.suggest_float("C", 0.01, 1))
+    >>> search = Search("tuning")
+    >>> search.optimize(estimator_objective(factory, X, y, repeats=2), n_trials=1)
+    >>> list(search.best_trial.params)
+    ['C']
     """
     problem = Problem.build(
         X,

@@ -66,6 +66,13 @@ def log_trial(
     -------
     float
         The selector's mean over the trial's repeats so far. Return it from the objective.
+
+    Examples
+    --------
+    >>> from softmcc_optuna import Search, log_trial
+    >>> trial = Search("tuning", "auroc").study.ask()
+    >>> log_trial(trial, [0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])
+    0.75
     """
     rows = tracking.Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id, groups)
     trials.record(trial, rows, repeat, partition)
@@ -94,6 +101,12 @@ class Search:
     Attributes
     ----------
     study : optuna.Study
+
+    Examples
+    --------
+    >>> from softmcc_optuna import Search
+    >>> Search("tuning", "brier").study.direction.name
+    'MINIMIZE'
     """
 
     def __init__(
@@ -143,11 +156,27 @@ class Search:
 
     @property
     def parent_run_id(self) -> str:
+        """The run under which the trials' runs are nested.
+
+        Examples
+        --------
+        >>> from softmcc_optuna import Search
+        >>> import mlflow
+        >>> mlflow.get_run(Search("tuning", study_name="trees").parent_run_id).info.run_name
+        'trees'
+        """
         return home_of(self.study).parent_run_id
 
     @property
     def setting(self) -> str:
-        """The setting of the trials' runs: the study's name, numbered if that was taken."""
+        """The setting of the trials' runs: the study's name, numbered if that was taken.
+
+        Examples
+        --------
+        >>> from softmcc_optuna import Search
+        >>> [Search("tuning", study_name="trees").setting for _ in range(2)]
+        ['trees', 'trees (2)']
+        """
         return home_of(self.study).setting
 
     @property
@@ -158,6 +187,7 @@ class Search:
 
         Examples
         --------
+        >>> from softmcc_optuna import Search, log_trial
         >>> search = Search("tuning")
         >>> search.optimize(lambda trial: log_trial(trial, [0, 1], [0.2, 0.7]), n_trials=2)
         >>> search.best_trial.number
@@ -196,6 +226,14 @@ class Search:
         With ``register``, the best trial then goes through the gate as champion of that model,
         under the options ``final``, ``decide``, ``policy`` and ``refresh`` of :meth:`promote`.
         Without it, ``final=True`` makes the best trial's final fit for a later promotion.
+
+        Examples
+        --------
+        >>> from softmcc_optuna import Search, log_trial
+        >>> search = Search("tuning")
+        >>> search.optimize(lambda trial: log_trial(trial, [0, 1], [0.2, 0.7]), n_trials=1)
+        >>> len(search.study.trials)
+        1
         """
         asked = {key: options.pop(key) for key in _OF_THE_PROMOTION if key in options}
         if asked.get("decide") is not None:
@@ -216,7 +254,16 @@ class Search:
         return None if register is None else self._promote(register, **asked)
 
     def tell(self, trial: optuna.Trial, state: TrialState = TrialState.COMPLETE) -> FrozenTrial:
-        """End a trial from ``search.study.ask()``, with the mean of what ``log_trial`` logged."""
+        """End a trial from ``search.study.ask()``, with the mean of what ``log_trial`` logged.
+
+        Examples
+        --------
+        >>> from softmcc_optuna import Search, log_trial
+        >>> search = Search("tuning", "auroc")
+        >>> _ = log_trial(trial := search.study.ask(), [0, 1], [0.2, 0.7])
+        >>> search.tell(trial).value
+        1.0
+        """
         if state == TrialState.COMPLETE and not trials.scores_of(trial):
             raise InputError(
                 f"Trial {trial.number} has no score. Call log_trial first, or give a state."
@@ -227,12 +274,30 @@ class Search:
         return frozen
 
     def rank(self, selector: str | None = None, **options: Any) -> pd.DataFrame:
-        """:func:`softmcc_mlflow.rank` on the finished trials, by any selector and with no refit."""
+        """:func:`softmcc_mlflow.rank` on the finished trials, by any selector and with no refit.
+
+        Examples
+        --------
+        >>> from softmcc_optuna import Search, log_trial
+        >>> search = Search("tuning")
+        >>> search.optimize(lambda trial: log_trial(trial, [0, 1], [0.2, 0.7]), n_trials=1)
+        >>> search.rank("brier")["candidate"].tolist()
+        ['trial_0']
+        """
         self._reconcile()
         return ranking.rank(**self._runs(options | ({"selector": selector} if selector else {})))
 
     def analyze_stability(self, **options: Any) -> stability.StabilityReport:
-        """:func:`softmcc_mlflow.analyze_stability` on the finished trials."""
+        """:func:`softmcc_mlflow.analyze_stability` on the finished trials.
+
+        Examples
+        --------
+        >>> from softmcc_optuna import Search, log_trial
+        >>> search = Search("tuning")
+        >>> search.optimize(lambda trial: log_trial(trial, [0, 1], [0.2, 0.7]), n_trials=1)
+        >>> search.analyze_stability(write=False).verdict["winner"]
+        ['“trial_0” is the only candidate.']
+        """
         self._reconcile()
         return stability.analyze_stability(**self._runs(options))
 
@@ -241,6 +306,17 @@ class Search:
 
         After ``estimator_objective``, the winner is first fitted on all rows, unless the option
         ``final`` is False.
+
+        Examples
+        --------
+        >>> from softmcc_optuna import Search, estimator_objective
+        >>> from sklearn.datasets import make_classification
+        >>> from sklearn.linear_model import LogisticRegression
+        >>> X, y = make_classification(600, weights=[0.8], random_state=0)
+        >>> search = Search("tuning")
+        >>> search.optimize(estimator_objective(lambda _: LogisticRegression(), X, y, repeats=1), 1)
+        >>> search.promote("tuned").outcome
+        'promoted'
         """
         self._reconcile()
         self._check_best()

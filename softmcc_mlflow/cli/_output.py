@@ -116,6 +116,8 @@ def print_report(report: StabilityReport) -> None:
 
 def print_choice(report: StabilityReport) -> None:
     """The decision on one setting, in a few lines. The report has the paper's analyses."""
+    from ..report import AboutW
+
     decision, verdict = report.decision, report.verdict
     if decision is not None:
         print_decision(decision)
@@ -126,9 +128,8 @@ def print_choice(report: StabilityReport) -> None:
             say(verdict["decision"][0])
         if isinstance(row["expectation"], str):
             say(f"{row['candidate']}: {row['expectation'].splitlines()[0]}")
-    # Cautions about Kendall's W belong with its table, in the report.
     for sentence in [*verdict.get("time", ())[1:], *verdict["distrust"]]:
-        if not sentence.startswith(("A stable ranking", "With only")):
+        if not isinstance(sentence, AboutW):
             say(f"Note: {sentence}")
     if "The forecast" in report.omitted and (decision is None or decision.outcome != "refused"):
         say(f"No forecast: {report.omitted['The forecast']}.")

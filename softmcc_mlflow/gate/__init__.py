@@ -3,7 +3,7 @@
 from ._challenge import challenge
 from ._contender import Contender, scored
 from ._floors import shortfall
-from ._guard import CALIBRATE, STAND_INS, guarded_order, is_inflated, with_recalibrated
+from ._guard import CALIBRATE, guarded_order, is_inflated, with_recalibrated
 from ._judge import judge, why_worse
 from ._lead import Duel, Lead
 from ._looks import Keys, Look, Term, keys_of
@@ -15,7 +15,6 @@ from ._verdict import Verdict, VerdictFields, look_of
 __all__ = [
     "CALIBRATE",
     "FEWEST",
-    "STAND_INS",
     "Contender",
     "Duel",
     "Keys",

@@ -84,8 +84,9 @@ def challenge(
 
     Examples
     --------
+    >>> import softmcc_mlflow as sm
     >>> y = [0, 0, 0, 1] * 50
-    >>> challenge(y, [0.2, 0.3, 0.4, 0.3] * 50, {"new": [0.1, 0.1, 0.2, 0.8] * 50}).winner
+    >>> sm.challenge(y, [0.2, 0.3, 0.4, 0.3] * 50, {"new": [0.1, 0.1, 0.2, 0.8] * 50}).winner
     'new'
     """
     rules = Rules(

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..metrics import (
+    DECLARED,
     RECALIBRATED,
-    SELECTORS,
     Extent,
     Floats,
     Sample,
@@ -48,9 +48,7 @@ def constant_beside(contender: Contender) -> Contender:
     positives = contender.values("soft_tp") + contender.values("soft_fn")
     shares = positives / (positives + contender.values("soft_fp") + contender.values("soft_tn"))
     metrics = [
-        dict.fromkeys((*SELECTORS, RECALIBRATED), 0.0)
-        | {"f1_best": 2 * share / (1 + share), "auprc": share}
-        | {"auroc": 0.5, "brier": share * (1 - share)}
+        {own.key: own.of_a_constant(share) for own in DECLARED} | {RECALIBRATED: 0.0}
         for share in shares
     ]
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..metrics import SEPARATION
-from ._guard import STAND_INS
+from ..metrics import SEPARATION, STAND_INS
 from ._lead import Duel, Lead
 
 # With fewer splits a t-test has so few degrees of freedom that the rows tell more.

@@ -11,11 +11,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..metrics import RECALIBRATED, Floats, best_first, logged_calibration, miscalibration
+from ..metrics import (
+    RECALIBRATED,
+    STAND_INS,
+    Floats,
+    best_first,
+    logged_calibration,
+    miscalibration,
+)
 from ..stats import overlap_factor
 from ._contender import Contender
 
-STAND_INS = {"softmcc": RECALIBRATED, "mcc_05": "mcc_best"}
 CALIBRATE = "Calibrate it on held-out rows, for instance with CalibratedClassifierCV"
 # Scores within this share of the best are a tie, which the calibration line's noise must not break.
 _TIE = 0.02

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..metrics import RECALIBRATED, direction
+from ..metrics import RECALIBRATED, STAND_INS, direction
 from ._contender import Contender, constant_beside
 from ._evidence import Evidence, on_the_margin, on_the_order, on_the_selector
-from ._guard import STAND_INS, miscalibrated
+from ._guard import miscalibrated
 from ._lead import ROUNDING, Duel
 from ._rules import Rules
 from ._splits import distinct_splits

@@ -33,6 +33,17 @@ class Verdict:
         "separation".
     e_value : float, optional
         Under the policy "sequential", the evidence so far. It wins at 1 / alpha.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> p = rng.beta(0.3, 3, 2000)
+    >>> y = rng.random(2000) < p
+    >>> verdict = sm.challenge(y, p, {"louder": p**2 / (p**2 + (1 - p) ** 2 / 4)})
+    >>> verdict.winner, verdict.gain > 0
+    (None, True)
     """
 
     winner: str | None

@@ -7,16 +7,15 @@ from ._calibration import (
     miscalibration,
     reliability_sums,
 )
-from ._classes import sort_classes
 from ._cuts import f1, mcc, mcc_at
 from ._decide import Counts, Rule
-from ._diagnostics import RECALIBRATED, recalibrated, with_temperature
+from ._diagnostics import recalibrated, with_temperature
 from ._extent import Extent, extent_of
 from ._frames import columns_of, has_no_order
 from ._groups import effective_size, read_groups
 from ._labels import Labels, Mask, Rows, as_array, plain, read_labels
 from ._order import best_first, means, winners
-from ._paired import BOOTSTRAPPED, SEPARATION, paired_standard_error
+from ._paired import SEPARATION, paired_standard_error
 from ._permutation import permuted_soft_mcc
 from ._sample import (
     PROBABILITY_ROUNDING,
@@ -28,8 +27,12 @@ from ._sample import (
 )
 from ._scores import OPTIONAL_KEYS, Scores, score, score_sample, selector_value
 from ._selectors import (
+    BOOTSTRAPPED,
+    DECLARED,
+    RECALIBRATED,
     SELECTOR_NAMES,
     SELECTORS,
+    STAND_INS,
     Thresholds,
     direction,
     selector_key,
@@ -37,15 +40,18 @@ from ._selectors import (
 )
 from ._separation import separation
 from ._soft import soft_mcc
+from ._tally import tally
 
 __all__ = [
     "BOOTSTRAPPED",
+    "DECLARED",
     "OPTIONAL_KEYS",
     "PROBABILITY_ROUNDING",
     "RECALIBRATED",
     "SELECTORS",
     "SELECTOR_NAMES",
     "SEPARATION",
+    "STAND_INS",
     "Calibration",
     "Counts",
     "Extent",
@@ -87,7 +93,7 @@ __all__ = [
     "selector_value",
     "separation",
     "soft_mcc",
-    "sort_classes",
+    "tally",
     "threshold_mode",
     "winners",
     "with_temperature",

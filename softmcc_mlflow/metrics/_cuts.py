@@ -1,19 +1,16 @@
-"""The scores that follow from counting rows at or above a threshold.
-
-AUROC, average precision and the best MCC and F1 change for the better only where a positive
-lies, so the distinct probabilities of the positives are the only cuts to visit.
-"""
+"""The scores that follow from counting rows at or above a threshold."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ._classes import BLOCK, SortedClass
+from ._blocks import blocks, in_parts
 from ._sample import Floats, Sample
 from ._soft import bounded, dot
+from ._tally import Tally
 
 _QUANTILES = np.linspace(0.01, 0.99, 99)
 
@@ -42,60 +39,44 @@ def mcc_at(sample: Sample, threshold: float) -> float:
     return bounded(float(mcc(tp, fp, tp + fn, fp + tn)))
 
 
-def cut_scores(pos: SortedClass, neg: SortedClass, grid: Floats | None) -> dict[str, float]:
-    """The best thresholds are sought on the grid or, with none, at every probability."""
+def cut_scores(sample: Sample, counted: Tally, grid: Floats | None) -> dict[str, float]:
+    """The best thresholds are sought on the grid or, with none, at every probability.
+
+    The grid and 0.5 must be among the tally's cuts.
+    """
+    positives, negatives = counted.totals
     area = precision = 0.0
     # Flagging every row has MCC 0, which is the best that a backwards forecast can do.
-    best_mcc, best_f1 = (0.0, float(min(pos.p[0], neg.p[0]))), (0.0, 0.0)
-    for cuts, tp, gained in _positive_cuts(pos):
-        fp, fp_above = _negatives_from(neg, cuts)
-        area += dot(gained, neg.total - (fp + fp_above) / 2)
+    best_mcc, best_f1 = (0.0, -np.inf), (0.0, 0.0)
+    for rows in blocks(slice(0, len(counted.cuts))):
+        own = np.flatnonzero(counted.positives[rows])
+        if not len(own):
+            continue
+        cuts, gained, tied, tp, fp = (
+            values[rows].take(own)
+            for values in (counted.cuts, counted.positives, counted.tied, counted.tp, counted.fp)
+        )
+        area += dot(gained, negatives - (fp - tied / 2))
         precision += dot(gained, tp / (tp + fp))
         if grid is None:
-            best_mcc = _better(best_mcc, mcc(tp, fp, pos.total, neg.total), cuts)
-            best_f1 = _better(best_f1, f1(tp, fp, pos.total), cuts)
+            best_mcc = _better(best_mcc, mcc(tp, fp, positives, negatives), cuts)
+            best_f1 = _better(best_f1, f1(tp, fp, positives), cuts)
     if grid is None:
-        best_mcc = best_mcc[0], _midway(pos, neg, best_mcc[1])
-        best_f1 = best_f1[0], _midway(pos, neg, best_f1[1])
+        thresholds = {cut: _midway(sample, counted, cut) for cut in {best_mcc[1], best_f1[1]}}
+        best_mcc, best_f1 = ((value, thresholds[cut]) for value, cut in (best_mcc, best_f1))
     else:
-        tp, fp = pos.at_least(grid), neg.at_least(grid)
-        best_mcc = _better((-np.inf, 0.0), mcc(tp, fp, pos.total, neg.total), grid)
-        best_f1 = _better((-np.inf, 0.0), f1(tp, fp, pos.total), grid)
-    tp_05, fp_05 = float(pos.at_least(0.5)), float(neg.at_least(0.5))
+        tp, fp = counted.flagged(grid)
+        best_mcc = _better((-np.inf, 0.0), mcc(tp, fp, positives, negatives), grid)
+        best_f1 = _better((-np.inf, 0.0), f1(tp, fp, positives), grid)
     return {
         "mcc_best": bounded(best_mcc[0]),
         "f1_best": best_f1[0],
-        "auprc": bounded(precision / pos.total),
-        "auroc": bounded(area / (pos.total * neg.total)),
-        "mcc_05": bounded(float(mcc(tp_05, fp_05, pos.total, neg.total))),
+        "auprc": bounded(precision / positives),
+        "auroc": bounded(area / (positives * negatives)),
+        "mcc_05": bounded(float(mcc(*counted.flagged(0.5), positives, negatives))),
         "mcc_best_threshold": best_mcc[1],
         "f1_best_threshold": best_f1[1],
     }
-
-
-def _positive_cuts(pos: SortedClass) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """In ascending blocks: distinct values, the weight at or above each, and the weight on it."""
-    changes = np.empty(len(pos.p) + 1, dtype=bool)
-    changes[0] = changes[-1] = True
-    np.not_equal(pos.p[1:], pos.p[:-1], out=changes[1:-1])
-    starts = changes.nonzero()[0]
-    for at in range(0, len(starts) - 1, BLOCK):
-        edges = starts[at : at + BLOCK + 1]
-        tp = pos.weight_from(edges)
-        yield pos.p[edges[:-1]], tp[:-1], tp[:-1] - tp[1:]
-
-
-def _negatives_from(neg: SortedClass, cuts: Floats) -> tuple[Floats, Floats]:
-    """The weight of the negatives at or above each cut, and strictly above it."""
-    start = neg.p.searchsorted(cuts[0])
-    window = neg.p[start : neg.p.searchsorted(cuts[-1], "right")]
-    left = start + window.searchsorted(cuts)
-    fp = neg.weight_from(left)
-    tied = neg.p.take(left, mode="clip") == cuts
-    if not np.count_nonzero(tied):
-        return fp, fp
-    left[tied] = start + window.searchsorted(cuts[tied], "right")
-    return fp, neg.weight_from(left)
 
 
 def _better(best: tuple[float, float], values: Floats, cuts: Floats) -> tuple[float, float]:
@@ -106,10 +87,29 @@ def _better(best: tuple[float, float], values: Floats, cuts: Floats) -> tuple[fl
     return best if best[0] >= floor else (top, float(cuts[(values >= floor).argmax()]))
 
 
-def _midway(pos: SortedClass, neg: SortedClass, cut: float) -> float:
+def _midway(sample: Sample, counted: Tally, cut: float) -> float:
     """Halfway down to the next lower probability, provided that this flags the same rows."""
-    lower = [float(rows.p[at - 1]) for rows in (pos, neg) if (at := rows.p.searchsorted(cut))]
-    if not lower:
-        return cut
-    middle = (cut + max(lower)) / 2
-    return middle if middle > max(lower) else cut
+    p, w = sample.p, sample.w
+    if cut == -np.inf:
+        return float(p.min() if w is None else p.min(where=w > 0, initial=1.0))
+    below = at = int(counted.cuts.searchsorted(cut))
+    while below and not (counted.positives[below - 1] or counted.tied[below - 1]):
+        below -= 1
+    lower = float(counted.cuts[below - 1]) if below else -np.inf
+    if counted.between[below : at + 1].any():  # the tally does not know where in a gap they lie
+        lower = max(in_parts(partial(_highest_between, sample, lower, cut), len(p)))
+    middle = (cut + lower) / 2
+    return middle if middle > lower else cut
+
+
+def _highest_between(sample: Sample, low: float, high: float, part: slice) -> float:
+    """``low`` if no row that carries weight lies there."""
+    for rows in blocks(part):
+        p = sample.p[rows]
+        inside = p > low
+        inside &= p < high
+        if sample.w is not None:
+            inside &= sample.w[rows] > 0
+        if inside.any():
+            low = float(p[inside].max())
+    return low

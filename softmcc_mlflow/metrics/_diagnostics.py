@@ -6,14 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._classes import BLOCK, SortedClass
 from ._sample import Floats, Sample
+from ._selectors import RECALIBRATED
 from ._soft import dot, soft_mcc_of
-
-RECALIBRATED = "softmcc_recalibrated"
-CLIP = 1e-6
-_POOL_WIDTH = 2.0**-9
-_EPSILON = float(np.finfo(np.float64).eps)  # scikit-learn's clip for log loss
+from ._sums import CLIP, Keeper
+from ._tally import Tally
 
 
 def logit(p: Floats) -> Floats:
@@ -27,41 +24,24 @@ def with_temperature(p: Floats, temperature: float) -> Floats:
     return 1 / (1 + odds_against)
 
 
-def diagnose(pos: SortedClass, neg: SortedClass) -> dict[str, float]:
-    (p1, w1, loss1), (p0, w0, loss0) = _pooled(pos, positive=True), _pooled(neg, positive=False)
-    total = pos.total + neg.total
-    y = np.arange(len(p1) + len(p0)) < len(p1)
-    rows = Sample(y, np.concatenate((p1, p0)), np.concatenate((w1, w0)) / total)
+def diagnose(counted: Tally) -> dict[str, float]:
+    parts = (
+        Keeper(positive=True).add(counted.cuts, counted.positives).kept(),
+        Keeper(positive=False).add(counted.cuts, counted.tied).kept(),
+        counted.rest.kept(),
+    )
+    p, w = np.concatenate([own.p for own in parts]), np.concatenate([own.w for own in parts])
+    total = sum(counted.totals)
+    rows = Sample(np.arange(len(p)) < len(parts[0].p), p, w / total)
     x, line = _fit(rows)
     mended = soft_mcc_of(replace(rows, p=_mapped(rows, x, line)))
-    return {"softmcc_log_loss": (loss1 + loss0) / total} | line | {RECALIBRATED: mended}
+    loss = sum(own.loss for own in parts) / total
+    return {"softmcc_log_loss": loss} | line | {RECALIBRATED: mended}
 
 
 def recalibrated(sample: Sample) -> Sample:
     """The same rows after their own calibration line."""
     return replace(sample, p=_mapped(sample, *_fit(sample)))
-
-
-def _pooled(rows: SortedClass, *, positive: bool) -> tuple[Floats, Floats, float]:
-    """Fewer rows with the same line, their weights, and the sum of the log loss.
-
-    Equal probabilities are pooled. Among many rows so are neighbours, at their mean logit, which
-    moves the line by about the square of a pool's width.
-    """
-    values, weights, loss = [], [], 0.0
-    for p, given in rows.blocks():
-        w = np.ones(len(p)) if given is None else given
-        loss -= dot(w, np.log(np.clip(p if positive else 1 - p, _EPSILON, 1 - _EPSILON)))
-        x = logit(p) if len(rows.p) > BLOCK else None
-        pools = p if x is None else np.floor(x / _POOL_WIDTH)
-        starts = np.flatnonzero(np.r_[True, pools[1:] != pools[:-1]])
-        weights.append(np.add.reduceat(w, starts))
-        values.append(p[starts])
-        if x is not None:
-            mean = 1 / (1 + np.exp(-np.add.reduceat(w * x, starts) / weights[-1]))
-            is_one_value = x[starts] == x[np.append(starts[1:], len(x)) - 1]
-            values[-1] = np.where(is_one_value, p[starts], mean)
-    return np.concatenate(values), np.concatenate(weights), loss
 
 
 def _fit(rows: Sample) -> tuple[Floats, dict[str, float]]:

@@ -7,19 +7,19 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ._classes import sort_classes
 from ._cuts import f1, mcc, quantile_grid
 from ._groups import by_group, error_of_sum
 from ._labels import Rows
+from ._ladder import Ladder
 from ._sample import Floats, Sample
-from ._selectors import Thresholds
+from ._selectors import BOOTSTRAPPED, Thresholds
 from ._separation import separation
 from ._soft import dot, soft_mcc_of, soft_mcc_slopes
+from ._tally import tally
 
 _RESAMPLES = 500
 _CELLS_PER_BATCH = 2_000_000
 SEPARATION = "separation"
-BOOTSTRAPPED = ("mcc_best", "f1_best", "auprc")
 
 
 def paired_standard_error(
@@ -74,14 +74,18 @@ def _influence(sample: Sample, w: Floats, selector: str) -> Floats:
     if selector == "brier":
         return (p - y) ** 2
     if selector == "auroc":  # DeLong's placements
-        pos, neg = sort_classes(sample)
-        positives_above, negatives_above = (
-            (rows.at_least(p) + rows.weight_from(rows.p.searchsorted(p, "right"))) / 2 / rows.total
-            for rows in (pos, neg)
+        counted = tally(sample)
+        places, on = Ladder(counted.cuts, len(p)).place(p)
+        tp, gained, fp, tied = (
+            np.append(own, 0.0)[places]
+            for own in (counted.tp, counted.positives, counted.fp, counted.tied)
         )
+        positives_above = (tp - on * gained / 2) / counted.totals[0]
+        negatives_above = (fp - tied / 2) / counted.totals[1]  # right for the rows on a cut
         area = dot(w * (1 - y), positives_above) / (1 - prevalence)
         of_positives = (1 - negatives_above - area) / prevalence
-        return np.where(sample.y, of_positives, (positives_above - area) / (1 - prevalence))
+        of_negatives = (positives_above - area) / (1 - prevalence)
+        return np.asarray(np.where(sample.y, of_positives, of_negatives))
     if selector == "mcc_05":  # SoftMCC of hard predictions is MCC
         p = (p >= 0.5).astype(float)
     if p.min() == p.max():

@@ -6,23 +6,35 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._errors import InputError
-from ._classes import as_sample, sort_classes
 from ._cuts import cut_scores, quantile_grid
 from ._diagnostics import diagnose
 from ._frames import columns_of
+from ._merge import merged
 from ._moments import interval, moment_scores
 from ._paired import soft_mcc_error
 from ._sample import Sample, read_sample
 from ._selectors import SELECTORS, SPELLINGS, Thresholds, threshold_mode
 from ._soft import soft_mcc_of
+from ._tally import tally
 
+_HALF = np.array([0.5])
 # The keys that some predictions leave undefined.
 OPTIONAL_KEYS = ("softmcc_rho", "calibration_slope", "calibration_intercept")
 
 
 class Scores(Mapping[str, float]):
-    """A read-only mapping from metric key to value. An undefined metric is absent."""
+    """A read-only mapping from metric key to value. An undefined metric is absent.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> scores = sm.score([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])
+    >>> list(scores)[:7] == list(sm.SELECTORS), "softmcc_rho" in sm.score([0, 1], [0.5, 0.5])
+    (True, False)
+    """
 
     def __init__(
         self, values: Mapping[str, float], diagnose: Callable[[], dict[str, float]] = dict
@@ -32,9 +44,16 @@ class Scores(Mapping[str, float]):
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        """Log loss, the calibration line and SoftMCC after it; computed when first read."""
+        """Log loss, the calibration line and SoftMCC after it; computed when first read.
+
+        Examples
+        --------
+        >>> import softmcc_mlflow as sm
+        >>> round(sm.score([0, 1], [0.5, 0.5]).diagnostics["softmcc_log_loss"], 3)
+        0.693
+        """
         if callable(self._diagnostics):
-            self._diagnostics = self._diagnostics()  # which also lets go of the sorted rows
+            self._diagnostics = self._diagnostics()  # which also lets go of the tally
         return dict(self._diagnostics)
 
     def __getitem__(self, key: str) -> float:
@@ -82,11 +101,12 @@ def score(
 
     Examples
     --------
-    >>> scores = score([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])
+    >>> import softmcc_mlflow as sm
+    >>> scores = sm.score([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])
     >>> scores["auroc"], scores["F1@best"]
     (0.75, 0.8)
     >>> import pandas as pd
-    >>> score("fraud", "p", data=pd.DataFrame({"fraud": [0, 1], "p": [0.2, 0.7]}))["auroc"]
+    >>> sm.score("fraud", "p", data=pd.DataFrame({"fraud": [0, 1], "p": [0.2, 0.7]}))["auroc"]
     1.0
     """
     mode = threshold_mode(thresholds)
@@ -98,14 +118,14 @@ def score(
 
 
 def score_sample(sample: Sample, thresholds: Thresholds) -> Scores:
-    pos, neg = sort_classes(sample)
-    softmcc = soft_mcc_of(as_sample(pos, neg) if pos.counted else sample)
+    grid = None if thresholds == "exact" else quantile_grid(sample)
+    rows, also_at = merged(sample) or sample, _HALF if grid is None else np.append(grid, _HALF)
+    counted, softmcc = tally(rows, also_at, counts_rows=rows is not sample), soft_mcc_of(rows)
     values = dict.fromkeys(SELECTORS, softmcc)  # the selectors come first, in the paper's order
-    values |= cut_scores(pos, neg, None if thresholds == "exact" else quantile_grid(sample))
-    values |= moment_scores(pos, neg, softmcc)
+    values |= cut_scores(rows, counted, grid) | moment_scores(counted, softmcc)
     if sample.groups is not None:
         values |= interval(softmcc, soft_mcc_error(sample))
-    return Scores(values, partial(diagnose, pos, neg))
+    return Scores(values, partial(diagnose, counted))
 
 
 def selector_value(

@@ -13,10 +13,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ._classes import sort_classes
 from ._groups import effective_size
 from ._sample import Floats, Sample
 from ._soft import dot
+from ._tally import tally
 
 _QUANTILE = np.vectorize(NormalDist().inv_cdf, otypes=[float])
 
@@ -25,13 +25,12 @@ def separation(sample: Sample) -> tuple[float, Floats]:
     """The value, and each row's first-order effect on it up to a constant."""
     y, p = sample.y, sample.p
     w = np.ones(len(y)) if sample.w is None else sample.w
-    neg = sort_classes(sample)[1]
-    values, inverse = np.unique(p[y], return_inverse=True)
-    share = np.bincount(inverse, w[y]) / w[y].sum()
+    counted = tally(sample)
+    values, (positives, negatives) = counted.cuts, counted.totals
+    inverse, share = values.searchsorted(p[y]), counted.positives / positives
     # A positive takes the room of one more negative, and shares that of those it ties with.
     room = 1 / effective_size(~y, sample.w, None)
-    below = 1 - neg.at_least(values) / neg.total
-    above = neg.weight_from(neg.p.searchsorted(values, "right")) / neg.total
+    below, above = 1 - counted.fp / negatives, (counted.fp - counted.tied) / negatives
     low, high = below / (1 + room), 1 - above / (1 + room)
     (z_low, at_low), (z_high, at_high) = _normal(low), _normal(high)
     width = high - low
@@ -46,7 +45,7 @@ def separation(sample: Sample) -> tuple[float, Floats]:
     pull += from_each((z_high - scores) * (at_high > 0))[values.searchsorted(p[~y])]
     influence = np.empty(len(y))
     influence[y] = (scores[inverse] - value) * (w.sum() / w[y].sum())
-    influence[~y] = (pull - dot(w[~y], pull) / neg.total) * (w.sum() / neg.total)
+    influence[~y] = (pull - dot(w[~y], pull) / negatives) * (w.sum() / negatives)
     return value, influence
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ._blocks import in_parts
 from ._labels import Mask, sparse_rows
 from ._sample import Floats, Sample, read_sample
 
@@ -37,7 +38,8 @@ def soft_mcc(
 
     Examples
     --------
-    >>> round(soft_mcc([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8]), 4)
+    >>> import softmcc_mlflow as sm
+    >>> round(sm.soft_mcc([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8]), 4)
     0.3301
     """
     return soft_mcc_of(read_sample(y_true, y_prob, pos_label, sample_weight))
@@ -49,10 +51,10 @@ def soft_mcc_of(sample: Sample) -> float:
         total, mass = float(len(p)), float(p.sum())
         rows = sparse_rows(y) if sample.rare_rows is None else sample.rare_rows
         positives = float(np.count_nonzero(y) if rows is None else len(rows))
-        tp = dot(p, y) if rows is None else float(p[rows].sum())
+        tp = _mass_of(p, y) if rows is None else float(p[rows].sum())
         negatives = total - positives
         # The difference would lose digits where it is the smaller part by far.
-        fp = mass - tp if 100 * negatives > total else dot(p, ~y)
+        fp = mass - tp if 100 * negatives > total else _mass_of(p, ~y)
     else:
         on_positives, on_negatives = w * y, w * ~y
         positives, negatives = float(on_positives.sum()), float(on_negatives.sum())
@@ -66,6 +68,10 @@ def soft_mcc_of(sample: Sample) -> float:
         return 0.0
     labels_sd = math.sqrt(positives / total * (negatives / total))
     return bounded(gap * labels_sd / math.sqrt(mean * (1 - mean)))
+
+
+def _mass_of(p: Floats, rows: Mask) -> float:
+    return sum(in_parts(lambda part: dot(p[part], rows[part]), len(p)))
 
 
 def dot(a: Floats, b: Floats | Mask) -> float:

@@ -108,6 +108,7 @@ def rank(
 
     Examples
     --------
+    >>> import softmcc_mlflow as sm
     >>> import mlflow
     >>> _ = mlflow.set_experiment("fraud")
     >>> _ = sm.log_predictions([0, 0, 1, 1], [0.4, 0.5, 0.5, 0.6], candidate="timid")

@@ -17,9 +17,10 @@ def get_scorer(
 
     Examples
     --------
+    >>> import softmcc_mlflow as sm
     >>> from sklearn.linear_model import LogisticRegression
     >>> X, y = [[0], [1], [2], [3]], [0, 0, 1, 1]
-    >>> get_scorer("auroc")(LogisticRegression().fit(X, y), X, y)
+    >>> sm.get_scorer("auroc")(LogisticRegression().fit(X, y), X, y)
     1.0
     """
     from sklearn.metrics import make_scorer

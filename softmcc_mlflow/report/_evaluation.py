@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..metrics import Sample, f1, mcc, reliability_sums, sort_classes
+from ..metrics import Sample, f1, mcc, reliability_sums, tally
 from ._canvas import COLOURS, INK
 
 if TYPE_CHECKING:
@@ -25,11 +25,11 @@ def evaluation_figure(sample: Sample, threshold: float) -> Figure:
     left.plot(forecast / weight, positives / weight, color=COLOURS[0], marker="o")
     left.set(title="Reliability", xlabel="Forecast probability", ylabel="Share of positives")
 
-    pos, neg = sort_classes(sample)
-    cuts = np.union1d(np.linspace(0, max(pos.p[-1], neg.p[-1]), 400), [threshold])
-    tp, fp = pos.at_least(cuts), neg.at_least(cuts)
-    right.plot(cuts, mcc(tp, fp, pos.total, neg.total), color=COLOURS[0], label="MCC")
-    right.plot(cuts, f1(tp, fp, pos.total), color=COLOURS[1], linestyle="--", label="F1")
+    cuts = np.union1d(np.linspace(0, sample.p.max(), 400), [threshold])
+    counted = tally(sample, cuts)
+    (tp, fp), totals = counted.flagged(cuts), counted.totals
+    right.plot(cuts, mcc(tp, fp, *totals), color=COLOURS[0], label="MCC")
+    right.plot(cuts, f1(tp, fp, totals[0]), color=COLOURS[1], linestyle="--", label="F1")
     right.axvline(
         threshold, color=INK, linestyle=":", label=f"validation threshold {threshold:.3g}"
     )

@@ -14,6 +14,10 @@ from ._summary import Tables, number, of_setting, p_value, selector_summary
 _SETTINGS_IN_WORDS = 3
 
 
+class AboutW(str):
+    """A caution that makes sense only beside the table of Kendall's W."""
+
+
 def verdict(tables: Tables, selector: str, cautions: Sequence[str]) -> dict[str, list[str]]:
     sections = {
         "decision": list(decision_words(tables)) if "decision" in tables else [],
@@ -159,5 +163,5 @@ def _distrust(tables: Tables) -> Iterator[str]:
         where = f" in {_quoted(shaky)}" if several else ""
         yield f"SoftMCC's W is under 0.3{where}: another split could well pick another model."
     if 1 < w["repeats"].min() < 5:
-        yield f"With only {w['repeats'].min()} repeats, W and its intervals are rough."
-    yield "A stable ranking is not a better model: W measures agreement between splits."
+        yield AboutW(f"With only {w['repeats'].min()} repeats, W and its intervals are rough.")
+    yield AboutW("A stable ranking is not a better model: W measures agreement between splits.")

@@ -49,6 +49,13 @@ class Champion:
         The rule that set the threshold.
     forecast : Forecast or None
         What to expect at that threshold.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> champion = sm.load_champion("detector")
+    >>> champion.candidate, champion.pos_label, champion.evidence["selector"]
+    ('logreg', 'fraud', 'softmcc')
     """
 
     model_name: str
@@ -67,13 +74,30 @@ class Champion:
     _model: Any = field(default=None, repr=False, compare=False)
 
     def predict_proba(self, X: Any) -> Floats:
-        """The probability of ``pos_label`` for each row, shaped (n,)."""
+        """The probability of ``pos_label`` for each row, shaped (n,).
+
+        Examples
+        --------
+        >>> import softmcc_mlflow as sm
+        >>> import pandas as pd
+        >>> rows = pd.DataFrame({"amount": [90, 4000], "age": [60, 20]})
+        >>> sm.load_champion("detector").predict_proba(rows).round().tolist()
+        [0.0, 1.0]
+        """
         return models.predict_probabilities(
             self._model, X, self.pos_label, self.neg_label, column=self._output_column
         )
 
     def predict(self, X: Any) -> NDArray[Any]:
-        """``pos_label`` where the probability is at or above the threshold, else ``neg_label``."""
+        """``pos_label`` where the probability is at or above the threshold, else ``neg_label``.
+
+        Examples
+        --------
+        >>> import softmcc_mlflow as sm
+        >>> import pandas as pd
+        >>> sm.load_champion("detector").predict(pd.DataFrame({"amount": [4000], "age": [20]}))[0]
+        'fraud'
+        """
         return self._decide(self.predict_proba(X))
 
     def _answers(self, X: Any) -> pd.DataFrame:
@@ -85,6 +109,14 @@ class Champion:
         return np.asarray(labels[(probability >= self.threshold).astype(np.intp)])
 
     def to_dict(self) -> dict[str, Any]:
+        """The attributes, fit for JSON.
+
+        Examples
+        --------
+        >>> import softmcc_mlflow as sm
+        >>> sm.load_champion("detector").to_dict()["version"]
+        2
+        """
         public = {key: value for key, value in vars(self).items() if not key.startswith("_")}
         return public | {"forecast": self.forecast and asdict(self.forecast)}
 
@@ -92,6 +124,14 @@ class Champion:
         """Save an MLflow model for ``mlflow models serve`` that answers with both.
 
         Its output has the columns ``probability`` and ``decision``. ``path`` must not exist.
+
+        Examples
+        --------
+        >>> import softmcc_mlflow as sm
+        >>> import mlflow
+        >>> sm.load_champion("detector").export("served")
+        >>> list(mlflow.pyfunc.load_model("served").predict([{"amount": 90, "age": 60}]))
+        ['probability', 'decision']
         """
         import mlflow.artifacts
         import mlflow.pyfunc
@@ -184,6 +224,14 @@ def load_champion(model_name: str, *, alias: str = "champion") -> Champion:
     """Load the version that the alias points at now.
 
     The result keeps that version, with its own threshold, wherever the alias moves later.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> import pandas as pd
+    >>> rows = pd.DataFrame({"amount": [90, 4000], "age": [60, 20]})
+    >>> sm.load_champion("detector").predict(rows).tolist()
+    ['ok', 'fraud']
     """
     registry.check_names(model_name, alias)
     with tracking.connect(f"load the champion of {model_name!r}", registry_only=True) as client:

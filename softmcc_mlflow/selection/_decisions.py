@@ -50,6 +50,13 @@ class Decision:
         The run that records this decision. A rollback that could write to no experiment has none.
     decide, threshold, forecast : optional
         The operating point of the version that got the alias.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> decision = sm.promote_champion("claims", "detector")
+    >>> decision.outcome, decision.version
+    ('declined', 2)
     """
 
     outcome: Outcome
@@ -68,10 +75,26 @@ class Decision:
 
     @property
     def promoted(self) -> bool:
-        """Whether a new model took the alias, by a win or a refresh. Never true of a dry run."""
+        """Whether a new model took the alias, by a win or a refresh. Never true of a dry run.
+
+        Examples
+        --------
+        >>> import softmcc_mlflow as sm
+        >>> decision = sm.promote_champion("claims", "new-detector", dry_run=True)
+        >>> decision.outcome, decision.promoted
+        ('promoted', False)
+        """
         return self.outcome in ("promoted", "refreshed") and not self.dry_run
 
     def to_dict(self) -> dict[str, Any]:
+        """The attributes, fit for JSON.
+
+        Examples
+        --------
+        >>> import softmcc_mlflow as sm
+        >>> sm.rollback_champion("detector", dry_run=True).to_dict()["outcome"]
+        'rolled_back'
+        """
         return {"promoted": self.promoted, **dataclasses.asdict(self)}
 
 

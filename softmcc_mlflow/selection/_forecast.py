@@ -46,6 +46,15 @@ class Forecast:
         How many the model was chosen from.
     luck : dict
         What was taken off each measure for that choice.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> forecast = sm.load_champion("detector").forecast
+    >>> forecast.recall.low < forecast.recall.value < forecast.recall.high
+    True
+    >>> print(forecast)
+    It will catch ... of the positives and miss the rest, with ... alerts per 1,000 rows, ...
     """
 
     precision: Estimate

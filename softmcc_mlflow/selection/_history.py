@@ -43,6 +43,14 @@ def champion_history(model_name: str, *, alias: str = "champion") -> pd.DataFram
         ``time``, ``outcome``, ``candidate``, ``version``, ``previous_version``, ``reason``,
         ``run_id`` and, under the policy "sequential", the best challenger's ``evidence`` so far.
         A call that never finished has the outcome "interrupted".
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> sm.champion_history("detector")[["outcome", "candidate", "version"]]
+        outcome candidate  version
+    0  promoted     stump        1
+    1  promoted    logreg        2
     """
     registry.check_names(model_name, alias)
     with tracking.connect("read the champion's history") as client:

@@ -76,6 +76,13 @@ def promote_champion(
     Returns
     -------
     Decision
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> decision = sm.promote_champion("claims", "new-detector", decide="recall=0.9")
+    >>> decision.outcome, decision.candidate, decision.version
+    ('promoted', 'logreg', 1)
     """
     rules = Rules(selector, policy, alpha, margin, floors or {}, validation_ratio, seed, guard)
     rule = None if decide is None else Rule.parse(decide)

@@ -26,6 +26,13 @@ def rollback_champion(
 
     Only the registry and the predecessor's files are needed. The model that loses the alias is
     marked, so that the next nightly :func:`promote_champion` does not undo the rollback.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> decision = sm.rollback_champion("detector")
+    >>> decision.previous_version, decision.version
+    (2, 1)
     """
     registry.check_names(model_name, alias)
     with tracking.connect(f"roll back {model_name!r}", registry_only=True) as client:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from .._errors import listing
 from ..metrics import SELECTORS
 from ..stats import friedman
-from ._evidence import Evidence
+from ._evidence import Evidence, Row
 
 _ENDPOINTS = {"stability": "w", "utility": "test_mcc"}
 
@@ -16,8 +14,8 @@ def add_friedman(evidence: Evidence) -> None:
     if evidence.tables["stability"]["setting"].nunique() < 2:
         evidence.omit("The Friedman and Nemenyi tests", "they need at least 2 settings")
         return
-    tests: list[dict[str, Any]] = []
-    ranks: list[dict[str, Any]] = []
+    tests: list[Row] = []
+    ranks: list[Row] = []
     for endpoint, column in _ENDPOINTS.items():
         if endpoint not in evidence.tables:
             evidence.omit(f"The Friedman test of {endpoint}", "there are no test figures")

@@ -9,7 +9,7 @@ import platform
 import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -27,7 +27,7 @@ from ._decision import add_costs, add_decision
 from ._evidence import Evidence
 from ._leader import add_leader
 from ._rankings import add_rankings
-from ._result import StabilityReport
+from ._result import Provenance, StabilityReport
 from ._timeline import add_timeline
 from ._utility import add_utility
 
@@ -71,7 +71,7 @@ def analyze_stability(
     selector : str
         The selector whose leader the verdict names. All seven are analysed regardless.
     allow_incomplete : bool
-        Go on with the complete repeats when a cell or an artifact is missing or corrupt.
+        Go on with the complete repeats when a run or an artifact is missing or corrupt.
     permutations, resamples : int
         Draws for the label-permutation null, and for each bootstrap interval.
     validation_ratio : float
@@ -90,6 +90,12 @@ def analyze_stability(
     Returns
     -------
     StabilityReport
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> sm.analyze_stability("claims").verdict["winner"][0]
+    '“logreg” leads with mean SoftMCC ...'
     """
     rules = Rules(selector, validation_ratio=validation_ratio, seed=seed)
     rule = None if decide is None else Rule.parse(decide)
@@ -105,7 +111,7 @@ def analyze_stability(
         settings, gaps = read_settings(grids, options)
         for gap in gaps:
             warn(gap, "runs")
-        provenance = {
+        provenance: Provenance = {
             "experiment": client.get_experiment(experiment_id).name,
             "options": dataclasses.asdict(options)
             | {
@@ -156,7 +162,7 @@ def _analyze(
     evidence: Evidence,
     settings: list[Setting],
     options: Options,
-    provenance: dict[str, Any],
+    provenance: Provenance,
     cautions: list[str],
 ) -> StabilityReport:
     add_rankings(evidence, settings, options)

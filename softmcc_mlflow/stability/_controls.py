@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from ..metrics import SELECTORS, Floats, winners
 from ..stats import concordance, mean_interval, rank_agreement, why_no_concordance
 from ._blocks import TEMPERATURES, Options, Setting
-from ._evidence import Evidence
+from ._evidence import Evidence, Row
 
 
 def add_controls(evidence: Evidence, settings: Sequence[Setting], options: Options) -> None:
@@ -38,7 +37,7 @@ def add_controls(evidence: Evidence, settings: Sequence[Setting], options: Optio
     evidence.add("permutation_summary", [_null(observed.mean(), null.mean(axis=0))])
 
 
-def _null(observed: float, null: Floats) -> dict[str, Any]:
+def _null(observed: float, null: Floats) -> Row:
     low, high = np.quantile(null, [0.025, 0.975])
     return {
         "w": observed,
@@ -50,7 +49,7 @@ def _null(observed: float, null: Floats) -> dict[str, Any]:
     }
 
 
-def _factors(setting: Setting) -> Iterator[dict[str, Any]]:
+def _factors(setting: Setting) -> Iterator[Row]:
     test_mcc = setting.values("test_mcc")
     for factor, key in (("softmcc", "softmcc"), ("rho", "softmcc_rho"), ("kappa", "softmcc_kappa")):
         ranks, picks = setting.ranks(key), winners(np.nan_to_num(setting.values(key)), key)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from ..selection import (
 )
 from ..tracking import fmt
 from ._blocks import Options, Setting
-from ._evidence import Evidence
+from ._evidence import Evidence, Row
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -53,7 +53,7 @@ def add_decision(
         point = point or outlook(client, grid, name, rule)
     except Refusal as refusal:
         evidence.omit(_PART, str(refusal).rstrip("."))
-    row: dict[str, Any] = {"setting": setting.name, "candidate": name}
+    row: Row = {"setting": setting.name, "candidate": name}
     row |= {"outcome": decision and decision.outcome, "reason": decision and decision.reason}
     row |= {
         "threshold": point.threshold if point else np.nan,

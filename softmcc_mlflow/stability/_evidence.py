@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
+
+# One row of a result table, on its way into a DataFrame.
+Row = dict[str, object]
 
 
 @dataclass
@@ -14,7 +16,7 @@ class Evidence:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     omitted: dict[str, str] = field(default_factory=dict)
 
-    def add(self, name: str, rows: Iterable[Mapping[str, Any]]) -> None:
+    def add(self, name: str, rows: Iterable[Mapping[str, object]]) -> None:
         """Keep a table, unless it has no row."""
         table = pd.DataFrame(list(rows))
         if len(table):

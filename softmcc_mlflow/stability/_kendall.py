@@ -27,7 +27,8 @@ def kendalls_w(scores: Any) -> float:
 
     Examples
     --------
-    >>> kendalls_w([[0.3, 0.2, 0.1], [0.5, 0.4, 0.2]])
+    >>> import softmcc_mlflow as sm
+    >>> sm.kendalls_w([[0.3, 0.2, 0.1], [0.5, 0.4, 0.2]])
     1.0
     """
     try:

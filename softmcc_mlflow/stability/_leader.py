@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from ..gate import STAND_INS, Duel, Lead, Rules, by_split
-from ..metrics import best_first, direction, means, miscalibration
+from ..gate import Duel, Lead, Rules, by_split
+from ..metrics import STAND_INS, best_first, direction, means, miscalibration
 from ..stats import behind_the_leader, holm, overlap_factor, range_p
 from ..tracking import ArtifactError
 from ._blocks import Options, Setting
-from ._evidence import Evidence
+from ._evidence import Evidence, Row
 
 _ROUNDING = 1e-4
 
@@ -33,7 +32,7 @@ def add_leader(evidence: Evidence, settings: Sequence[Setting], options: Options
     evidence.add("reliability", (row for setting in settings for row in _reliability(setting)))
 
 
-def _contenders(setting: Setting, order: list[int], options: Options) -> list[dict[str, Any]]:
+def _contenders(setting: Setting, order: list[int], options: Options) -> list[Row]:
     """Where overconfidence can raise the selector, the lead must also hold without it."""
     key, others = options.selector, order[1:]
     rules = Rules(
@@ -87,7 +86,7 @@ def _on_one_split(lead: Lead, candidates: int) -> float:
     return min(bonferroni, range_p(lead.gain / lead.error, candidates, lead.freedom))
 
 
-def _leader(setting: Setting, leader: int, options: Options) -> dict[str, Any]:
+def _leader(setting: Setting, leader: int, options: Options) -> Row:
     checks = [block.cells[leader].calibration for block in setting.blocks]
     rho, kappa, brier = (
         means(np.nan_to_num(setting.values(key)))
@@ -110,7 +109,7 @@ def _leader(setting: Setting, leader: int, options: Options) -> dict[str, Any]:
     }
 
 
-def _reliability(setting: Setting) -> Iterator[dict[str, Any]]:
+def _reliability(setting: Setting) -> Iterator[Row]:
     pooled = np.sum(
         [[cell.reliability for cell in block.cells] for block in setting.blocks], axis=0
     )

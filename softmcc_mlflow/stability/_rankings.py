@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,8 @@ from ..ranking import in_brief, leaderboard, own_params, what_the_leaders_share
 from ..stats import bootstrap_interval, concordance, tie_correction, why_no_concordance
 from ..tracking import run_route, ui_link
 from ._blocks import Options, Setting
-from ._evidence import Evidence
+from ._evidence import Evidence, Row
 
-Row = dict[str, Any]
 _REPORTED = (*SELECTORS, "softmcc_rho", "softmcc_kappa", "softmcc_bridge_gap", "mcc_best_threshold")
 
 

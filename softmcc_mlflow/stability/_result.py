@@ -6,13 +6,21 @@ import html
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import pandas as pd
 
 from .._errors import InputError
 from ..report import spreadsheet_csv
 from ..selection import Decision
+
+
+class Provenance(TypedDict):
+    experiment: str
+    options: dict[str, str | int | float | bool | None]
+    versions: dict[str, str]
+    left_out: dict[str, int]
+    input_run_ids: list[str]
 
 
 @dataclass(frozen=True)
@@ -42,13 +50,20 @@ class StabilityReport:
         From :func:`compare`: the error of each candidate that failed.
     decision : Decision or None
         From :func:`compare` with ``register``.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> report = sm.analyze_stability("claims", write=False)
+    >>> report.tables["leaderboard"]["candidate"].tolist()
+    ['logreg', 'stump']
     """
 
     tables: dict[str, pd.DataFrame] = field(repr=False)
     metrics: dict[str, float] = field(repr=False)
     verdict: dict[str, list[str]]
     omitted: dict[str, str] = field(repr=False)
-    provenance: dict[str, Any] = field(repr=False)
+    provenance: Provenance = field(repr=False)
     html: str = field(repr=False)
     run_id: str | None = None
     link: str | None = None
@@ -57,7 +72,14 @@ class StabilityReport:
     decision: Decision | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON summary."""
+        """The JSON summary.
+
+        Examples
+        --------
+        >>> import softmcc_mlflow as sm
+        >>> sm.analyze_stability("claims", write=False).to_dict()["experiment"]
+        'claims'
+        """
         return {
             "run_id": self.run_id,
             "verdict": self.verdict,
@@ -69,7 +91,14 @@ class StabilityReport:
         }
 
     def save(self, folder: str | Path) -> Path:
-        """Write ``report.html``, ``summary.json`` and ``tables/*.csv``; return the first's path."""
+        """Write ``report.html``, ``summary.json`` and ``tables/*.csv``; return the first's path.
+
+        Examples
+        --------
+        >>> import softmcc_mlflow as sm
+        >>> sm.analyze_stability("claims", write=False).save("report").name
+        'report.html'
+        """
         root = Path(folder)
         summary = json.dumps(self.to_dict(), indent=1, ensure_ascii=False)
         files = {"report.html": self.html, "summary.json": summary}

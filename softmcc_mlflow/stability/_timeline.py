@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -11,7 +10,7 @@ from scipy import stats
 from ..gate import in_time
 from ..metrics import best_first
 from ._blocks import Options, Setting
-from ._evidence import Evidence
+from ._evidence import Evidence, Row
 
 _FEWEST_WINDOWS = 4
 _VISIBLE_DECAY = 0.02  # of AUROC, which unlike the other selectors does not follow the prevalence
@@ -24,7 +23,7 @@ def add_timeline(evidence: Evidence, settings: Sequence[Setting], options: Optio
     evidence.add("trends", (_trend(own, options.selector) for own in long_enough))
 
 
-def _windows(setting: Setting, selector: str) -> list[dict[str, Any]]:
+def _windows(setting: Setting, selector: str) -> list[Row]:
     rows = []
     for block in setting.blocks:
         for name, cell in zip(setting.candidates, block.cells, strict=True):
@@ -44,7 +43,7 @@ def _windows(setting: Setting, selector: str) -> list[dict[str, Any]]:
     return rows
 
 
-def _trend(setting: Setting, selector: str) -> dict[str, Any]:
+def _trend(setting: Setting, selector: str) -> Row:
     values, half = setting.values(selector), len(setting.blocks) // 2
     leader, early, late = (
         best_first(own, selector)[0] for own in (values, values[:half], values[half:])

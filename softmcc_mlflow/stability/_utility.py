@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from .._errors import listing
 from ..metrics import SELECTORS, winners
 from ..stats import cliffs_delta, holm, mean_interval, rank_biserial, wilcoxon_p
 from ._blocks import Options, Setting
-from ._evidence import Evidence
+from ._evidence import Evidence, Row
 
 
 def add_utility(evidence: Evidence, settings: Sequence[Setting], options: Options) -> None:
@@ -47,12 +46,12 @@ def add_utility(evidence: Evidence, settings: Sequence[Setting], options: Option
         evidence.omit("The paired tests", "they need at least 2 blocks with test figures")
         return
     rows = [_against(baseline, tested, options) for baseline in SELECTORS[1:]]
-    for row, adjusted in zip(rows, holm([row["wilcoxon_p"] for row in rows]), strict=True):
+    for row, adjusted in zip(rows, holm(pd.DataFrame(rows)["wilcoxon_p"].tolist()), strict=True):
         row |= {"holm_p": adjusted, "p_values": "nominal"}
     evidence.add("paired_tests", rows)
 
 
-def _selections(setting: Setting) -> Iterator[dict[str, Any]]:
+def _selections(setting: Setting) -> Iterator[Row]:
     test_mcc = setting.values("test_mcc")
     for key in SELECTORS:
         values = setting.values(key)
@@ -67,7 +66,7 @@ def _selections(setting: Setting) -> Iterator[dict[str, Any]]:
             }
 
 
-def _against(baseline: str, tested: pd.DataFrame, options: Options) -> dict[str, Any]:
+def _against(baseline: str, tested: pd.DataFrame, options: Options) -> Row:
     differences = (tested["softmcc"] - tested[baseline]).to_numpy()
     interval = mean_interval(differences, options.resamples, options.rng("utility", baseline))
     deltas = [

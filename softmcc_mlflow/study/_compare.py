@@ -64,7 +64,7 @@ def compare(
 ) -> StabilityReport:
     """Fit every candidate on the same repeated splits, log each as a run, and analyse them.
 
-    Calling it again fits only the cells that are missing, or whose data or candidate changed.
+    Calling it again makes only the fits that are missing, or whose data or candidate changed.
 
     Parameters
     ----------
@@ -121,6 +121,17 @@ def compare(
     -------
     StabilityReport
         With ``ranking`` and ``failures``, and with ``decision`` if ``register`` was given.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> from sklearn.datasets import make_classification
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> X, y = make_classification(600, weights=[0.8], random_state=0)
+    >>> pool = {"free": LogisticRegression(), "damped": LogisticRegression(C=0.001)}
+    >>> report = sm.compare(X, y, pool, experiment="fraud", repeats=2, n_jobs=1, register="m")
+    >>> report.decision.outcome
+    'promoted'
     """
     rules, rule = (
         Rules(selector, policy),

@@ -78,6 +78,7 @@ def evaluate_models(
 
     Examples
     --------
+    >>> import softmcc_mlflow as sm
     >>> import mlflow
     >>> from sklearn.datasets import make_classification
     >>> from sklearn.linear_model import LogisticRegression

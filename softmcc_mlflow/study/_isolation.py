@@ -77,8 +77,12 @@ _limited, _sorting_warnings = _WhileAny(_limit), _WhileAny(_warnings_by_thread)
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Sums then add up in one order, however many workers there are."""
-    # BLAS has one limit for the process, and OpenMP one for each thread.
-    with _limited, _limit(), joblib.parallel_config(n_jobs=1):
+    # A cluster's backend would spread a fit's inner folds over other workers, whatever n_jobs is.
+    is_local = (
+        type(joblib.parallel.get_active_backend()[0]).__module__ == "joblib._parallel_backends"
+    )
+    inner = joblib.parallel_config(n_jobs=1) if is_local else joblib.parallel_config("sequential")
+    with inner, _limited, _limit():  # BLAS has one limit for the process, OpenMP one a thread
         yield
 
 

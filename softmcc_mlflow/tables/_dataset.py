@@ -52,10 +52,12 @@ def read_table(
 
     Examples
     --------
+    >>> import softmcc_mlflow as sm
     >>> import tempfile
+    >>> from pathlib import Path
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     _ = Path(folder, "loans.csv").write_text("rate;due\\n9,5%;31.01.2024\\n")
-    ...     read_table(Path(folder, "loans.csv"))
+    ...     sm.read_table(Path(folder, "loans.csv"))
         rate        due
     0  0.095 2024-01-31
     """

@@ -103,6 +103,17 @@ def load_predictions(run_id: str, partition: fmt.Partition = "validation") -> pd
     DataFrame
         ``label`` (1 for the positive class, else 0), ``probability``, and ``weight``,
         ``row_id`` and ``group`` (numbered by first appearance) where they were given.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> import mlflow
+    >>> with mlflow.start_run() as run:
+    ...     _ = sm.log_predictions(["ok", "fraud"], [0.2, 0.7], pos_label="fraud")
+    >>> sm.load_predictions(run.info.run_id)
+       label  probability
+    0      0          0.2
+    1      1          0.7
     """
     partition = fmt.partition_name(partition)
     with connect(f"read run {run_id}") as client:

@@ -32,6 +32,7 @@ class StoreError(SoftMCCError):
 
     Examples
     --------
+    >>> import softmcc_mlflow as sm
     >>> try:
     ...     sm.load_predictions("no-such-run")
     ... except sm.StoreError as error:

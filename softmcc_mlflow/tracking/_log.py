@@ -48,7 +48,8 @@ def log_predictions(
         By default the active run, else the one in ``MLFLOW_RUN_ID``, else a new run in the current
         experiment.
     candidate, repeat, setting : optional
-        The run's cell. By default the run's ``softmcc.*`` tags, else its name, 0 and "default".
+        Which model this is, on which split of which data set. By default
+        the run's ``softmcc.*`` tags, else its name, 0 and "default".
     partition : {"validation", "test"}
         "test" logs ``test_mcc`` at the run's validation threshold. No ranking reads it.
     family : str, optional
@@ -78,6 +79,7 @@ def log_predictions(
 
     Examples
     --------
+    >>> import softmcc_mlflow as sm
     >>> import mlflow
     >>> with mlflow.start_run(run_name="rules"):
     ...     scores = sm.log_predictions([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])

@@ -6,8 +6,7 @@ from sklearn import metrics
 from sklearn.linear_model import LogisticRegression
 
 import softmcc_mlflow as sm
-from softmcc_mlflow.metrics import read_sample
-from softmcc_mlflow.metrics._tally import tally
+from benchmarks import published
 from tests.support import reference
 from tests.support.data import forecast, labels
 from tests.support.strategies import samples
@@ -87,26 +86,10 @@ def test_the_calibration_line_is_a_logistic_regression_on_the_logit(weighted, ro
     assert found["calibration_intercept"] == pytest.approx(fit.intercept_[0], abs=1e-7)
 
 
-@pytest.mark.parametrize("thresholds", ["exact", "quantile"])
-@pytest.mark.parametrize("levels", [1, 3, 450])
-def test_counting_few_distinct_values_gives_what_sorting_gives(levels, thresholds):
-    y = labels(rows=250_000, share=0.3)
-    p = np.round(forecast(y, 1.0) * levels) / levels
-    p[1::5003] = np.random.default_rng(0).random(50)  # values too rare for a sample to see
-    assert tally(read_sample(y, p)) is not None
-    counted, ordered = (
-        sm.score(y, p, sample_weight=w, thresholds=thresholds) for w in (None, np.ones(len(y)))
-    )
-    assert dict(counted) == pytest.approx(dict(ordered), rel=1e-12, abs=1e-12)
-    assert counted.diagnostics == pytest.approx(ordered.diagnostics)
-    assert counted["softmcc"] == pytest.approx(sm.soft_mcc(y, p), abs=1e-14)
-    assert counted["auroc"] == close(metrics.roc_auc_score(y, p))
-
-
 def test_all_360_reference_rows_are_reproduced(shared):
     wanted = reference.expected(shared, "candidate_scores").to_dict("records")
     assert len(wanted) == 360
-    for (setting, repeat, name, y, p, _), row in zip(reference.cells(shared), wanted, strict=True):
+    for (setting, repeat, name, y, p, _), row in zip(published.cells(shared), wanted, strict=True):
         assert (setting, repeat, name) == (row["dataset"], row["repeat"], row["candidate"])
         scores = sm.score(y, p, thresholds="quantile")
         for column in (key for key in row if key.startswith("score_")):

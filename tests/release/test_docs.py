@@ -15,19 +15,29 @@ from tests.support.data import softmcc
 ROOT = Path(__file__).parents[2]
 PAGES = {
     str(path.relative_to(ROOT)): path
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for path in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 }
 # Set-up and servers, which other tests and CI itself exercise.
 RUN_ELSEWHERE = ("make ", "pip ", "mlflow ", ".ci/run")
-SHORTER = {"compare": ["--repeats", "2", "-j", "1"], "reproduce": ["--repeats", "1", "-j", "1"]}
+SHORTER = {
+    "evaluate": ["-j", "1"],
+    "compare": ["--repeats", "2", "-j", "1"],
+    "reproduce": ["--repeats", "1", "-j", "1"],
+}
 
 
 @pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
 @pytest.mark.parametrize("page", PAGES)
 def test_a_pages_code_runs_and_its_links_lead_somewhere(store, page):
     text, scope = PAGES[page].read_text(encoding="utf-8"), {"__name__": "__main__"}
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (PAGES[page].parent / target).exists(), target
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = PAGES[page].parent / file if file else PAGES[page]
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in headings
+            ]
     for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
         if language == "python":
             exec(compile(code, page, "exec"), scope)

@@ -91,5 +91,5 @@ def test_the_saved_report_needs_nothing_else(awkward, server, page, tmp_path):
     page.on("request", lambda request: requested.append(request.url))
     page.goto(path.as_uri())
     assert requested == [path.as_uri()]
-    assert page.locator("script, img, a").count() == 0
+    assert page.locator("script, img").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")

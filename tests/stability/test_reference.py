@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import softmcc_mlflow as sm
+from benchmarks import published
 from tests.support import reference
 from tests.support.servers import tracking_at
 
@@ -13,7 +14,7 @@ from tests.support.servers import tracking_at
 @pytest.fixture(scope="module")
 def tables(shared, running_server):
     with tracking_at(running_server.url):
-        reference.log_reference(shared, "reference")
+        published.log_reference(shared, "reference")
         return sm.analyze_stability("reference").tables
 
 

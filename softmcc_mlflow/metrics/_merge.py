@@ -1,0 +1,64 @@
+"""Equal rows as one row with a count, where many rows have few distinct probabilities.
+
+Trees and isotonic calibration give such forecasts. A hash table counts them in one pass, and the
+tally is left with a few hundred rows.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._blocks import blocks, in_parts
+from ._labels import Rows
+from ._sample import Floats, Sample
+
+_FEWEST_ROWS = 200_000
+_PROBED, _MOST_DISTINCT = 4096, 500
+_SLOT_BITS = 13
+_SLOTS, _SHIFT = 1 << _SLOT_BITS, np.uint64(64 - _SLOT_BITS)
+# Odd multiples of 2**64 over the golden ratio; the one with the fewest collisions is used.
+_MULTIPLIERS = np.arange(1, 32, 2, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+
+
+def _slots(p: Floats, multiplier: np.uint64) -> NDArray[np.int64]:
+    slots = p.view(np.uint64) * multiplier
+    slots >>= _SHIFT
+    return slots.view(np.int64)
+
+
+def merged(sample: Sample) -> Sample | None:
+    """Its weights are counts of rows. None if too few rows are equal for that to pay."""
+    y, p = sample.y, sample.p
+    if sample.w is not None or len(p) < _FEWEST_ROWS:
+        return None
+    common = np.unique(p[:: len(p) // _PROBED])
+    if len(common) > _MOST_DISTINCT:
+        return None
+    multiplier = max(_MULTIPLIERS, key=lambda own: len(set((_slots(common, own) >> 1).tolist())))
+    # A value owns a pair of slots: its own counts the negatives, and the other the positives.
+    owners = np.full(_SLOTS // 2, -1.0)
+    owners[_slots(common, multiplier) >> 1] = common
+    table = owners.repeat(2)
+
+    def count(part: slice) -> tuple[Rows, list[Rows]]:
+        counts, others = np.zeros(_SLOTS, dtype=np.intp), []
+        for rows in blocks(part):
+            slots = _slots(p[rows], multiplier)
+            known = table.take(slots, mode="wrap") == p[rows]  # the quickest mode
+            slots ^= y[rows]
+            if not known.all():
+                others.append(rows.start + np.flatnonzero(~known))
+                slots = slots[known]
+            counts += np.bincount(slots, minlength=_SLOTS)
+        return counts, others
+
+    parts = in_parts(count, len(p))
+    counts, values = np.sum([own for own, _ in parts], axis=0), owners[owners >= 0]
+    rest = np.concatenate([np.empty(0, np.intp), *(rows for _, own in parts for rows in own)])
+    slots = _slots(values, multiplier)
+    return Sample(
+        np.concatenate((np.repeat([False, True], len(values)), y[rest])),
+        np.concatenate((values, values, p[rest])),
+        np.concatenate((counts[slots], counts[slots ^ 1], np.ones(len(rest)))),
+    )
