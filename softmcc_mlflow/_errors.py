@@ -17,6 +17,8 @@ WarningKind = Literal[
     "reading", "columns", "leak", "splits", "candidate", "runs", "calibration", "floor", "drift"
 ]
 WARNING_KINDS: tuple[WarningKind, ...] = get_args(WarningKind)
+_USER_INFO = re.compile(r"(?<=://)(?!/)[^\s]*@")
+_SECRET_OPTION = re.compile(r"(?i)([?&;][\w.-]*(?:password|pwd|token|secret|key|sig)\w*=)[^&;\s]+")
 # Dialects differ on backslashes, but all read a character reference as that character.
 _MARKUP = re.compile(r"[\\`*\[\]<>&|~$#!@\r\n]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.|^[-+=]")
 
@@ -105,9 +107,14 @@ def listing(items: Iterable[object], limit: int = 8) -> str:
     return ", ".join(texts[:limit]) + more
 
 
+def redact(text: str) -> str:
+    """Text with the credentials taken out of any URI in it."""
+    return _SECRET_OPTION.sub(r"\1***", _USER_INFO.sub("", text))
+
+
 def first_line(error: BaseException | str) -> str:
     """Of an error or a warning from someone else's code, with its type."""
-    return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:500]}"
+    return f"{type(error).__name__}: {redact(str(error)).strip().partition(chr(10))[0][:500]}"
 
 
 def unknown(kind: str, given: object, known: Collection[object]) -> InputError:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import optuna
@@ -24,7 +25,7 @@ from softmcc_mlflow.metrics import (
     threshold_mode,
 )
 from softmcc_mlflow.stats import VALIDATION_RATIO, overlap_factor
-from softmcc_mlflow.study import fit_the_leader
+from softmcc_mlflow.study import blas_limited, fit_the_leader
 from softmcc_mlflow.tracking import fmt
 
 from . import _trials as trials
@@ -198,13 +199,17 @@ class Search:
         scored = [t for t in complete if trials.scores_of(t) and t.number not in stopped]
         if not scored:
             raise InputError("No trial has finished with a score. Call log_trial in the objective.")
-        newest = self._rows_of(scored[-1])
+        # The pruner may have stopped every trial on the new rows.
+        last = next((t for t in self.study.get_trials(False)[::-1] if self._rows_of(t)), scored[-1])
+        newest = self._rows_of(last)
         if stale := {t.number for t in scored if trials.on_other_rows(self._rows_of(t), newest)}:
-            warn(
-                f"Trial {listing(sorted(stale), 4)} scored other rows than trial "
-                f"{scored[-1].number}, and cannot be the best. {trials.MIXED}",
-                "runs",
+            words = (
+                f"Trial {listing(sorted(stale), 4)} scored other rows than trial {last.number}, "
+                f"and cannot be the best. {trials.MIXED}"
             )
+            if len(stale) == len(scored):
+                raise InputError(words)
+            warn(words, "runs")
         scored = [trial for trial in scored if trial.number not in stale]
         shared = set.intersection(*(set(trials.scores_of(trial)) for trial in scored))
         return min(scored, key=lambda t: (-sign * trials.mean_score(t, shared), t.number))
@@ -244,7 +249,8 @@ class Search:
             selection.check_ready_to_promote(register, "champion")
         callbacks = [lambda _, trial: self._close(trial), *(options.pop("callbacks", None) or ())]
         try:
-            self.study.optimize(objective, n_trials, callbacks=callbacks, **options)
+            with blas_limited if options.get("n_jobs", 1) != 1 else nullcontext():
+                self.study.optimize(objective, n_trials, callbacks=callbacks, **options)
         finally:
             self._reconcile()  # Optuna skips the callbacks for a trial whose error it lets through
         if any(map(trials.scores_of, self.study.get_trials(False, [TrialState.COMPLETE]))):
@@ -346,6 +352,8 @@ class Search:
 
     def _runs(self, options: dict[str, Any]) -> dict[str, Any]:
         home = home_of(self.study)
+        if any(map(trials.scores_of, self.study.get_trials(False, [TrialState.COMPLETE]))):
+            self.best_trial  # noqa: B018  (it refuses if every finished trial is on earlier rows)
         own = {"experiment": int(home.experiment_id), "setting": home.setting}
         return {"selector": home.selector} | options | own
 

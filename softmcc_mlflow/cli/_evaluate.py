@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 )
 @click.option("--model", "model_name", metavar="NAME", help="This registered model's versions.")
 @click.option("--setting", help="The hold-out's name; by default the file's.")
-@click.option("--pos-label", help="By default the rarer label.")
+@click.option("--pos-label", help="By default 1, yes or TRUE, else the rarer label.")
 @click.option("--group", metavar="COLUMN", help="Rows of one group are not independent.")
 @click.option("--weight", metavar="COLUMN", help="Sample weights.")
 @click.option("--id", "row_id", metavar="COLUMN", help="Row ids.")
@@ -64,7 +64,7 @@ def evaluate(
     from ..tables import open_table, read_label_column, weight_column
 
     table = open_table(data, [target], dialect)
-    labels = read_label_column(table, table.column(target), pos_label, rarer=True)
+    labels = read_label_column(table, table.column(target), pos_label, rarer=False)
     (out.note if as_json else out.say)(labels.describe())
     aside = [table.column(name) for name in (target, group, weight, row_id, *drop) if name]
     given["setting"] = given["setting"] or options.name_of(data)
@@ -88,6 +88,8 @@ def evaluate(
     command = ["softmcc", "champion", "promote", given["model_name"] or "NAME"]
     command += ["--experiment", given["experiment"], "--setting", given["setting"]]
     command += [] if given["selector"] == "softmcc" else ["--selector", given["selector"]]
+    if board.attrs["also_scored"]:
+        command += [f"--candidate={name}" for name in board["candidate"]]
     if click.get_current_context().meta.get(options.NAMED_ITS_STORE):
         command += ["--tracking-uri", tracking.store_name()]
     out.say(f"Next: {shlex.join(command)}")

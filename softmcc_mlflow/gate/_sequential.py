@@ -131,7 +131,8 @@ def _reason(hearing: Hearing, looks: Sequence[Look], evidence: float, *, passes:
     calls = sum(name in look.terms for look in looks)
     figures = (
         f"the evidence is {evidence:.3g}, and {1 / hearing.rules.alpha:g} is needed, after "
-        f"{calls} call{'s' * (calls != 1)} with {total(name, looks).weight:,.0f} rows of the rarer "
+        f"{calls} call{'s' * (calls != 1)} worth {total(name, looks).weight:,.0f} independent "
+        f"rows of the rarer "
         f"class; this time {SELECTOR_NAMES[key]} {hearing.ours.mean(key):.4g} against "
         f"{hearing.duel.theirs.mean(key):.4g}"
     )

@@ -45,6 +45,9 @@ def columns_of(data: Any, *names: Any) -> list[Any]:
             raise InputError(f"data has two columns named {name!r}. Keep one.")
     wanted = list(dict.fromkeys(name for name in names if name is not None))
     found = _fetch(data, wanted, roles.get("row_id"))
+    if len(set(map(len, found.values()))) > 1:
+        sizes = ", ".join(f"{name!r} has {len(values)}" for name, values in found.items())
+        raise InputError(f"The columns of data differ in length: {sizes}. Give the same rows.")
     if roles.get("row_id") is not None and (order := _order(found[roles["row_id"]])) is not None:
         found = {name: values[order] for name, values in found.items()}
     return [None if name is None else found[name] for name in names]
@@ -84,6 +87,7 @@ def _fetch(data: Any, names: list[Any], row_id: Any) -> dict[Any, NDArray[Any]]:
         table = _table([batch.select(names) for batch in data])
     else:
         table = data.select(names)
+        table = table if hasattr(table, "to_batches") else _table([table])
     if row_id is not None and "string" in str(table.schema.field(row_id).type):
         # Far quicker than NumPy's sort of objects, and the same order.
         place, ids = table.schema.names.index(row_id), table[row_id].cast("large_string")
@@ -116,9 +120,12 @@ def _from_arrow(column: Any) -> NDArray[Any]:
     if kind.startswith("dictionary"):  # to NumPy, its gaps would be lost
         column, kind = column.cast(column.type.value_type), str(column.type.value_type)
     if kind.startswith("decimal"):
-        column = column.cast("int64" if column.type.scale == 0 else "float64")
+        try:
+            column = column.cast("int64" if column.type.scale == 0 else "float64")
+        except ValueError:  # ids beyond 64 bits, which as Python's decimals still sort exactly
+            return np.array(column.to_pylist(), dtype=object)
     if "list<" in kind and len(column) and not column.null_count:
-        lists = column.combine_chunks() if hasattr(column, "chunks") else column
+        lists = column.combine_chunks()
         if set(lists.value_lengths().unique().to_pylist()) == {2}:
             return np.asarray(lists.flatten()).reshape(-1, 2)
     return np.asarray(column.to_numpy(zero_copy_only=False))

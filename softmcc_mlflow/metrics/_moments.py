@@ -28,7 +28,7 @@ def moment_scores(counted: Tally, softmcc: float) -> dict[str, float]:
 
     scores = {"brier": brier, "softmcc_kappa": 0.0}
     se = 0.0
-    if var_p > 0:
+    if var_p > 0 and mean * (fn + tn) > 0:
         scores["softmcc_rho"] = bounded(gap * math.sqrt(var_y) / math.sqrt(var_p))
         scores["softmcc_kappa"] = bounded(math.sqrt(var_p / (mean * ((fn + tn) / total))))
         by_p, by_y, by_py = soft_mcc_slopes(mean, prevalence, softmcc)

@@ -86,7 +86,7 @@ def bounded(correlation: float) -> float:
 def soft_mcc_slopes(mean: float, prevalence: float, value: float) -> tuple[float, float, float]:
     """The gradient of SoftMCC in the means of p, y and p·y, for the delta method."""
     var_p, var_y = mean * (1 - mean), prevalence * (1 - prevalence)
-    if var_p <= 0:
+    if var_p <= 0 or var_y <= 0:
         return 0.0, 0.0, 0.0
     by_product = 1 / (math.sqrt(var_p) * math.sqrt(var_y))
     return (

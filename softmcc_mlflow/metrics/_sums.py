@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ from ._soft import dot
 CLIP = 1e-6
 _EPSILON = float(np.finfo(np.float64).eps)  # scikit-learn's clip for log loss
 # A pool is at most 2**-10 wide in log odds, and narrower where the whole forecast is narrow.
-_WIDEST_SHIFT, _FEWEST_POOL_BITS = 42, 13
+_WIDEST_SHIFT = 42
+_PROBED, _BITS_FOR_THE_MIDDLE, _MOST_BITS = 1024, 10, 20
 _MOST_UNPOOLED = 1 << 16
 _FACTORS = 16  # so many probabilities of at least _EPSILON multiply without underflow
 
@@ -84,10 +86,16 @@ class Pools:
     count: int
 
     @classmethod
-    def around(cls, p: Floats) -> Pools:
+    def around(cls, parts: Sequence[Floats]) -> Pools:
+        """Where most of the probabilities lie close together, an outlier must not widen them."""
+        ends = [min(own.min() for own in parts), max(own.max() for own in parts)]
         # All that lies beyond the clip has one logit, and so one pool.
-        low, high = odds_bits(np.clip([p.min(), p.max()], CLIP / 2, 1 - CLIP / 2)).tolist()
-        shift = min(_WIDEST_SHIFT, max(0, (high - low).bit_length() - _FEWEST_POOL_BITS))
+        low, high = odds_bits(np.clip(ends, CLIP / 2, 1 - CLIP / 2)).tolist()
+        step = 1 + sum(map(len, parts)) // _PROBED
+        probed = np.unique(odds_bits(np.concatenate([own[::step] for own in parts])))
+        middle = int(probed[3 * len(probed) // 4] - probed[len(probed) // 4])
+        shift = min(_WIDEST_SHIFT, middle.bit_length() - _BITS_FOR_THE_MIDDLE if middle else 64)
+        shift = max(0, shift, (high - low).bit_length() - _MOST_BITS)
         return cls(low, shift, ((high - low) >> shift) + 1)
 
     def sums(self, p: Floats, w: Floats | None) -> Floats:
@@ -137,7 +145,7 @@ class Keeper:
             return Kept(np.minimum(mass / weight, 1.0), weight, self._loss)
         held = [(p, w) if w is None else (p[w > 0], w[w > 0]) for p, w in self._held]
         if sum(len(p) for p, _ in held) > _MOST_UNPOOLED:
-            pools = Pools.around(np.array([(p.min(), p.max()) for p, _ in held if len(p)]))
+            pools = Pools.around([p for p, _ in held if len(p)])
             pooling = Keeper(positive=self._positive, pools=pools)
             for p, w in held:
                 pooling.add(p, w)

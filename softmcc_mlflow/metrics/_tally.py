@@ -108,7 +108,7 @@ def tally(sample: Sample, also_at: Floats = _NONE, *, counts_rows: bool = False)
     values = p.compress(y) if sample.rare_rows is None else p.take(sample.rare_rows)
     cuts = _distinct(np.concatenate((values, also_at)))
     width, has_weights = len(cuts) + 1, sample.w is not None and not counts_rows
-    pools = Pools.around(p) if len(p) > _MOST_HELD else None
+    pools = Pools.around([p]) if len(p) > _MOST_HELD else None
     count = partial(_count, sample, Ladder(cuts, len(p)), width, anchor, pools, has_weights)
     # Each part has a counter for every cell.
     parts = in_parts(count, len(p), MOST_PARTS if 20 * width < len(p) else 2)
@@ -130,14 +130,13 @@ def tally(sample: Sample, also_at: Floats = _NONE, *, counts_rows: bool = False)
         return moments
 
     between, tied, positives = counts.reshape(3, width)
-    held = np.flatnonzero(positives)
     return Tally(
         cuts,
         positives[:-1],
         tied[:-1],
         between,
         # Measuring from within each class keeps the variance exact for nearly constant forecasts.
-        on_the_cuts(2, Moments(float(cuts[held[len(held) // 2]]))),
+        on_the_cuts(2, Moments(_median(cuts, positives[:-1]))),
         on_the_cuts(1, whole.moments),
         rest,
     )
@@ -151,12 +150,16 @@ def _distinct(values: Floats) -> Floats:
     return values[is_new]
 
 
+def _median(ascending: Floats, w: Floats) -> float:
+    below = w.cumsum()
+    return float(ascending[below.searchsorted(below[-1] / 2)])
+
+
 def _a_middling_negative(sample: Sample) -> float:
-    """The median of some of those that carry weight."""
-    for step in (1 + len(sample.p) // 128, 1):
-        wanted = ~sample.y[::step]
-        if sample.w is not None:
-            wanted &= sample.w[::step] > 0
-        if len(found := sample.p[::step][wanted]):
-            break
-    return float(np.partition(found, len(found) // 2)[len(found) // 2])
+    """The median of some, the heaviest among them."""
+    y, p, w = sample.y, sample.p, sample.w
+    step = 1 + len(p) // 128
+    heaviest = y.argmin() if w is None else np.where(y, 0, w).argmax()
+    rows = np.concatenate((step * (~y[::step]).nonzero()[0], [heaviest]))
+    rows = rows[p[rows].argsort()]
+    return float(p[rows[len(rows) // 2]]) if w is None else _median(p[rows], w[rows])

@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import tracking
+from ._code import forget_code_in
 from ._columns import is_described, raw_model
+
+_with_code: list[str] = []
 
 
 class LoadError(tracking.StoreError):
@@ -35,6 +38,8 @@ def load(uri: str) -> Any:
     import mlflow.pyfunc
 
     check_loading_is_allowed()
+    while _with_code:  # an earlier version may have brought other modules of the same names
+        forget_code_in(_with_code.pop())
     # Left to itself, MLflow leaves a copy of the model in the temporary folder on every call.
     folder = tempfile.mkdtemp()
     try:
@@ -48,6 +53,8 @@ def load(uri: str) -> Any:
             path.unlink()
     # A model may read its files at any time, and code that it brought stays imported after it.
     brought_code = any(str(path).startswith(folder) for path in sys.path)
+    if brought_code and not is_described(raw_model(model)):
+        _with_code.append(folder)
     weakref.finalize(sys if brought_code else model, _remove, folder, os.getpid())
     return model
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -12,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import tracking
+from ._code import own_code_only
 from ._load import LoadError, why_not_loaded
 
 Packed = dict[str, bytes]
@@ -44,24 +43,10 @@ def unpacked(files: Packed) -> Iterator[Any]:
             Path(folder, name).write_bytes(content)
         if any(name.endswith(".py") for name in files):
             stack.enter_context(_IMPORTS)
-            stack.callback(_forget_code_in, folder)
+            stack.enter_context(own_code_only(folder, files))
         try:
             with _IMPORTS:  # threads that import one library at once can deadlock
                 model = mlflow.pyfunc.load_model(folder, suppress_warnings=True)
         except (Exception, SystemExit) as error:  # loading runs the model's own code
             raise LoadError(why_not_loaded(error)) from None
         yield model
-
-
-def _forget_code_in(folder: str) -> None:
-    """The next model may bring another module of the same name."""
-    roots = (folder, str(Path(folder).resolve()))
-    for name, module in list(sys.modules.items()):
-        known = getattr(module, "__dict__", {})
-        places = [known.get("__file__")]
-        if type(known.get("__path__")).__name__ == "_NamespacePath":
-            places += getattr(known["__path__"], "_path", ())
-        if any(str(place).startswith(roots) for place in places):
-            del sys.modules[name]
-    sys.path[:] = [path for path in sys.path if not str(path).startswith(roots)]
-    importlib.invalidate_caches()

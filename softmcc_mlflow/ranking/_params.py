@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from .. import tracking
 from ..stats import leader_count, shared_traits
@@ -17,6 +18,7 @@ def own_params(runs: Sequence[tracking.CandidateRun]) -> dict[str, str]:
     logged = [cell.run.data.params for cell in runs if cell.run.data.params]
     found = {k: v for k, v in next(iter(logged), {}).items() if all(o.get(k) == v for o in logged)}
     kind = {k: v for k, v in runs[0].run.data.tags.items() if k == tracking.ESTIMATOR}
+    found = {key: tracking.redact(value) for key, value in found.items()}
     # The kind of model first; the order of the others differs between stores.
     return dict(sorted((kind | found).items(), key=lambda own: (own[0] != tracking.ESTIMATOR, own)))
 
@@ -36,10 +38,9 @@ def telling(field: Sequence[Params]) -> list[dict[str, str]]:
 
 
 def _brief(value: str) -> str:
-    try:
-        value = f"{float(value):.4g}" if "." in value and len(value) > 7 else value
-    except ValueError:
-        value = " ".join(value.split())
+    value = " ".join(value.split())
+    with suppress(ValueError):
+        value = f"{float(value):.4g}" if "." in value and len(value) > 12 else value
     return value if len(value) <= _LONGEST_VALUE else f"{value[: _LONGEST_VALUE - 1]}…"
 
 
@@ -52,9 +53,9 @@ def in_brief(field: Sequence[Params]) -> list[str]:
     return texts
 
 
-def what_the_leaders_share(best_first: Sequence[Params]) -> str | None:
+def what_the_leaders_share(best_first: Sequence[Params], scores: Sequence[float]) -> str | None:
     """A sentence, if there are many candidates and their leaders have something in common."""
-    traits = shared_traits(best_first)
+    traits = shared_traits(best_first, scores)
     sure = [trait for trait in traits if trait.is_beyond_chance]
     parts = [
         f"{own.key}={_brief(own.low)} ({own.holders} do)"

@@ -136,7 +136,7 @@ def rank(
         routes = (tracking.run_route(experiment_id, run_id) for run_id in board["run_id"])
         board["link"] = list(map(tracking.ui_link, routes))
         board.attrs = {
-            "shared_params": what_the_leaders_share(params),
+            "shared_params": what_the_leaders_share(params, board["score"].tolist()),
             "selector": key,
             "setting": grid.setting,
             "picks": picks(grid.candidates, values),

@@ -57,15 +57,20 @@ def write_summaries(
         for place, index in enumerate(best_first(values[key], key), start=1):
             metrics[index] |= {key: mean[index], f"rank_{key}": place}
 
-    # The UI breaks ties by newest start time, so later candidates are made to start earlier.
-    start = min((run.info.start_time for run in held), default=int(time.time() * 1000))
-    tags = tracking.role_tags("summary") | {_BOARD: board, "softmcc.summary_of": grid.setting}
     params = [own_params(grid.shared_runs(name)) for name in grid.candidates]
+    standing = {
+        name: by_name[name]
+        for name, given in zip(grid.candidates, params, strict=True)
+        if name in by_name and _can_stand_for(by_name[name], given, grid.shared_runs(name)[0].run)
+    }
+    # The UI breaks ties by newest start time, so later candidates are made to start earlier.
+    start = min((run.info.start_time for run in standing.values()), default=int(time.time() * 1000))
+    tags = tracking.role_tags("summary") | {_BOARD: board, "softmcc.summary_of": grid.setting}
     kept = set()
     for name, own, given in zip(grid.candidates, metrics, params, strict=True):
-        run, cells = by_name.get(name), grid.shared_runs(name)
+        run, cells = standing.get(name), grid.shared_runs(name)
         note = {_NOTE: _links_to(cells)}
-        if run is None or not _can_stand_for(run, given, cells[0].run):
+        if run is None:
             start -= 1
             with tracking.new_run(client, experiment_id, name, tags | note, start) as run:
                 tracking.log_inputs(client, run.info.run_id, tracking.datasets_of(cells[0].run))

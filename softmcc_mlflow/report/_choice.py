@@ -23,6 +23,9 @@ def decision_words(tables: Tables) -> Iterator[str]:
     if outcome and outcome not in _OUTCOMES:
         yield f"The alias stays where it was. {row['reason']}"
     yield f"{opening}, {row['words']}" if pd.notna(row["words"]) else f"{opening}."
+    leader = tables["leaderboard"]["candidate"].iloc[0]
+    if outcome is None and leader != row["candidate"]:
+        yield f"“{leader}” scores higher, but not once the scale of the probabilities is set aside."
     if pd.notna(row["expectation"]):
         yield from row["expectation"].split("\n")
     if outcome in _OUTCOMES:

@@ -89,7 +89,11 @@ class Deliberation:
         every = marks.read(self.client, self.plan.model_name, self.plan.alias)
         standing = [mark for mark in every if not mark.lifted]
         found = {
-            name: [mark for mark in standing if mark.covers(self.client, self.grid.runs_of(name))]
+            name: [
+                mark
+                for mark in standing
+                if mark.covers(self.client, self.plan.model_name, self.grid.runs_of(name))
+            ]
             for name in (self.grid.candidates if standing else ())
         }
         return {name: own for name, own in found.items() if own}
@@ -109,13 +113,19 @@ class Deliberation:
             )
         ]
 
+    def _run_to_name(self, name: str) -> str:
+        """The one that was rolled back, unless newer runs have taken its place."""
+        mark, ids = self._rolled_back[name][-1], [own.run_id for own in self.grid.runs_of(name)]
+        stands = mark.run_id in ids or mark.final_of == self.grid.runs_of(name)[0].final_key
+        return mark.run_id if mark.run_id and stands else ids[0]
+
     def _hold_the_gate(self) -> Contest:
         reigning = self._reigning
         names = [name for name in self.grid.candidates if name not in (*reigning, *self._barred)]
         notes = [
             f"{name!r} does not compete, because its version {self._rolled_back[name][-1].version} "
             "was rolled back; to promote it again, name its run, "
-            f"{self._rolled_back[name][-1].run_id or self.grid.runs_of(name)[0].run_id}."
+            f"{self._run_to_name(name)}."
             for name in self._barred[:3]
         ]
         if not names:

@@ -10,18 +10,19 @@ from typing import TYPE_CHECKING
 
 from .. import tracking
 from .._errors import markdown_text
-from ..gate import Verdict
+from ..gate import Rules, Verdict
 from ..metrics import SELECTORS
 from ..tracking import fmt
 from . import _marks as marks
 from . import _versions as versions
 from ._decisions import Decision, carry_out
 from ._incumbent import runs_tags
-from ._operating import Operating
+from ._operating import Operating, operating_point
 from ._sources import Source
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities.model_registry import ModelVersion
 
 
 @dataclass(frozen=True)
@@ -59,19 +60,49 @@ def model_tags(grid: tracking.Grid, source: Source, verdict: Verdict) -> dict[st
     return tags
 
 
+def _point_tags(point: Operating) -> dict[str, str]:
+    return {
+        versions.THRESHOLD: repr(point.threshold),
+        versions.FORECAST: json.dumps(point.forecast and dataclasses.asdict(point.forecast)),
+    } | ({versions.DECIDE: str(point.rule)} if point.rule else {})
+
+
+def adopt(
+    client: MlflowClient, champion: ModelVersion, grid: tracking.Grid, rules: Rules, *, write: bool
+) -> None:
+    """Give a version that got the alias by hand its threshold, once its model has been evaluated.
+
+    It then loads as a champion, whether it stays or is rolled back to.
+    """
+    for cell in () if versions.THRESHOLD in champion.tags else grid.cells.values():
+        model = cell.receipt.model if cell.receipt else None
+        if model is not None and versions.holds(champion, model):
+            said = "It was given the alias by hand, and its threshold by a later evaluation."
+            verdict = Verdict(
+                cell.candidate, said, rules.selector, rules.policy, 0, len(grid.repeats)
+            )
+            point = operating_point(cell, grid.runs_of(cell.candidate), None, None)
+            tags = model_tags(grid, Source(cell, cell, model), verdict) | _point_tags(point)
+            if write:
+                versions.complete(client, champion, tags)
+            champion.tags.update(tags)
+            return
+
+
 def crown(client: MlflowClient, experiment_id: str, plan: Decision, entry: Entry) -> Decision:
     point, alias = entry.operating, plan.alias
     plan = replace(
         plan, decide=str(point.rule or "mcc"), threshold=point.threshold, forecast=point.forecast
     )
-    tags = entry.tags | {
-        versions.THRESHOLD: repr(point.threshold),
-        versions.FORECAST: json.dumps(point.forecast and dataclasses.asdict(point.forecast)),
-        versions.evidence_tag(alias): entry.tags[versions.EVIDENCE],
-        versions.predecessor_tag(alias): json.dumps(plan.version),
-        versions.outcome_tag(alias): plan.outcome,
-    }
-    tags |= {versions.DECIDE: str(point.rule)} if point.rule else {}
+    tags = (
+        entry.tags
+        | _point_tags(point)
+        | {
+            versions.evidence_tag(alias): entry.tags[versions.EVIDENCE],
+            versions.predecessor_tag(alias): json.dumps(plan.version),
+            versions.outcome_tag(alias): plan.outcome,
+        }
+    )
 
     def act(about_to_move: Callable[[int], Decision]) -> None:
         words = _description(tags[fmt.CANDIDATE], point)

@@ -41,14 +41,17 @@ class Mark:
         number, final_of = int(version.version), version.tags.get(fmt.FINAL_OF)
         return cls(number, versions.run_id_of(version), model_id, recipe, final_of=final_of)
 
-    def covers(self, client: MlflowClient, cells: Sequence[tracking.CandidateRun]) -> bool:
+    def covers(
+        self, client: MlflowClient, model_name: str, cells: Sequence[tracking.CandidateRun]
+    ) -> bool:
         """Whether a candidate's runs hold the same model, or `compare`'s refit of it."""
+        as_version = f"models:/{model_name}/{self.version}"
         for cell in cells:
             if cell.final_key == self.final_of:
                 return True
             if self.recipe and cell.run.data.tags.get(fmt.RECIPE) == self.recipe:
                 return True
-            if self.model_id and cell.receipt and cell.receipt.model == self.model_id:
+            if self.model_id and cell.receipt and cell.receipt.model in (self.model_id, as_version):
                 return True
             if cell.run_id == self.run_id:
                 held = models.models_of(client, cell)

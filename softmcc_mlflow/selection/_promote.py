@@ -16,7 +16,7 @@ from . import _registry as registry
 from . import _versions as versions
 from ._decisions import Decision, carry_out, finish_interrupted, record_error
 from ._deliberation import Deliberation
-from ._entry import crown
+from ._entry import adopt, crown
 
 
 def promote_champion(
@@ -102,6 +102,8 @@ def promote_champion(
         try:
             _, grid, _ = read_grid(client, experiment, query)
             rules = replace(rules, thresholds=tracking.logged_thresholds([grid]))
+            if champion is not None:
+                adopt(client, champion, grid, rules, write=not dry_run)
             asked = rule, validation_data, run_id, bool(refresh), bool(candidate_from)
             court = Deliberation(client, plan, grid, champion, rules, *asked)
             entry = court.entry()

@@ -167,15 +167,19 @@ def register(
     first = fitting()[0]
     if made is not None and number(made) != number(first):
         client.delete_model_version(model_name, str(made.version))  # a rival call was first
-    # The threshold comes last: it marks a version that was registered by hand as whole.
-    for key in sorted(tags, key=lambda key: key == THRESHOLD):
-        if first.tags.get(key) != tags[key] and (
-            key.startswith(_OF_AN_ALIAS) or key not in first.tags or THRESHOLD not in first.tags
-        ):
-            registry.set_version_tag(client, first, key, tags[key])
+    complete(client, first, tags)
     if not first.description:
         client.update_model_version(model_name, str(first.version), description)
     return registry.get_version(client, model_name, first.version)
+
+
+def complete(client: MlflowClient, version: ModelVersion, tags: Mapping[str, str]) -> None:
+    # The threshold comes last: it marks a version that was registered by hand as whole.
+    for key in sorted(tags, key=lambda key: key == THRESHOLD):
+        if version.tags.get(key) != tags[key] and (
+            key.startswith(_OF_AN_ALIAS) or key not in version.tags or THRESHOLD not in version.tags
+        ):
+            registry.set_version_tag(client, version, key, tags[key])
 
 
 def fitted_into_a_tag(record: Mapping[str, Any]) -> str:

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from .._errors import listing
-from ..metrics import SELECTOR_NAMES, SELECTORS, best_first, winners
+from ..metrics import SELECTOR_NAMES, SELECTORS, best_first, means, winners
 from ..ranking import in_brief, leaderboard, own_params, what_the_leaders_share
 from ..stats import bootstrap_interval, concordance, tie_correction, why_no_concordance
 from ..tracking import run_route, ui_link
@@ -22,7 +22,7 @@ def add_rankings(evidence: Evidence, settings: Sequence[Setting], options: Optio
     evidence.add(
         "leaderboard", (row for s in settings for row in _leaderboard(s, options.selector))
     )
-    shared = {s.name: what_the_leaders_share(_params(s, options.selector)) for s in settings}
+    shared = {s.name: _shared(s, options.selector) for s in settings}
     evidence.add("shared_params", ({"setting": k, "words": v} for k, v in shared.items() if v))
     evidence.add("stability", (row for s in settings for row in _stability(evidence, s, options)))
     evidence.add("scores", (row for s in settings for row in _scores(s)))
@@ -56,6 +56,12 @@ def _leaderboard(setting: Setting, selector: str) -> Iterator[Row]:
     board["link"] = [ui_link(run_route(own.run.info.experiment_id, own.run_id)) for own in runs]
     for row in board.to_dict("records"):
         yield {"setting": setting.name, **row}
+
+
+def _shared(setting: Setting, selector: str) -> str | None:
+    values = setting.values(selector)
+    scores = means(values)[best_first(values, selector)].tolist()
+    return what_the_leaders_share(_params(setting, selector), scores)
 
 
 def _params(setting: Setting, selector: str) -> list[dict[str, str]]:

@@ -7,6 +7,7 @@ from ._final import fit_final
 from ._final_run import fit_the_leader, origin_of
 from ._fit import admit, fit_repeat, remember_rows
 from ._holdout import HoldOutFile
+from ._isolation import blas_limited
 from ._problem import PAPER_SEED, Problem
 from ._recipe import data_note, method_hash
 from ._runner import Job, run_cells
@@ -20,6 +21,7 @@ __all__ = [
     "Problem",
     "Wrapping",
     "admit",
+    "blas_limited",
     "check_estimator",
     "compare",
     "data_note",

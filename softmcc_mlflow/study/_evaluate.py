@@ -74,7 +74,8 @@ def evaluate_models(
     -------
     DataFrame
         As from :func:`rank`, with each candidate's ``model``: its id, or the URI of one that has
-        none. ``attrs["failures"]`` says why any model was left out.
+        none. ``attrs["failures"]`` says why any model was left out, and ``attrs["also_scored"]``
+        names the setting's candidates that this call did not pick.
 
     Examples
     --------
@@ -129,5 +130,5 @@ def evaluate_models(
         held, selector, setting=setting, candidates=names, write=True, recalibrate=recalibrate
     )
     board["model"] = [named[name].model for name in board["candidate"]]
-    board.attrs["failures"] = job.failures
+    board.attrs |= {"failures": job.failures, "also_scored": others}
     return board

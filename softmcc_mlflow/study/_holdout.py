@@ -65,6 +65,8 @@ class HoldOut:
         X, blank, how = self.features, self.blank, list[Any]()
         if isinstance(X, HoldOutFile):
             how = [X.categorical, repr(X.table.habits)]
+            # A model that names one of these columns still gets it.
+            how += [(name, _content_hash(X.table.texts(name, blanks=True))) for name in X.aside]
             X = models.rows_for(None, X.table, X.categorical, X.aside)
         dtypes = dict(X.dtypes) if isinstance(X, pd.DataFrame) else {}
         content = [_content_hash(X), [(key, str(own)) for key, own in dtypes.items()], how]
@@ -86,6 +88,8 @@ def _values(option: Any, X: Any) -> Any:
 
 
 def _content_hash(X: Any) -> str:
+    if isinstance(X, np.ndarray) and X.dtype.kind == "O":
+        X = pd.DataFrame(X)  # a pickle of equal texts depends on which are one object
     if isinstance(X, pd.DataFrame):
         try:
             X = pd.util.hash_pandas_object(X, index=False).to_numpy()

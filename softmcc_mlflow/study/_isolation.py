@@ -71,7 +71,9 @@ def _warnings_by_thread() -> Iterator[None]:
 
 
 no_autologging = _WhileAny(_autologging_off)
-_limited, _sorting_warnings = _WhileAny(_limit), _WhileAny(_warnings_by_thread)
+# Whoever starts threads holds this too: newer threadpoolctl lets only one thread restore BLAS.
+blas_limited = _WhileAny(_limit)
+_sorting_warnings = _WhileAny(_warnings_by_thread)
 
 
 @contextmanager
@@ -82,7 +84,7 @@ def one_thread() -> Iterator[None]:
         type(joblib.parallel.get_active_backend()[0]).__module__ == "joblib._parallel_backends"
     )
     inner = joblib.parallel_config(n_jobs=1) if is_local else joblib.parallel_config("sequential")
-    with inner, _limited, _limit():  # BLAS has one limit for the process, OpenMP one a thread
+    with inner, blas_limited, _limit():  # BLAS has one limit for the process, OpenMP one a thread
         yield
 
 

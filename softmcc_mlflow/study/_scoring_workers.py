@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import models
-from .._errors import SoftMCCError, first_line
+from .._errors import SoftMCCError, first_line, redact
 from ..metrics import Floats, read_labels, sample_for
 from ._holdout import HoldOut, HoldOutFile
 from ._isolation import no_autologging, own_warnings
@@ -50,7 +50,7 @@ def score_model(holdout: HoldOut, task: Scoring) -> Scored:
     except models.LoadError as error:
         return Scored(task.name, None, str(error))
     except (Exception, SystemExit) as error:  # the model's own code can raise anything
-        cause = str(error) if isinstance(error, SoftMCCError) else first_line(error)
+        cause = redact(str(error)) if isinstance(error, SoftMCCError) else first_line(error)
         return Scored(task.name, None, f"gives no probabilities for these rows: {cause}")
     finally:
         model = None
@@ -104,7 +104,7 @@ def score_all(
             in_hand[name := waiting.pop()] = None
             yield fetch(name)
 
-    workers = worker_count(n_jobs, len(names))
+    workers = worker_count(n_jobs, max(2, len(names)))  # one alone would run in this process
     while waiting:
         try:
             for result in on_this_machine(score_model, holdout, tasks(), workers):

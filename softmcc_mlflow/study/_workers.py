@@ -9,7 +9,7 @@ from typing import Any
 
 from .._errors import first_line
 from ._fit import Encoded, Fit, Fitted, encode, fit_repeat, fit_split
-from ._isolation import own_warnings
+from ._isolation import blas_limited, own_warnings
 from ._problem import Problem
 from ._splits import Split
 from ._spread import on_dask, on_this_machine, worker_count
@@ -70,11 +70,14 @@ def _fit(problem: Problem, task: Task) -> Done:
 def fit_all(
     problem: Problem, tasks: Sequence[Task], n_jobs: int, scheduler: Any
 ) -> Generator[Done]:
-    if scheduler is None:
-        return fit_locally(problem, tasks, n_jobs)
-    return on_dask(
-        _fit, problem, tasks, scheduler, lambda task, why: Done(task.name, task.repeat, None, why)
-    )
+    def lost(task: Task, why: str) -> Done:
+        return Done(task.name, task.repeat, None, why)
+
+    with blas_limited:
+        if scheduler is None:
+            yield from fit_locally(problem, tasks, n_jobs)
+        else:
+            yield from on_dask(_fit, problem, tasks, scheduler, lost)
 
 
 def fit_locally(problem: Problem, tasks: Sequence[Task], n_jobs: int) -> Generator[Done]:

@@ -2,14 +2,14 @@
 
 from ._dataset import read_dataset, read_table
 from ._for_a_model import LabelledFile, described_rows, typed_rows
-from ._frames import MANY_LEVELS, as_frame, describe, describe_as_given, is_saved_index, read_times
+from ._frames import MANY_LEVELS, as_frame, describe, describe_as_given, read_times
 from ._labels import LabelColumn, read_label_column
 from ._predictions import FileCell, read_cells, weight_column
 from ._reader import open_table
 from ._score import score_file
 from ._table import Dialect, Table
 from .portable._column import Column
-from .portable._description import Description, Unfit, find_columns
+from .portable._description import Description, find_columns
 
 __all__ = [
     "MANY_LEVELS",
@@ -20,13 +20,11 @@ __all__ = [
     "LabelColumn",
     "LabelledFile",
     "Table",
-    "Unfit",
     "as_frame",
     "describe",
     "describe_as_given",
     "described_rows",
     "find_columns",
-    "is_saved_index",
     "open_table",
     "read_cells",
     "read_dataset",

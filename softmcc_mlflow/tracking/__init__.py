@@ -1,9 +1,10 @@
 """The stored format: the one place that writes and reads candidate runs."""
 
+from .._errors import redact
 from . import _format as fmt
 from ._artifacts import ArtifactError, download, fetched, load_predictions, repository
 from ._candidate import CandidateRun
-from ._failures import StoreError, explain, failures, redact
+from ._failures import StoreError, explain, failures
 from ._format import SplitNote
 from ._grid import Grid, grids, logged_thresholds
 from ._identity import Identity, check_name

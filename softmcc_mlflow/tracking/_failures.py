@@ -7,10 +7,8 @@ import re
 import sys
 import traceback
 
-from .._errors import SoftMCCError
+from .._errors import SoftMCCError, redact
 
-_USER_INFO = re.compile(r"(?<=://)(?!/)[^\s]*@")
-_SECRET_OPTION = re.compile(r"(?i)([?&;][\w.-]*(?:password|pwd|token|secret|key|sig)\w*=)[^&;\s]+")
 _LOST = re.compile(
     r"(?i)connection (refused|aborted|reset|broken)|max retries exceeded|timed out|incompleteread"
     r"|ended prematurely|not in a valid json format"
@@ -39,11 +37,6 @@ class StoreError(SoftMCCError):
     ...     print(error)
     Could not read run no-such-run at ...
     """
-
-
-def redact(text: str) -> str:
-    """Text with the credentials taken out of any URI in it."""
-    return _SECRET_OPTION.sub(r"\1***", _USER_INFO.sub("", text))
 
 
 def failures() -> tuple[type[Exception], ...]:

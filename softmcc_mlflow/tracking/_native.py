@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ._failures import redact
+from .._errors import redact
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

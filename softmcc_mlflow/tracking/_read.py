@@ -157,9 +157,16 @@ def _on_the_last_holdout(
     complete: list[CandidateRun], left_out: Counter[str]
 ) -> list[CandidateRun]:
     """A setting's new hold-out takes the place of the old, even for a model that missed it."""
-    marked = [(cell, cell.run.data.tags.get(fmt.HOLDOUT)) for cell in complete]
-    last = {cell.setting: holdout for cell, holdout in marked if holdout}
-    kept = [cell for cell, holdout in marked if holdout in (None, last.get(cell.setting))]
+    last: dict[str, tuple[str, int]] = {}
+    for place, cell in enumerate(complete):
+        holdout = cell.run.data.tags.get(fmt.HOLDOUT)
+        if holdout and holdout != last.get(cell.setting, ("",))[0]:
+            last[cell.setting] = holdout, place
+    kept = [
+        cell
+        for place, cell in enumerate(complete)
+        if fmt.HOLDOUT not in cell.run.data.tags or place >= last[cell.setting][1]
+    ]
     if len(kept) < len(complete):
         left_out["superseded"] += len(complete) - len(kept)
     return kept

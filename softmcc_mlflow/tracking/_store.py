@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar
 
-from .._errors import InputError, listing
-from ._failures import NO_ANSWER, StoreError, explain, failures, raised_in, redact
+from .._errors import InputError, listing, redact
+from ._failures import NO_ANSWER, StoreError, explain, failures, raised_in
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

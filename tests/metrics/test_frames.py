@@ -132,6 +132,7 @@ def test_wrong_arguments_are_named():
         (lambda: sm.score("is.fraud", "^p", data=ROWS), "Did you mean"),
         (lambda: sm.score(Y, "^p$", data=ROWS), "y_true must be the name of a column"),
         (lambda: sm.score("y", "p", data=[1]), "Give a pandas"),
+        (lambda: sm.score("y", "p", data={"y": [0, 1, 1], "p": [0, 1]}), "differ in length"),
         (lambda: sm.score("y", "p"), "data="),
     ]:
         with pytest.raises(sm.InputError, match=words):

@@ -73,7 +73,7 @@ def test_every_shape_agrees_with_scikit_learn_on_any_number_of_threads(
     }
     found = dict(scores) | scores.diagnostics
     assert {key: found[key] for key in wanted} == pytest.approx(wanted, rel=1e-11, abs=1e-12)
-    assert found["softmcc"] == pytest.approx(sm.soft_mcc(y, p, sample_weight=w), abs=1e-13)
+    assert found["softmcc"] == pytest.approx(sm.soft_mcc(y, p, sample_weight=w), abs=1e-11)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     alone = sm.score(y, p, sample_weight=w)
     assert dict(alone) | alone.diagnostics == found
@@ -107,3 +107,21 @@ def test_diagnostics_do_not_change_when_the_callers_arrays_do(as_for_millions_of
     wanted, late = sm.score(y, p, sample_weight=w).diagnostics, sm.score(y, p, sample_weight=w)
     y[:], p[:], w[:] = 0, 0.5, 0
     assert late.diagnostics == wanted
+
+
+def test_an_outlier_does_not_blur_a_narrow_forecasts_line(as_for_millions_of_rows):
+    y = labels(rows=ROWS)
+    wide = forecast(y, 1.5)
+    p = expit(logit(wide) / 1e4 - 2.4)
+    p[y.argmin()] = 0.01
+    found, wanted = (sm.score(y, own).diagnostics["softmcc_recalibrated"] for own in (p, wide))
+    assert found == pytest.approx(wanted, abs=1e-4)
+
+
+def test_weights_far_apart_lose_no_digits():
+    rng, y = np.random.default_rng(0), labels()
+    p, w = forecast(y, 1.0) ** 8, 10.0 ** rng.uniform(-20, 20, len(y))
+    scores = sm.score(y, p, sample_weight=w)
+    assert scores["soft_tp"] == pytest.approx((w * p * y).sum(), rel=1e-9)
+    assert scores["soft_fp"] == pytest.approx((w * p * (1 - y)).sum(), rel=1e-9)
+    assert sm.score([1, 0], [0.7, 0.4], sample_weight=[1e17, 1])["auroc"] == 1

@@ -83,3 +83,14 @@ def test_a_search_has_one_direction(store):
         Search("exp", directions=["maximize", "minimize"], storage="sqlite:///optuna.db")
     assert optuna.get_all_study_names("sqlite:///optuna.db") == []
     assert Search("exp", "brier", directions=["minimize"]).study.direction.name == "MINIMIZE"
+
+
+def test_old_trials_do_not_win_because_all_new_ones_were_pruned(store):
+    search = Search("exp")
+    search.optimize(lambda trial: log(trial, 0, 2.0), 1)
+    with pytest.warns(sm.SoftMCCWarning, match="other rows"):
+        log_trial(trial := search.study.ask(), labels(9), forecast(labels(9), 1.0))
+    search.tell(trial, optuna.trial.TrialState.PRUNED)
+    for call in (lambda: search.best_trial, search.rank, lambda: search.promote("m")):
+        with pytest.raises(sm.InputError, match="new study_name"):
+            call()

@@ -32,13 +32,16 @@ def claims(empty_database, tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("claims"), np.random.default_rng(0)
     X = pd.DataFrame({"amount": rng.gamma(2, 500, 2000), "age": rng.uniform(18, 80, 2000)})
     y = np.where(X["amount"] / 400 - X["age"] / 10 + rng.logistic(size=2000) > 1, "fraud", "ok")
-    pool = {"stump": DecisionTreeClassifier(max_depth=1), "logreg": LogisticRegression()}
+    pool = {
+        "stump": DecisionTreeClassifier(max_depth=1, max_features=1, splitter="random"),
+        "logreg": LogisticRegression(),
+    }
     shutil.copy(empty_database, folder / "mlflow.db")
     with pytest.MonkeyPatch.context() as patch, tracking_at(f"sqlite:///{folder}/mlflow.db"):
         patch.chdir(folder)
         compare(pool, (X, y), experiment="claims")
         for name in pool:
-            sm.promote_champion("claims", "detector", candidates=[name])
+            sm.promote_champion("claims", "detector", candidates=[name], policy="best", guard=False)
     return folder / "mlflow.db"
 
 

@@ -11,25 +11,27 @@ import pytest
 
 import softmcc_mlflow as sm
 import softmcc_optuna
-from tests.release.write_fixture import log_model
+from tests.release.write_fixture import log_as_in_mlflow_2, log_model
 from tests.support.data import runs
 
 FORMAT_1 = Path(__file__).with_name("format_1")
+OF_0_2 = Path(__file__).with_name("format_1_of_0_2")
 ROWS = pd.DataFrame({"x": [0.01, 0.99]})
 
 
-@pytest.fixture
-def saved(store):
-    """Replay the records through MLflow's own client. Only the ids change."""
-    text = (FORMAT_1 / "store.json").read_text()
+def replay(store, folder):
+    """The records, through MLflow's own client. Only the ids change."""
+    text = (folder / "store.json").read_text()
     experiment_id = store.get_experiment_by_name("exp").experiment_id
     for old in json.loads(text)["runs"]:
         run_id = store.create_run(
             experiment_id, old["start_time"], run_name=old["run_name"]
         ).info.run_id
         text = text.replace(old["run_id"], run_id)
-        if (FORMAT_1 / old["run_id"]).exists():
-            store.log_artifacts(run_id, str(FORMAT_1 / old["run_id"]), "softmcc")
+        if (folder / old["run_id"]).exists():
+            store.log_artifacts(run_id, str(folder / old["run_id"]), "softmcc")
+        if f"runs:/{run_id}/old" in text:
+            log_as_in_mlflow_2(run_id)
         for model_id in old["models"]:
             with mlflow.start_run(run_id):
                 text = text.replace(model_id, log_model())
@@ -38,12 +40,21 @@ def saved(store):
         with mlflow.start_run(run["run_id"]):
             mlflow.set_tags(run["tags"])
             mlflow.log_metrics(run["metrics"])
+            mlflow.log_params(run.get("params", {}))
         store.set_terminated(run["run_id"], run["status"])
-    store.create_registered_model("m")
+    model = saved.get("model", {"tags": {}, "aliases": {"champion": 2}})
+    store.create_registered_model("m", model["tags"])
     for version in saved["versions"]:
-        store.create_model_version("m", **version)
-    store.set_registered_model_alias("m", "champion", "2")
+        source = version["source"] or f"{store.get_run(version['run_id']).info.artifact_uri}/old"
+        store.create_model_version("m", **version | {"source": source})
+    for alias, number in model["aliases"].items():
+        store.set_registered_model_alias("m", alias, str(number))
     return saved
+
+
+@pytest.fixture
+def saved(store):
+    return replay(store, FORMAT_1)
 
 
 def test_runs_rank_analyse_and_load(saved):
@@ -74,7 +85,28 @@ def test_the_champion_its_export_and_its_history_open(saved):
     assert sm.rollback_champion("m").candidate == "first"
 
 
-def test_a_study_resumes(saved):
+def test_all_that_release_0_2_added_opens(store):
+    saved = replay(store, OF_0_2)
+    assert sm.rank("exp", setting="hold-out")["params"].tolist() == ["kind=logged", "kind=old"]
+    rows = sm.load_predictions(sm.rank("exp", setting="hold-out")["run_id"][0])
+    assert rows["group"][:4].tolist() == [0, 0, 1, 1]
+    assert "fitted on all rows" in sm.analyze_stability("exp", setting="s").verdict["decision"][0]
+    outcomes = ["promoted", "declined", "rule_changed", "rolled_back"]
+    assert sm.champion_history("m")["outcome"].tolist() == outcomes
+    again = sm.promote_champion("exp", "m", setting="hold-out", policy="sequential")
+    assert (again.outcome, again.version) == ("declined", 1)
+    for alias, version in (("champion", saved["versions"][0]), ("shadow", saved["versions"][2])):
+        champion = sm.load_champion("m", alias=alias)
+        assert champion.to_dict()["forecast"] == json.loads(version["tags"]["softmcc.forecast"])
+        assert champion.predict(ROWS).tolist() == ["ok", "fraud"]
+    champion.export("export")
+    shutil.copy(OF_0_2 / "champion.json", next(Path("export").rglob("champion.json")))
+    assert mlflow.pyfunc.load_model("export").predict(ROWS)["decision"].tolist() == ["ok", "fraud"]
+
+
+@pytest.mark.parametrize("folder", [FORMAT_1, OF_0_2], ids=["0.1", "0.2"])
+def test_a_study_resumes(store, folder):
+    saved = replay(store, folder)
     study = optuna.create_study(direction="maximize")
     for key, value in saved["study"]["attrs"].items():
         study.set_user_attr(key, value)

@@ -12,7 +12,9 @@ import tempfile
 from pathlib import Path
 
 import mlflow
+import numpy as np
 import pandas as pd
+from sklearn.linear_model import LogisticRegression
 
 import softmcc_mlflow as sm
 import softmcc_optuna
@@ -26,32 +28,37 @@ def log_model():
     ).model_id
 
 
+def log_as_in_mlflow_2(run_id):
+    with tempfile.TemporaryDirectory() as folder:
+        code = str(Path(__file__).with_name("fixture_model.py"))
+        mlflow.pyfunc.save_model(f"{folder}/m", python_model=code, pip_requirements=[])
+        mlflow.MlflowClient().log_artifacts(run_id, f"{folder}/m", "old")
+
+
+def week(seed):
+    y = labels(seed, 120, 0.3)
+    return pd.DataFrame({"x": forecast(y, 2.5, seed)}), np.where(y, "fraud", "ok")
+
+
 def fill_store():
+    """Three versions of "m": from `evaluate`; a new rule, which is rolled back; a final fit."""
     mlflow.set_experiment("exp")
-    for name, skill in {"first": 0.8, "second": 3.0}.items():
-        for repeat in range(3):
-            y = labels(repeat, 40, 0.3)
-            rows = {
-                "pos_label": "fraud",
-                "row_id": [f"{n:03}" for n in range(40)],
-                "sample_weight": 1 + y,
-            }
-            words = pd.Series(y).map({1: "fraud", 0: "ok"})
-            with mlflow.start_run():
-                model_id = log_model() if repeat == 0 else None
-                cell = {
-                    "candidate": name,
-                    "repeat": repeat,
-                    "setting": "s",
-                    "family": "f",
-                    "model_id": model_id,
-                }
-                sm.log_predictions(words, forecast(y, skill, repeat), **cell, **rows)
-                sm.log_predictions(words, forecast(y, skill, repeat + 9), partition="test", **rows)
-        sm.promote_champion("exp", "m", policy="best")
-    sm.rank("exp", write=True)
+    for name in ("logged", "old"):
+        with mlflow.start_run(run_name=name) as run:
+            mlflow.log_param("kind", name)
+            log_model() if name == "logged" else log_as_in_mlflow_2(run.info.run_id)
+    rows = {"pos_label": "fraud", "n_jobs": 1}
+    sm.evaluate_models("exp", *week(0), groups=np.arange(120) // 2, row_id=np.arange(120), **rows)
+    sm.promote_champion("exp", "m", candidates=["old/old"])
+    sm.promote_champion("exp", "m", policy="sequential")
+    sm.promote_champion("exp", "m", decide="recall=0.9")
+    sm.rollback_champion("m")
+    pool = {"line": LogisticRegression()}
+    sm.compare(*week(1), pool, experiment="exp", setting="s", repeats=2, final=True, **rows)
+    sm.promote_champion("exp", "m", setting="s", alias="shadow")
     search = softmcc_optuna.Search("exp", study_name="study")
-    search.optimize(lambda trial: softmcc_optuna.log_trial(trial, y, forecast(y, 2.0)), 1)
+    X, y = week(2)
+    search.optimize(lambda trial: softmcc_optuna.log_trial(trial, y == "fraud", X["x"]), 1)
     return search.study
 
 
@@ -67,13 +74,28 @@ def main(target):
             key: getattr(run.info, key) for key in ("run_id", "run_name", "status", "start_time")
         }
         models = [output.model_id for output in run.outputs.model_outputs]
-        records.append(info | {"tags": tags, "metrics": run.data.metrics, "models": models})
+        records.append(
+            info
+            | {
+                "tags": tags,
+                "metrics": run.data.metrics,
+                "params": run.data.params,
+                "models": models,
+            }
+        )
         if Path(run.info.artifact_uri, "softmcc").exists():
             shutil.copytree(Path(run.info.artifact_uri, "softmcc"), target / run.info.run_id)
-    versions = [client.get_model_version("m", number) for number in ("1", "2")]
+    versions = [client.get_model_version("m", number) for number in "123"]
+    model = client.get_registered_model("m")
     saved = {
         "runs": records,
-        "versions": [{"source": v.source, "run_id": v.run_id, "tags": v.tags} for v in versions],
+        # The source of a model among a run's artifacts is a path on this machine.
+        "versions": [
+            {"source": v.source if v.source.startswith("models:") else None}
+            | {"run_id": v.run_id, "tags": v.tags}
+            for v in versions
+        ],
+        "model": {"tags": model.tags, "aliases": model.aliases},
         "study": {"attrs": study.user_attrs, "trial": study.trials[0].user_attrs},
     }
     (target / "store.json").write_text(json.dumps(saved, indent=1) + "\n")

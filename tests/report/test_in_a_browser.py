@@ -10,8 +10,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import softmcc_mlflow as sm
-from tests.support.data import AWKWARD_NAMES, log_grid, softmcc
-from tests.support.servers import tracking_at
+from tests.support.data import AWKWARD_NAMES, compare, log_grid, log_plain, softmcc, table
+from tests.support.servers import Server, tracking_at
 
 SETTING = "<b>it's</b> $1$"
 expect.set_options(timeout=60_000)
@@ -83,6 +83,45 @@ def test_the_runs_description_shows_the_names_as_typed(awkward, server, page):
     with page.expect_popup() as opened:
         page.get_by_role("link", name="Open the full report").click()
     expect(opened.value.frame_locator("iframe").locator("h1")).to_be_visible()
+
+
+def test_a_leaderboard_row_shows_its_parameters_and_leads_to_its_runs(server, page):
+    board = compare(experiment="with parameters", log_models="none").ranking
+    page.goto(board.attrs["links"]["softmcc"])
+    expect(page.locator('.ag-row [col-id*="param"]').filter(has_text="0.01")).to_have_count(1)
+    page.locator('.ag-row [col-id*="Run Name"] a').filter(has_text="b").click()
+    with page.expect_popup() as opened:
+        page.get_by_role("link", name="repeat 1").click()
+    expect(opened.value.get_by_text("b · repeat 1").first).to_be_visible()
+
+
+def test_the_models_tab_shows_a_logged_models_scores(server, page):
+    home = mlflow.set_experiment("already there").experiment_id
+    log_plain("theirs", "ab")
+    board = sm.evaluate_models("already there", *table(1), pos_label="fraud", n_jobs=1)
+    page.set_viewport_size({"width": 9000, "height": 800})  # it draws only the columns in sight
+    page.goto(f"{server.url}/#/experiments/{home}/models?workflowType=machine_learning")
+    expect(page.get_by_text(str(board["softmcc"][0])).first).to_be_visible()
+
+
+def test_in_a_workspace_the_links_open_its_pages(page, empty_database, tmp_path):
+    if not hasattr(mlflow, "set_workspace"):
+        pytest.skip("This MLflow has no workspaces.")
+    database = shutil.copy(empty_database, tmp_path / "mlflow.db")
+    with (
+        Server(tmp_path, f"sqlite:///{database}", ["--enable-workspaces"]) as own,
+        tracking_at(own.url),
+    ):
+        mlflow.create_workspace("team")
+        mlflow.set_workspace("team")
+        try:
+            report = compare(register="m", final=False)
+        finally:
+            mlflow.set_workspace(None)
+        page.goto(report.ranking.attrs["links"]["softmcc"])
+        expect(page.locator('.ag-row [col-id*="Run Name"] a')).to_have_count(2)
+        page.goto(report.link)
+        expect(page.frame_locator("iframe").locator("h1")).to_be_visible()
 
 
 def test_the_saved_report_needs_nothing_else(awkward, server, page, tmp_path):

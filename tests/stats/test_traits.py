@@ -6,6 +6,10 @@ import pytest
 from softmcc_mlflow.stats import shared_traits
 
 
+def traits_of(best_first):
+    return shared_traits(best_first, range(len(best_first)))
+
+
 def grid(rng):
     return [{"a": str(a), "b": b, "c": str(c)} for a, b, c in product((1, 2, 4, 8), "xyz", (0, 1))]
 
@@ -24,7 +28,7 @@ def two_families(rng):
 def test_a_random_order_is_seldom_called_more_than_chance(field):
     rng, claims = np.random.default_rng(0), 0
     for _ in range(1000):
-        traits = shared_traits(list(rng.permutation(field(rng))))
+        traits = traits_of(list(rng.permutation(field(rng))))
         claims += any(own.is_beyond_chance for own in traits)
     assert claims <= 62
 
@@ -34,7 +38,7 @@ def test_the_chance_is_the_share_of_all_choices_of_leaders(values):
     values, found = values.split(), []
     for top in combinations(range(12), 3):
         order = [*top, *(at for at in range(12) if at not in top)]
-        found += shared_traits([{"x": values[at]} for at in order])
+        found += traits_of([{"x": values[at]} for at in order])
     assert found
     for trait in found:
         assert trait.p == pytest.approx(sum(own.holders <= trait.holders for own in found) / 220)
@@ -43,5 +47,11 @@ def test_the_chance_is_the_share_of_all_choices_of_leaders(values):
 def test_a_real_optimum_is_found_among_noise():
     field = random_search(np.random.default_rng(0))
     field.sort(key=lambda own: abs(float(own["p3"]) - 0.5))
-    assert [own.key for own in shared_traits(field) if own.is_beyond_chance] == ["p3"]
-    assert shared_traits(field[:9]) == []
+    assert [own.key for own in traits_of(field) if own.is_beyond_chance] == ["p3"]
+    assert traits_of(field[:9]) == []
+
+
+def test_a_tie_names_no_leaders_and_a_unique_text_hides_no_number():
+    field = [{"out": f"m{n}", "C": str(n)} for n in range(16)]
+    assert [(own.key, own.is_beyond_chance) for own in traits_of(field)] == [("C", True)]
+    assert shared_traits(field, [0.0] * 16) == []

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -13,11 +14,13 @@ import mlflow
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
 import softmcc_mlflow as sm
 from tests.support.data import log_plain, runs, softmcc, table
+from tests.support.plain_mlflow import with_own_code
 from tests.support.servers import dask_in_threads, tracking_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
@@ -86,7 +89,7 @@ def test_two_commands_lead_from_an_existing_experiment_to_a_champion(team):
     assert sm.rollback_champion("detector").version == 1
 
 
-def test_on_dask_the_scores_are_the_models_own_and_sort_the_models_tab(team):
+def test_on_dask_the_scores_are_the_models_own_and_sort_the_logged_models(team):
     rows = pd.read_csv("holdout.csv")
     with dask_in_threads(1) as cluster:
         board = sm.evaluate_models("team", rows, "fraud", scheduler=cluster, selector="auroc")
@@ -98,7 +101,6 @@ def test_on_dask_the_scores_are_the_models_own_and_sort_the_models_tab(team):
     found = mlflow.MlflowClient().search_logged_models([home], order_by=order)
     with_ids = [model for model in board["model"] if model.startswith("m-")]
     assert [model.model_id for model in found][: len(with_ids)] == with_ids
-    assert "team_rule" not in sys.modules
 
 
 @pytest.mark.parametrize(
@@ -147,6 +149,11 @@ def test_next_weeks_rows_replace_this_weeks_and_the_champion_is_scored_on_them(s
 def test_changed_features_under_the_same_labels_are_scored_again(store):
     log_plain("m", "a")
     assert evaluate()["auroc"][0] == pytest.approx(1 - evaluate(-X)["auroc"][0])
+    command, found = ["evaluate", "rows.csv", "--target", "y", "-e", "exp", "-j", 1], []
+    for sign in (1, -1):  # a model that names a column gets it even if it is dropped
+        X.assign(a=sign * X["a"], y=Y).to_csv("rows.csv", index=False)
+        found += json.loads(softmcc(*command, "--drop", "a", "--json").stdout)["ranking"]
+    assert found[0]["auroc"] == pytest.approx(1 - found[1]["auroc"])
 
 
 def test_a_registered_models_own_version_gets_the_alias(store):
@@ -169,6 +176,7 @@ def test_a_model_that_kills_its_worker_is_named_and_the_rest_go_on(store):
     log_plain("sound", "ab")
     board = evaluate(n_jobs=2)
     assert (board["candidate"].tolist(), list(board.attrs["failures"])) == (["sound"], ["crash"])
+    assert list(evaluate(n_jobs=2).attrs["failures"]) == ["crash"]
 
 
 def test_a_model_that_edits_its_input_does_not_spoil_the_next(store):
@@ -204,3 +212,76 @@ def test_bad_input_writes_nothing(store):
     with pytest.raises(sm.SoftMCCError, match="No model could be scored: 'm'.*lacks 'a'"):
         evaluate(X[["b"]])
     assert len(runs()) == 1
+
+
+def test_each_model_runs_its_own_code_whatever_was_loaded_before(store):
+    for column in "ab":
+        with mlflow.start_run(run_name=column):
+            with_own_code(column)
+    wanted = {column: expit(X[column].to_numpy() - 2) for column in "ab"}
+    for week, column in enumerate("ab"):
+        assert_scores_each_model_once(evaluate(setting=str(week))["run_id"], wanted)
+        sm.promote_champion("exp", column, setting=str(week), candidates=[column])
+        np.testing.assert_allclose(sm.load_champion(column).predict_proba(X), wanted[column])
+
+
+def test_going_back_to_earlier_rows_revives_no_old_score(store):
+    log_plain("kept", "a")
+    dropped = log_plain("dropped", "abc").run_id
+    evaluate()
+    store.delete_run(dropped)
+    evaluate(*table(2))
+    evaluate()
+    assert sm.rank("exp")["candidate"].tolist() == ["kept"]
+
+
+def test_the_printed_promotion_hears_only_the_leaderboard_and_1_is_positive(store):
+    with mlflow.start_run(run_name="rule"):
+        with_own_code("a")
+    with mlflow.start_run(run_name="other"):
+        with_own_code("b")
+    X.assign(a=-X["a"], y=1 * (Y == "ok")).to_csv("rows.csv", index=False)
+    command = ["evaluate", "rows.csv", "--target", "y", "-e", "exp", "-j", 1]
+    assert "--candidate" not in softmcc(*command).stdout
+    assert sm.rank("exp", candidates=["rule"])["auroc"][0] > 0.7
+    assert softmcc(*command, "--filter", "run_name = 'rule'").stdout.endswith("--candidate=rule\n")
+
+
+def test_a_version_that_got_the_alias_by_hand_can_be_rolled_back_to(store):
+    logged = [log_plain("train", columns) for columns in ("a", "abc")]
+    for model in logged:
+        mlflow.register_model(model.model_uri, "m")
+    store.set_registered_model_alias("m", "champion", "1")
+    evaluate(model_name="m")
+    assert sm.promote_champion("exp", "m", dry_run=True).outcome == "promoted"
+    assert store.get_model_version("m", "1").tags == {}
+    assert sm.promote_champion("exp", "m").version == 2
+    sm.rollback_champion("m")
+    assert set(sm.load_champion("m").predict(X)) == {"fraud", "ok"}
+
+    store.delete_logged_model(logged[1].model_id)
+    evaluate(*table(2), model_name="m")
+    barred = sm.promote_champion("exp", "m")
+    assert barred.outcome == "declined"
+    named = re.search(r"name its run, (\w+)", barred.reason)[1]
+    assert sm.promote_champion("exp", "m", run_id=named).promoted
+
+
+def test_no_password_of_a_param_or_an_error_is_shown(store):
+    class Connects(LogisticRegression):
+        def predict_proba(self, X):
+            raise OSError("cannot reach postgresql://bob:hunter2@db/x")
+
+    log_plain("fails", "a", Connects())
+    for host in "ab":
+        store.log_param(log_plain(host, host).run_id, "db", f"mysql://bob:hunter2@{host}/d")
+        with mlflow.start_run():
+            mlflow.log_param("db", f"mysql://bob:hunter2@{host}/d")
+            sm.log_predictions([0, 1], [0.2, 0.7])
+    board = evaluate()
+    shown = [
+        *board["params"],
+        *sm.rank("exp", setting="default")["params"],
+        board.attrs["failures"],
+    ]
+    assert all("sql://" in str(text) and "hunter2" not in str(text) for text in shown)
