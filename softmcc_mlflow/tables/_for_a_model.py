@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import unicodedata
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -75,4 +77,19 @@ def typed_rows(
     for name, own in list(rows.items()):
         if pd.api.types.infer_dtype(own) in ("string", "categorical"):
             rows[name] = own.mask(own.isin(PANDAS_GAPS - levels.get(name, set())))
+        if levels.get(name) and pd.api.types.infer_dtype(own) == "string":
+            rows[name] = rows[name].replace(_known_spellings(own, levels[name]))
     return rows
+
+
+def _known_spellings(column: pd.Series, levels: set[Any]) -> dict[str, str]:
+    """For values that differ from one level only in spaces or in how accents are encoded."""
+
+    def key(text: str) -> str:
+        return " ".join(unicodedata.normalize("NFKC", text).split())
+
+    alike = defaultdict(list)
+    for level in (own for own in levels if isinstance(own, str)):
+        alike[key(level)].append(level)
+    found = {value: alike[key(value)] for value in set(column.dropna().unique()) - levels}
+    return {value: own[0] for value, own in found.items() if len(own) == 1}

@@ -17,6 +17,8 @@ import pytest
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
 
 import softmcc_mlflow as sm
 from tests.support.data import log_plain, runs, softmcc, table
@@ -285,3 +287,19 @@ def test_no_password_of_a_param_or_an_error_is_shown(store):
         board.attrs["failures"],
     ]
     assert all("sql://" in str(text) and "hunter2" not in str(text) for text in shown)
+
+
+def test_a_file_may_space_or_accent_a_level_otherwise_than_the_model_knows_it(store):
+    known = pd.DataFrame({"city": np.where(X["a"] > 0.6, "Sa\u0303o Paulo", " Leeds")})
+    model = make_pipeline(OneHotEncoder(handle_unknown="ignore"), LogisticRegression()).fit(
+        known, Y
+    )
+    with mlflow.start_run():
+        mlflow.sklearn.log_model(
+            model, name="model", pip_requirements=[], serialization_format="cloudpickle"
+        )
+    typed = np.where(X["a"] > 0.6, "S\u00e3o\u00a0Paulo", "Leeds")
+    pd.DataFrame({"city": typed, "y": Y}).to_csv("rows.csv", index=False)
+    softmcc("evaluate", "rows.csv", "--target", "y", "-e", "exp", "-j", 1)
+    stored = sm.load_predictions(sm.rank("exp")["run_id"][0])["probability"]
+    np.testing.assert_allclose(stored, model.predict_proba(known)[:, 0])
