@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import pandas as pd
 from mlflow.models.evaluation.artifacts import ImageEvaluationArtifact, ParquetEvaluationArtifact
 from mlflow.models.evaluation.base import EvaluationResult
 
 from softmcc_mlflow import models, tracking
-from softmcc_mlflow._errors import InputError, unknown
+from softmcc_mlflow._errors import InputError
 from softmcc_mlflow.metrics import columns_of, read_labels
 
 from ._caller import runs_beside_builtin, whole_spark_frame
@@ -126,9 +125,9 @@ def _predict(model: Any, dataset: Any, column: str | None, config: Config) -> tr
         dataset.labels_data,
         p,
         config.pos_label,
-        _values(config.weights, dataset.features_data),
-        _values(config.row_id, dataset.features_data),
-        _values(config.groups, dataset.features_data),
+        models.values_of(config.weights, dataset.features_data),
+        models.values_of(config.row_id, dataset.features_data),
+        models.values_of(config.groups, dataset.features_data),
     )
 
 
@@ -142,13 +141,3 @@ def _from_spark(frame: Any, dataset: Any, config: Config) -> tracking.Prediction
     source = f"The column {column!r}"
     p = models.read_output(output, labels.positive, labels.negative, source, allow_hard=hard)
     return tracking.Predictions.check(y, p, config.pos_label, *others)
-
-
-def _values(option: Any, features: Any) -> Any:
-    """An option given as values, or as the name of a column of the data."""
-    if not isinstance(option, str):
-        return option
-    columns = list(features.columns) if isinstance(features, pd.DataFrame) else []
-    if option not in columns:
-        raise unknown("column", option, columns)
-    return features[option]

@@ -3,6 +3,7 @@
 from ._catalog import Listed, models_behind, models_in
 from ._columns import fitted_columns, is_described, is_ours, raw_model, wanted_columns
 from ._files import naming_the_row, rows_for
+from ._inputs import values_of
 from ._load import LoadError, check_loading_is_allowed, load
 from ._outputs import final_of, models_of
 from ._packed import Packed, pack, unpacked
@@ -36,5 +37,6 @@ __all__ = [
     "rows_for",
     "unpacked",
     "uri_of",
+    "values_of",
     "wanted_columns",
 ]

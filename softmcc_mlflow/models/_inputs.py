@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, listing, warn
+from .._errors import InputError, listing, unknown, warn
 from ..tables import Description, find_columns
 from ._columns import description_of, fitted_columns, input_schema, is_described
 
@@ -48,6 +48,16 @@ def pyfunc_input(model: Any, features: Any, aside: Collection[str]) -> Any:
     if schema is not None and isinstance(features, pd.DataFrame) and not schema.is_tensor_spec():
         features = _under(schema, features, aside, keep_dtypes=False)
     return features.copy() if hasattr(features, "copy") else features
+
+
+def values_of(option: Any, features: Any) -> Any:
+    """An option such as the weights, given as values or as the name of a column."""
+    if not isinstance(option, str):
+        return option
+    columns = list(features.columns) if isinstance(features, pd.DataFrame) else []
+    if option not in columns:
+        raise unknown("column", option, columns)
+    return features[option]
 
 
 def _select(features: pd.DataFrame, names: list[Any], subject: str) -> pd.DataFrame:

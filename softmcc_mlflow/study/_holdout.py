@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .. import models, tracking
-from .._errors import InputError, unknown
+from .._errors import InputError
 from ..metrics import Floats, read_labels
 from ..tables import Table
 from ..tracking import fmt
@@ -51,7 +51,7 @@ class HoldOut:
         if not isinstance(X, HoldOutFile) and not hasattr(X, "shape"):
             X = np.asarray(X)
         aside = [own for own in options if isinstance(own, str)]
-        labels, *values = (_values(own, X) for own in (y, *options))
+        labels, *values = (models.values_of(own, X) for own in (y, *options))
         X = X.drop(columns=y) if isinstance(y, str) else X
         size = len(read_labels(labels, pos_label).mask)
         held = len(X.table) if isinstance(X, HoldOutFile) else (*X.shape, 0)[0]
@@ -76,15 +76,6 @@ class HoldOut:
 
     def with_probabilities(self, p: Floats) -> tracking.Predictions:
         return replace(self.blank, sample=replace(self.blank.sample, p=p))
-
-
-def _values(option: Any, X: Any) -> Any:
-    if not isinstance(option, str):
-        return option
-    columns = list(X.columns) if isinstance(X, pd.DataFrame) else []
-    if option not in columns:
-        raise unknown("column", option, columns)
-    return X[option]
 
 
 def _content_hash(X: Any) -> str:
