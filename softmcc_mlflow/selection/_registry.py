@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from functools import partial
 from typing import TYPE_CHECKING
 
 from .. import tracking
@@ -117,30 +116,39 @@ def create_version(
 ) -> ModelVersion:
     from mlflow.exceptions import MlflowException
 
+    if model_id and _is_unknown_to_registry(model_id):
+        source, model_id = _address_in_object_store(client, model_id), None
     try:
         client.create_registered_model(model_name)
     except MlflowException as error:
         if error.error_code not in ("RESOURCE_ALREADY_EXISTS", "ALREADY_EXISTS"):
             raise
     stored = {_stored(key): value for key, value in tags.items()}
-    create = partial(client.create_model_version, model_name, run_id=run_id, tags=stored)
-    try:
-        return create(source, description=description, model_id=model_id)
-    except MlflowException as error:
-        registry = tracking.registry_name().rstrip("/")
-        is_apart = registry.startswith("http") and registry != tracking.store_name().rstrip("/")
-        if not is_apart or error.error_code in ("PERMISSION_DENIED", "UNAUTHENTICATED"):
-            raise
-        cause = tracking.explain(error)
-    # Another server does not know the model's id, but can take its address in an object store.
-    location = client.get_logged_model(model_id).artifact_location if model_id else source
+    return client.create_model_version(
+        model_name, source, run_id, tags=stored, description=description, model_id=model_id
+    )
+
+
+def _is_unknown_to_registry(model_id: str) -> bool:
+    """Asked first, since an older server answers such a version with 500, which clients retry."""
+    import mlflow
+
+    registry = tracking.registry_name().rstrip("/")
+    if not registry.startswith("http") or registry == tracking.store_name().rstrip("/"):
+        return False
+    there = mlflow.MlflowClient(tracking_uri=mlflow.get_registry_uri())
+    return tracking.unless_absent(there.get_logged_model, model_id) is None
+
+
+def _address_in_object_store(client: MlflowClient, model_id: str) -> str:
+    location: str = client.get_logged_model(model_id).artifact_location
     if not re.match(r"(?!file:|mlflow-artifacts:)[a-z][\w+-]+:", location):
         raise tracking.StoreError(
-            f"The registry at {registry} does not take the model ({cause}). A registry server of "
-            "its own can only reach models in an object store such as S3. Keep the artifacts "
-            "there, or use a database or the tracking server as the registry."
+            f"The registry at {tracking.registry_name()} does not know the model. A registry "
+            "server of its own can only reach models in an object store such as S3. Keep the "
+            "artifacts there, or use a database or the tracking server as the registry."
         )
-    return create(location, description=description)
+    return location
 
 
 def set_version_tag(client: MlflowClient, version: ModelVersion, key: str, value: str) -> None:
