@@ -36,8 +36,15 @@ def _options() -> str:
         from mlflow.utils.workspace_context import get_request_workspace
     except ImportError:  # older MLflow has no workspaces
         return classic
-    workspace = get_request_workspace()
+    workspace = get_request_workspace() or ("default" if _server_has_workspaces() else None)
     return f"{classic}&workspace={quote(workspace, safe='')}" if workspace else classic
+
+
+def _server_has_workspaces() -> bool:
+    """Its UI then opens no link that names none. The store asks once and keeps the answer."""
+    from mlflow.tracking._tracking_service.utils import _get_store
+
+    return is_served() and bool(getattr(_get_store(), "supports_workspaces", False))
 
 
 def run_route(experiment_id: str, run_id: str, artifact: str | None = None) -> str:

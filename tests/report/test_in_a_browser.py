@@ -115,13 +115,15 @@ def test_in_a_workspace_the_links_open_its_pages(page, empty_database, tmp_path)
         mlflow.create_workspace("team")
         mlflow.set_workspace("team")
         try:
-            report = compare(register="m", final=False)
+            in_team = compare(register="m", final=False)
         finally:
             mlflow.set_workspace(None)
-        page.goto(report.ranking.attrs["links"]["softmcc"])
-        expect(page.locator('.ag-row [col-id*="Run Name"] a')).to_have_count(2)
-        page.goto(report.link)
-        expect(page.frame_locator("iframe").locator("h1")).to_be_visible()
+        for report in (in_team, compare(final=False)):
+            page.goto("about:blank")
+            page.goto(report.ranking.attrs["links"]["softmcc"])
+            expect(page.locator('.ag-row [col-id*="Run Name"] a')).to_have_count(2)
+            page.goto(report.link)
+            expect(page.frame_locator("iframe").locator("h1")).to_be_visible()
 
 
 def test_the_saved_report_needs_nothing_else(awkward, server, page, tmp_path):
