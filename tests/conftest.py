@@ -22,6 +22,15 @@ SHARED = Path(
 ).resolve()
 
 
+def pytest_configure(config):
+    config.option.loadscopereorder = False
+
+
+def pytest_collection_modifyitems(items):
+    """The folders of short files go last, so that both workers end together."""
+    items.sort(key=lambda item: item.path.parent.name in ("gate", "stats", "tables", "tracking"))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

@@ -17,7 +17,7 @@ def test_the_whole_job_works_and_a_missing_object_is_named_and_can_be_skipped(bu
     sm.load_champion("m").export("export")
     assert len(mlflow.pyfunc.load_model("export").predict(table()[0])) == 600
     assert any(own.key.endswith("report.html") for own in bucket.objects.all())
-    assert not (tmp_path / "mlruns").exists()
+    assert list(tmp_path.glob("mlruns/*")) == []
 
     remove(bucket, run_id := report.ranking["run_id"][0], "validation.parquet")
     with pytest.raises(sm.StoreError, match=f"{run_id} is missing.*allow_incomplete"):

@@ -71,7 +71,8 @@ def test_new_rows_count_although_the_incumbents_answers_repeat():
         verdicts.append(
             sm.challenge(y, old.round(2), {"new": new}, policy="sequential", earlier=verdicts)
         )
-    assert f"with {sum(night(seed, 1)[0].sum() for seed in range(3))} rows" in verdicts[-1].reason
+    positives = sum(night(seed, 1)[0].sum() for seed in range(3))
+    assert f"worth {positives} independent rows" in verdicts[-1].reason
 
 
 def test_verdicts_without_evidence_are_refused():
