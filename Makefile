@@ -34,6 +34,8 @@ $(VENV)/.core: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+# pip would compile on one core, and the libraries' own tests too. A few of their files never compile.
 $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+	$(BIN)/python -m compileall -qq -j0 -x /tests/ $(VENV)/lib softmcc_mlflow plugins || true
 	touch $@ $(VENV)/.core

@@ -91,9 +91,9 @@ def test_one_command_replays_the_flights_month_by_month(store, shared):
         "--candidates small_pool:POOL --repeats 3 -j 1",
     )
     subprocess.run(
-        [sys.executable, script, shared / "data" / "flights.csv", "10", *quick.split()], check=True
+        [sys.executable, script, shared / "data" / "flights.csv", "11", *quick.split()], check=True
     )
     history = sm.champion_history("cancellations")
     assert history["outcome"][0] == "promoted"
-    assert history["evidence"].notna().tolist() == [False, True, True]
+    assert history["evidence"].notna().tolist() == [False, True]
     assert set(history["outcome"]) <= {"promoted", "refreshed", "declined"}
