@@ -23,13 +23,20 @@ from threadpoolctl import threadpool_limits
 
 import softmcc_mlflow as sm
 from softmcc_mlflow.gate import guarded_order, scored
-from softmcc_mlflow.metrics import Rule
+from softmcc_mlflow.operating_point import ThresholdRule
 from softmcc_mlflow.paper._datasets import SETTINGS, Sources, load_setting
 from softmcc_mlflow.selection._forecast import forecast
 from softmcc_mlflow.selection._luck import field_of, luck_of_the_choice
 from softmcc_mlflow.selection._threshold import threshold_for
-from softmcc_mlflow.study import Problem, Wrapping, default_pool, fit_final, fit_repeat, wide_pool
-from softmcc_mlflow.study._splits import row_groups
+from softmcc_mlflow.training import (
+    FitConfig,
+    Problem,
+    default_pool,
+    fit_final,
+    fit_repeat,
+    wide_pool,
+)
+from softmcc_mlflow.training._splits import row_groups
 
 from .harness import header, row, shared_folder
 
@@ -51,12 +58,12 @@ def judged(y: np.ndarray, p: np.ndarray, flags: np.ndarray, seconds: float) -> d
 
 def ours(X: Any, y: Any, X_test: Any, y_test: Any) -> dict[str, dict[str, Any]]:
     """What `compare` does, less the logging. The wide pool shares the default pool's repeats."""
-    problem, rule = Problem.build(X, y, repeats=REPEATS), Rule("mcc")
+    problem, rule = Problem.build(X, y, repeats=REPEATS), ThresholdRule("mcc")
     pool, cells, seconds, found = wide_pool(len(y), calibrate=True), {}, {}, {}
     for name, candidate in pool.items():
         started = time.process_time()
         cells[name] = [
-            fit_repeat(problem, candidate, repeat, Wrapping(), keep_model=repeat == 0)
+            fit_repeat(problem, candidate, repeat, FitConfig(), keep_model=repeat == 0)
             for repeat in range(REPEATS)
         ]
         seconds[name] = time.process_time() - started
@@ -71,7 +78,7 @@ def ours(X: Any, y: Any, X_test: Any, y_test: Any) -> dict[str, dict[str, Any]]:
         name = guarded_order([field[own] for own in names], "softmcc")[0].name
         if name not in finals:
             started = time.process_time()
-            final = fit_final(problem, name, pool[name], Wrapping(), 1, None)
+            final = fit_final(problem, name, pool[name], FitConfig(), 1, None)
             finals[name] = final, time.process_time() - started
         (final, spent), sample = finals[name], finals[name][0].predictions.sample
         threshold, p = threshold_for(rule, sample, averaged=True), final.model.predict_proba(X_test)

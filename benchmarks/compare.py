@@ -13,8 +13,8 @@ from sklearn.metrics import matthews_corrcoef
 import softmcc_mlflow as sm
 from softmcc_mlflow.models import estimator_params
 from softmcc_mlflow.paper._datasets import Sources, load_setting
-from softmcc_mlflow.study import Problem
-from softmcc_mlflow.study._candidates import default_pool
+from softmcc_mlflow.training import Problem
+from softmcc_mlflow.training._candidates import default_pool
 
 from .baselines import seven
 from .harness import header, result, scratch_store, seconds, shared_folder

@@ -12,7 +12,7 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import make_classification
 
 from softmcc_mlflow import models
-from softmcc_mlflow.study._candidates import default_pool
+from softmcc_mlflow.training._candidates import default_pool
 
 from .harness import header, result, scratch_store, seconds
 

@@ -11,13 +11,14 @@ import numpy as np
 from scipy.special import expit, logit
 from sklearn.metrics import average_precision_score
 
-from softmcc_mlflow.metrics import Rule, Sample, mcc
+from softmcc_mlflow.metrics import Sample, mcc
+from softmcc_mlflow.operating_point import ThresholdRule
 from softmcc_mlflow.selection import MEASURES
 from softmcc_mlflow.selection._forecast import forecast
 from softmcc_mlflow.selection._luck import field_of, luck_of_the_choice
 from softmcc_mlflow.selection._threshold import threshold_for
-from softmcc_mlflow.study._splits import group_folds, make_splits
 from softmcc_mlflow.tracking import Predictions
+from softmcc_mlflow.training._splits import group_folds, make_splits
 
 from .harness import header, row
 from .leader import soft_mcc
@@ -55,7 +56,7 @@ def trial(seed: int, count: int, final: bool) -> list[list[float]]:
         average_precision_score(y_new, x_new),
     )
     found = []
-    for rule in map(Rule.parse, RULES):
+    for rule in map(ThresholdRule.parse, RULES):
         threshold = threshold_for(rule, held_out, averaged=final)
         luck = luck_of_the_choice(field, winner, (held_out.p >= threshold).mean())
         promised, flags = forecast(rule, held_out, luck, count), p_new >= threshold

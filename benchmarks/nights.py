@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 import softmcc_mlflow as sm
-from softmcc_mlflow.gate import Rules, Term, judge, look_of, scored
+from softmcc_mlflow.gate import GateConfig, Term, judge, look_of, scored
 from softmcc_mlflow.gate._looks import mixture
 from softmcc_mlflow.metrics import Sample
 
@@ -58,13 +58,11 @@ def windows(seed: int, persistence: float, separation: float) -> bool:
     old, new = (
         replace(
             own,
-            extents=[
-                replace(e, ratio=1 / (12 + n), in_time=True) for n, e in enumerate(own.extents)
-            ],
+            infos=[replace(e, ratio=1 / (12 + n), in_time=True) for n, e in enumerate(own.infos)],
         )
         for own in pair
     )
-    return judge(old, [new], Rules()).winner is not None
+    return judge(old, [new], GateConfig()).winner is not None
 
 
 def each(work, count: int, *arguments: float) -> np.ndarray:

@@ -17,8 +17,8 @@ import softmcc_mlflow as sm
 from softmcc_mlflow import stats
 from softmcc_mlflow.metrics import SELECTOR_NAMES, direction, mcc_at, read_sample
 from softmcc_mlflow.paper._datasets import SETTINGS, Sources, Unavailable, load_setting
-from softmcc_mlflow.study._candidates import default_pool
-from softmcc_mlflow.study._splits import make_splits, row_groups
+from softmcc_mlflow.training._candidates import default_pool
+from softmcc_mlflow.training._splits import make_splits, row_groups
 
 from .harness import header, row, shared_folder
 

@@ -15,6 +15,7 @@ from ._errors import InputError, SoftMCCError, SoftMCCWarning, mute
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
+    from .evaluation import evaluate_models
     from .gate import Verdict, challenge
     from .metrics import SELECTORS, Scores, score, soft_mcc
     from .ranking import get_scorer, rank
@@ -28,9 +29,9 @@ if TYPE_CHECKING:
         rollback_champion,
     )
     from .stability import StabilityReport, analyze_stability, kendalls_w
-    from .study import compare, evaluate_models
     from .tables import read_table
     from .tracking import StoreError, load_predictions, log_predictions
+    from .training import compare
 
 __all__ = [
     "SELECTORS",
@@ -63,7 +64,17 @@ __all__ = [
     "soft_mcc",
 ]
 
-_LAYERS = ("metrics", "tables", "gate", "tracking", "ranking", "selection", "stability", "study")
+_LAYERS = (
+    "metrics",
+    "tables",
+    "gate",
+    "tracking",
+    "ranking",
+    "selection",
+    "stability",
+    "training",
+    "evaluation",
+)
 
 if not TYPE_CHECKING:
 

@@ -12,22 +12,22 @@ import optuna
 from softmcc_mlflow import tracking
 from softmcc_mlflow._errors import warn
 from softmcc_mlflow.selection import Origin
-from softmcc_mlflow.study import (
+from softmcc_mlflow.tracking import fmt
+from softmcc_mlflow.training import (
     PAPER_SEED,
+    FitConfig,
     Job,
     Problem,
-    Wrapping,
-    admit,
     check_estimator,
     data_note,
     fit_repeat,
     method_hash,
     origin_of,
     remember_rows,
+    resolve_prefit,
 )
-from softmcc_mlflow.tracking import fmt
 
-from ._home import home_of
+from ._link import link_of
 from ._trials import MIXED, attach_model, mean_score, record, runs_of
 
 _TABLE = "softmcc_table"
@@ -95,7 +95,7 @@ def estimator_objective(
         sample_weight=sample_weight,
     )
     return FactoryObjective(
-        factory, problem, Wrapping(calibrate, preprocess), log_model, data_note(problem, "")
+        factory, problem, FitConfig(calibrate, preprocess), log_model, data_note(problem, "")
     )
 
 
@@ -103,7 +103,7 @@ def estimator_objective(
 class FactoryObjective:
     factory: Callable[[Any], Any]
     problem: Problem
-    wrapping: Wrapping
+    wrapping: FitConfig
     log_model: bool
     data: tracking.DataNote
 
@@ -111,7 +111,7 @@ class FactoryObjective:
         OBJECTIVES[trial.study] = self
         problem, estimator, model = self.problem, self._estimator(trial), None
         method = method_hash(estimator, self.wrapping)
-        data = replace(self.data, name=home_of(trial.study).setting)
+        data = replace(self.data, name=link_of(trial.study).setting)
         known = trial.study.user_attrs.get(_TABLE)
         if known != data.digest:
             trial.study.set_user_attr(_TABLE, data.digest)
@@ -126,7 +126,7 @@ class FactoryObjective:
             for partition, rows in fitted.predictions.items():
                 record(trial, rows, repeat, partition)
             with tracking.connect(f"log trial {trial.number}", probe=False) as client:
-                tags = {fmt.SPLIT: note.to_tag(), fmt.METHOD: method}
+                tags = {fmt.SPLIT: note.to_tag(), fmt.ESTIMATOR_HASH: method}
                 tracking.log_batch(client, runs_of(trial)[str(repeat)], fitted.costs, tags)
                 tracking.log_inputs(client, runs_of(trial)[str(repeat)], [data.as_input()])
         if model is not None:  # only now, as saving a model can cost more than fitting it
@@ -146,4 +146,4 @@ class FactoryObjective:
     def _estimator(self, trial: Any) -> Any:
         estimator = self.factory(trial)
         check_estimator(estimator, "What the factory returned")
-        return admit(self.problem, "What the factory returned", estimator)
+        return resolve_prefit(self.problem, "What the factory returned", estimator)

@@ -16,7 +16,6 @@ from softmcc_mlflow import ranking, selection, stability, tracking
 from softmcc_mlflow._errors import InputError, listing, warn
 from softmcc_mlflow.gate import distinct_splits, validation_ratio
 from softmcc_mlflow.metrics import (
-    Rule,
     Thresholds,
     check_calibration,
     direction,
@@ -24,13 +23,14 @@ from softmcc_mlflow.metrics import (
     selector_key,
     threshold_mode,
 )
+from softmcc_mlflow.operating_point import ThresholdRule
 from softmcc_mlflow.stats import VALIDATION_RATIO, overlap_factor
-from softmcc_mlflow.study import blas_limited, fit_the_leader
 from softmcc_mlflow.tracking import fmt
+from softmcc_mlflow.training import blas_limited, fit_the_leader
 
 from . import _trials as trials
 from ._factory import OBJECTIVES, FactoryObjective
-from ._home import home_of, runs_under, settle
+from ._link import link_of, runs_under, settle
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -166,7 +166,7 @@ class Search:
         >>> mlflow.get_run(Search("tuning", study_name="trees").parent_run_id).info.run_name
         'trees'
         """
-        return home_of(self.study).parent_run_id
+        return link_of(self.study).parent_run_id
 
     @property
     def setting(self) -> str:
@@ -178,7 +178,7 @@ class Search:
         >>> [Search("tuning", study_name="trees").setting for _ in range(2)]
         ['trees', 'trees (2)']
         """
-        return home_of(self.study).setting
+        return link_of(self.study).setting
 
     @property
     def best_trial(self) -> FrozenTrial:
@@ -194,7 +194,7 @@ class Search:
         >>> search.best_trial.number
         0
         """
-        sign, stopped = direction(home_of(self.study).selector), trials.stopped_early(self.study)
+        sign, stopped = direction(link_of(self.study).selector), trials.stopped_early(self.study)
         complete = self.study.get_trials(False, [TrialState.COMPLETE])
         scored = [t for t in complete if trials.scores_of(t) and t.number not in stopped]
         if not scored:
@@ -242,7 +242,7 @@ class Search:
         """
         asked = {key: options.pop(key) for key in _OF_THE_PROMOTION if key in options}
         if asked.get("decide") is not None:
-            Rule.parse(asked["decide"])
+            ThresholdRule.parse(asked["decide"])
         if isinstance(objective, FactoryObjective):
             OBJECTIVES[self.study] = objective
         if register is not None:
@@ -347,11 +347,11 @@ class Search:
         return OBJECTIVES[self.study]
 
     def _fit_the_best(self) -> None:
-        home, origin = home_of(self.study), self._objective().origin(self.study, final=True)
+        home, origin = link_of(self.study), self._objective().origin(self.study, final=True)
         fit_the_leader(origin, int(home.experiment_id), tracking.Query(home.setting), home.selector)
 
     def _runs(self, options: dict[str, Any]) -> dict[str, Any]:
-        home = home_of(self.study)
+        home = link_of(self.study)
         if any(map(trials.scores_of, self.study.get_trials(False, [TrialState.COMPLETE]))):
             self.best_trial  # noqa: B018  (it refuses if every finished trial is on earlier rows)
         own = {"experiment": int(home.experiment_id), "setting": home.setting}
@@ -360,11 +360,11 @@ class Search:
     def _close(self, trial: FrozenTrial) -> None:
         runs, stopped = list(trials.runs_of(trial).values()), trials.stopped_early(self.study)
         with tracking.connect(f"end the runs of trial {trial.number}", probe=False) as client:
-            trials.close(client, home_of(self.study), trial, runs, stopped=trial.number in stopped)
+            trials.close(client, link_of(self.study), trial, runs, stopped=trial.number in stopped)
 
     def _reconcile(self) -> None:
         """Close the runs of trials that ended by a plain ``tell``, a crash or an error."""
-        home, stopped = home_of(self.study), trials.stopped_early(self.study)
+        home, stopped = link_of(self.study), trials.stopped_early(self.study)
         ended = {t.number: t for t in self.study.get_trials(False) if t.state in trials.STATUS}
         with tracking.connect("end the runs of finished trials") as client:
             seen, still_open = set(), defaultdict(list)
@@ -387,7 +387,7 @@ class Search:
                 self._parent_made = None
 
     def _check_best(self) -> None:
-        best, home = self.best_trial, home_of(self.study)
+        best, home = self.best_trial, link_of(self.study)
         with tracking.connect("check the best trial") as client:
             runs = _kept(client, [trials.runs_of(best)[own] for own in trials.scores_of(best)])
             if not runs:

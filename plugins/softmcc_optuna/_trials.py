@@ -13,7 +13,7 @@ from softmcc_mlflow import models, tracking
 from softmcc_mlflow._errors import InputError, warn
 from softmcc_mlflow.tracking import fmt
 
-from ._home import Home, home_of
+from ._link import StudyLink, link_of
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -81,7 +81,7 @@ def _claim(trial: optuna.Trial) -> None:
     trial.should_prune = should_prune  # type: ignore[method-assign]
 
 
-def _open_run(client: MlflowClient, home: Home, number: int, repeat: int) -> str:
+def _open_run(client: MlflowClient, home: StudyLink, number: int, repeat: int) -> str:
     name = candidate_name(number)
     tags = tracking.Identity(name, repeat, home.setting, order=number).tags()
     # The parent goes by id: Optuna's threads have no active run, and would make orphans.
@@ -94,7 +94,7 @@ def run_for(client: MlflowClient, trial: optuna.Trial, repeat: int) -> str:
     _claim(trial)
     runs = runs_of(trial)
     if str(repeat) not in runs:
-        runs[str(repeat)] = _open_run(client, home_of(trial.study), trial.number, repeat)
+        runs[str(repeat)] = _open_run(client, link_of(trial.study), trial.number, repeat)
         trial.set_user_attr(_RUNS, runs)
     return runs[str(repeat)]
 
@@ -110,7 +110,7 @@ def attach_model(client: MlflowClient, run_id: str, model: Any, positive_class: 
 def record(
     trial: optuna.Trial, rows: tracking.Predictions, repeat: int, partition: fmt.Partition
 ) -> None:
-    home = home_of(trial.study)
+    home = link_of(trial.study)
     identity = tracking.Identity(repeat=repeat)
     evaluation = tracking.Evaluation(rows, identity, partition, home.thresholds)
     with tracking.connect(f"log trial {trial.number}", probe=False) as client:
@@ -141,7 +141,7 @@ def mean_score(trial: optuna.Trial | FrozenTrial, repeats: Collection[str] = ())
 
 
 def close(
-    client: MlflowClient, home: Home, trial: FrozenTrial, run_ids: list[str], *, stopped: bool
+    client: MlflowClient, home: StudyLink, trial: FrozenTrial, run_ids: list[str], *, stopped: bool
 ) -> None:
     """Give runs their trial's final params and status. A trial that logged nothing gets one run."""
     for run_id in run_ids or [_open_run(client, home, trial.number, 0)]:

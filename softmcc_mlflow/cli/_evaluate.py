@@ -60,7 +60,7 @@ def evaluate(
 
     No model may have been trained or tuned on its rows. Loading a model runs its code.
     """
-    from .. import study, tracking
+    from .. import evaluation, tracking
     from ..tables import open_table, read_label_column, weight_column
 
     table = open_table(data, [target], dialect)
@@ -68,8 +68,8 @@ def evaluate(
     (out.note if as_json else out.say)(labels.describe())
     aside = [table.column(name) for name in (target, group, weight, row_id, *drop) if name]
     given["setting"] = given["setting"] or options.name_of(data)
-    board = study.evaluate_models(
-        X=study.HoldOutFile(table, categorical, aside),
+    board = evaluation.evaluate_models(
+        X=evaluation.HoldOutFile(table, categorical, aside),
         y=labels.values,
         pos_label=labels.positive,
         sample_weight=None if weight is None else weight_column(table, table.column(weight)),

@@ -114,7 +114,7 @@ def compare(
     **given: Any,
 ) -> None:
     """Compare candidates on repeated splits of the table DATA (- for standard input)."""
-    from .. import study
+    from .. import training
     from ..tables import read_dataset
 
     own = None if candidates is None else _load_candidates(candidates)
@@ -122,7 +122,7 @@ def compare(
     (out.note if as_json else out.say)(rows.labels.describe())
     given |= {key: given[key] or options.name_of(data) for key in ("experiment", "setting")}
     positive = rows.labels.positive
-    report = study.compare(
+    report = training.compare(
         rows.features,
         rows.labels.values,
         own,

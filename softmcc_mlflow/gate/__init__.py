@@ -7,7 +7,7 @@ from ._guard import CALIBRATE, guarded_order, is_inflated, with_recalibrated
 from ._judge import judge, why_worse
 from ._lead import Duel, Lead
 from ._looks import Keys, Look, Term, keys_of
-from ._rules import Policy, Rules
+from ._rules import GateConfig, Policy
 from ._sequential import FEWEST, judge_sequentially, part_of
 from ._splits import Splits, by_split, distinct_splits, in_time, validation_ratio
 from ._verdict import Verdict, VerdictFields, look_of
@@ -17,11 +17,11 @@ __all__ = [
     "FEWEST",
     "Contender",
     "Duel",
+    "GateConfig",
     "Keys",
     "Lead",
     "Look",
     "Policy",
-    "Rules",
     "Splits",
     "Term",
     "Verdict",

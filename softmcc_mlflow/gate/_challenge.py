@@ -20,7 +20,7 @@ from ..stats import VALIDATION_RATIO
 from ._contender import Contender, scored
 from ._judge import judge
 from ._looks import Look, keys_of
-from ._rules import Policy, Rules
+from ._rules import GateConfig, Policy
 from ._sequential import judge_sequentially
 from ._verdict import Verdict, look_of
 
@@ -89,7 +89,7 @@ def challenge(
     >>> sm.challenge(y, [0.2, 0.3, 0.4, 0.3] * 50, {"new": [0.1, 0.1, 0.2, 0.8] * 50}).winner
     'new'
     """
-    rules = Rules(
+    rules = GateConfig(
         selector, policy, alpha, margin, floors or {}, validation_ratio, seed, guard, thresholds
     )
     if not hasattr(challengers, "items") or not len(challengers):

@@ -10,12 +10,12 @@ import numpy as np
 from ..metrics import (
     DECLARED,
     RECALIBRATED,
-    Extent,
     Floats,
     Sample,
+    SampleInfo,
     Thresholds,
-    extent_of,
     means,
+    sample_info,
     score_sample,
 )
 
@@ -26,7 +26,7 @@ class Contender:
 
     name: str
     metrics: Sequence[Mapping[str, float]]
-    extents: Sequence[Extent]
+    infos: Sequence[SampleInfo]
     rows: Callable[[int], Sample | None]
 
     def values(self, key: str) -> Floats:
@@ -40,7 +40,7 @@ def scored(name: str, samples: Sequence[Sample], thresholds: Thresholds) -> Cont
     """A contender from its rows."""
     scores = (score_sample(sample, thresholds) for sample in samples)
     metrics = [dict(own) | own.diagnostics for own in scores]
-    return Contender(name, metrics, [extent_of(own) for own in samples], samples.__getitem__)
+    return Contender(name, metrics, [sample_info(own) for own in samples], samples.__getitem__)
 
 
 def constant_beside(contender: Contender) -> Contender:
@@ -56,4 +56,4 @@ def constant_beside(contender: Contender) -> Contender:
         own = contender.rows(repeat)
         return own and replace(own, p=np.full(len(own.p), shares[repeat]))
 
-    return Contender("a constant forecast", metrics, contender.extents, rows)
+    return Contender("a constant forecast", metrics, contender.infos, rows)

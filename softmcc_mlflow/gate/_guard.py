@@ -63,8 +63,8 @@ def guarded_order(contenders: Sequence[Contender], selector: str) -> list[Conten
 
 def miscalibrated(contender: Contender, splits: int, validation_ratio: float) -> str | None:
     """Words for how the probabilities are visibly off, if they are."""
-    pairs = zip(contender.metrics, contender.extents, strict=True)
-    checks = [logged_calibration(metrics, extent) for metrics, extent in pairs]
+    pairs = zip(contender.metrics, contender.infos, strict=True)
+    checks = [logged_calibration(metrics, info) for metrics, info in pairs]
     return miscalibration(checks, overlap_factor(splits, validation_ratio))
 
 

@@ -10,7 +10,7 @@ from ._contender import Contender, constant_beside
 from ._evidence import Evidence, on_the_margin, on_the_order, on_the_selector
 from ._guard import miscalibrated
 from ._lead import ROUNDING, Duel
-from ._rules import Rules
+from ._rules import GateConfig
 from ._splits import distinct_splits
 
 _LINE_ROUNDING = 1e-7  # of a score that follows a fitted line
@@ -24,7 +24,7 @@ class Hearing:
 
     @classmethod
     def of(
-        cls, challenger: Contender, incumbent: Contender | None, rules: Rules, challengers: int
+        cls, challenger: Contender, incumbent: Contender | None, rules: GateConfig, challengers: int
     ) -> Hearing:
         splits = distinct_splits([challenger, *filter(None, [incumbent])])
         duel = Duel(challenger, incumbent or constant_beside(challenger), splits, rules)
@@ -35,7 +35,7 @@ class Hearing:
         return self.duel.ours
 
     @property
-    def rules(self) -> Rules:
+    def rules(self) -> GateConfig:
         return self.duel.rules
 
     @property

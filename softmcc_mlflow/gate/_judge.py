@@ -13,11 +13,13 @@ from ._floors import check_floors, shortfall
 from ._guard import CALIBRATE, guarded_order, with_recalibrated
 from ._hearing import Hearing
 from ._reasons import reason
-from ._rules import Rules
+from ._rules import GateConfig
 from ._verdict import Verdict
 
 
-def judge(incumbent: Contender | None, challengers: Sequence[Contender], rules: Rules) -> Verdict:
+def judge(
+    incumbent: Contender | None, challengers: Sequence[Contender], rules: GateConfig
+) -> Verdict:
     """Test the best challenger alone, and charge it for every challenger that was tried."""
     key, count = rules.selector, len(challengers)
     blank = Verdict(None, "", key, rules.policy, count, len(challengers[0].metrics))
@@ -76,7 +78,7 @@ def _verdict(hearing: Hearing, blank: Verdict) -> Verdict:
     )
 
 
-def why_worse(incumbent: Contender, refit: Contender, rules: Rules) -> str | None:
+def why_worse(incumbent: Contender, refit: Contender, rules: GateConfig) -> str | None:
     """Words for how a refit of the incumbent's own recipe is shown to be worse, if it is."""
     rules = replace(rules, policy="significant", margin=0.0)
     if (forward := Hearing.of(refit, incumbent, rules, 1)).needs_calibrating:
@@ -84,7 +86,7 @@ def why_worse(incumbent: Contender, refit: Contender, rules: Rules) -> str | Non
     return why_behind(incumbent, refit, rules)
 
 
-def why_behind(incumbent: Contender, challenger: Contender, rules: Rules) -> str | None:
+def why_behind(incumbent: Contender, challenger: Contender, rules: GateConfig) -> str | None:
     back = Hearing.of(incumbent, challenger, replace(rules, policy="significant", margin=0.0), 1)
     if back.evidence is None or not back.leads or not back.is_significant(back.evidence):
         return None

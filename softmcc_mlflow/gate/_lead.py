@@ -21,7 +21,7 @@ from ..metrics import (
 )
 from ..stats import corrected_error, p_greater
 from ._contender import Contender
-from ._rules import Rules
+from ._rules import GateConfig
 from ._splits import Splits, by_split, validation_ratio
 
 ROUNDING = 1e-12
@@ -56,7 +56,7 @@ class Duel:
     ours: Contender
     theirs: Contender
     splits: Splits
-    rules: Rules
+    rules: GateConfig
 
     def lead(self, key: str, least_splits: int = 2) -> Lead | None:
         """From the spread between splits if there are enough, else from that between rows.
@@ -104,8 +104,8 @@ class Duel:
 
     @property
     def _sizes(self) -> tuple[float, float]:
-        extents = [*self.ours.extents, *self.theirs.extents]
-        return max(1, min(e.positives for e in extents)), max(1, min(e.negatives for e in extents))
+        infos = [*self.ours.infos, *self.theirs.infos]
+        return max(1, min(e.positives for e in infos)), max(1, min(e.negatives for e in infos))
 
     @property
     def _freedom(self) -> float:

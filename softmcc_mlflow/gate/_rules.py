@@ -17,7 +17,7 @@ Policy = Literal["significant", "margin", "best", "sequential"]
 
 
 @dataclass(frozen=True)
-class Rules:
+class GateConfig:
     """The options are checked here, before any work is done."""
 
     selector: str = "softmcc"

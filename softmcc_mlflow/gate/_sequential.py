@@ -18,7 +18,7 @@ from ._hearing import Hearing
 from ._judge import why_behind
 from ._lead import ROUNDING
 from ._looks import Keys, Look, Term, e_values, is_new, total
-from ._rules import Rules
+from ._rules import GateConfig
 from ._verdict import Verdict, with_look
 
 FEWEST = 10  # independent rows of each class, below which a z-score is not to be trusted
@@ -28,7 +28,7 @@ _MOST_Z = 8.0
 def judge_sequentially(
     incumbent: Contender,
     challengers: Sequence[Contender],
-    rules: Rules,
+    rules: GateConfig,
     keys: Keys,
     earlier: Sequence[Look],
     spent: Collection[str] = (),
@@ -98,7 +98,7 @@ def _basis(hearing: Hearing) -> str:
     return SEPARATION if hearing.guarded and not hearing.margin else hearing.measure
 
 
-def _term(challenger: Contender, incumbent: Contender, rules: Rules, new: Mask) -> Term | None:
+def _term(challenger: Contender, incumbent: Contender, rules: GateConfig, new: Mask) -> Term | None:
     ours, theirs = challenger.rows(0), incumbent.rows(0)
     assert ours is not None and theirs is not None
     if not (new & ours.y).any() or not (new & ~ours.y).any():

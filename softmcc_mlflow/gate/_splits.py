@@ -25,14 +25,14 @@ _STRETCHES = 6
 
 def distinct_splits(contenders: Sequence[Contender]) -> Splits:
     """The contenders' repeats, gathered by split, or by stretch of time."""
-    extents = contenders[0].extents
+    infos = contenders[0].infos
     if in_time(contenders[0]):
-        stretches = np.array_split(np.arange(len(extents)), min(len(extents), _STRETCHES))
+        stretches = np.array_split(np.arange(len(infos)), min(len(infos), _STRETCHES))
         return [own.tolist() for own in stretches]
     splits: list[list[int]] = []
-    for repeat, extent in enumerate(extents):
+    for repeat, info in enumerate(infos):
         for split in splits:
-            if extent.marks & extents[split[0]].marks and not all(
+            if info.row_hashes & infos[split[0]].row_hashes and not all(
                 _other_rows(own.rows(split[0]), own.rows(repeat)) for own in contenders
             ):
                 split.append(repeat)
@@ -43,13 +43,13 @@ def distinct_splits(contenders: Sequence[Contender]) -> Splits:
 
 
 def in_time(contender: Contender) -> bool:
-    return all(extent.in_time for extent in contender.extents)
+    return all(info.in_time for info in contender.infos)
 
 
 def validation_ratio(contender: Contender, splits: Splits, given: float) -> float:
     """What the runs recorded, unless the user gave another than the default."""
-    recorded = [extent.ratio for extent in contender.extents if extent.ratio is not None]
-    if given != VALIDATION_RATIO or len(recorded) < len(contender.extents):
+    recorded = [info.ratio for info in contender.infos if info.ratio is not None]
+    if given != VALIDATION_RATIO or len(recorded) < len(contender.infos):
         return given
     return math.fsum(recorded) / (len(splits) if in_time(contender) else len(recorded))
 

@@ -8,9 +8,7 @@ from ._calibration import (
     reliability_sums,
 )
 from ._cuts import f1, mcc, mcc_at
-from ._decide import Counts, Rule
 from ._diagnostics import recalibrated, with_temperature
-from ._extent import Extent, extent_of
 from ._frames import columns_of, has_no_order
 from ._groups import effective_size, read_groups
 from ._labels import Labels, Mask, Rows, as_array, plain, read_labels
@@ -25,6 +23,7 @@ from ._sample import (
     read_sample,
     sample_for,
 )
+from ._sample_info import SampleInfo, sample_info
 from ._scores import OPTIONAL_KEYS, Scores, score, score_sample, selector_value
 from ._selectors import (
     BOOTSTRAPPED,
@@ -53,14 +52,12 @@ __all__ = [
     "SEPARATION",
     "STAND_INS",
     "Calibration",
-    "Counts",
-    "Extent",
     "Floats",
     "Labels",
     "Mask",
     "Rows",
-    "Rule",
     "Sample",
+    "SampleInfo",
     "Scores",
     "Thresholds",
     "as_array",
@@ -69,7 +66,6 @@ __all__ = [
     "columns_of",
     "direction",
     "effective_size",
-    "extent_of",
     "f1",
     "has_no_order",
     "logged_calibration",
@@ -87,6 +83,7 @@ __all__ = [
     "recalibrated",
     "reliability_sums",
     "sample_for",
+    "sample_info",
     "score",
     "score_sample",
     "selector_key",

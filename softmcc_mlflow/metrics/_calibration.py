@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._extent import Extent
 from ._groups import error_of_sum
 from ._sample import Floats, Sample
+from ._sample_info import SampleInfo
 from ._soft import dot
 
 # Narrow at the bottom, where nearly all rows of an imbalanced problem lie.
@@ -49,12 +49,12 @@ def check_calibration(sample: Sample) -> Calibration:
     )
 
 
-def logged_calibration(metrics: Mapping[str, float], extent: Extent) -> Calibration:
+def logged_calibration(metrics: Mapping[str, float], info: SampleInfo) -> Calibration:
     """The same promises from an evaluation's metrics alone, with errors on the safe side."""
     tp, fp, fn, tn = (metrics[f"soft_{cell}"] for cell in ("tp", "fp", "fn", "tn"))
     share, forecast = (tp + fn) / (tp + fp + fn + tn), (tp + fp) / (tp + fp + fn + tn)
     promised = forecast * (1 - forecast) * (1 - metrics["softmcc_kappa"] ** 2)
-    rows = min(extent.positives / share, extent.negatives / (1 - share))
+    rows = min(info.positives / share, info.negatives / (1 - share))
     error = math.sqrt(max(metrics["brier"], promised) / rows)
     return Calibration(Promise(share, forecast, error), Promise(metrics["brier"], promised, error))
 

@@ -31,6 +31,12 @@ class Sample:
     rare_rows: Rows | None = None  # as in Labels
     groups: Rows | None = None
 
+    def take(self, rows: Mask | Rows) -> Sample:
+        """The given rows alone. The caller sees to it that both classes remain."""
+        w = None if self.w is None else self.w[rows]
+        groups = None if self.groups is None else self.groups[rows]
+        return Sample(self.y[rows], self.p[rows], w, groups=groups)
+
 
 def read_sample(
     y_true: Any, y_prob: Any, pos_label: Any = None, sample_weight: Any = None

@@ -90,7 +90,7 @@ def models_behind(client: MlflowClient, versions: Sequence[ModelVersion]) -> lis
 
 def _is_our_own(run: Run) -> bool:
     """Made by this package, which has never logged a model among a run's artifacts."""
-    return not {fmt.ROLE, fmt.RECIPE, fmt.TRIAL}.isdisjoint(run.data.tags)
+    return not {fmt.ROLE, fmt.FIT_HASH, fmt.TRIAL}.isdisjoint(run.data.tags)
 
 
 def _of_a_logged_model(model: LoggedModel, run: Run | None) -> Listed:

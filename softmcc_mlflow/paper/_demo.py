@@ -10,7 +10,7 @@ from ..gate import Policy
 from ..ranking import rank
 from ..selection import Decision, promote_champion
 from ..stability import StabilityReport, analyze_stability
-from ..study import Job, Problem, default_pool, run_cells
+from ..training import Job, Problem, default_pool, run_cells
 from ._datasets import BUILT_IN, SETTINGS, load_setting
 
 _ENOUGH = 12

@@ -12,7 +12,7 @@ from .._errors import InputError, listing, unknown, warn
 from ..metrics import SELECTORS
 from ..report import selector_summary
 from ..stability import StabilityReport, analyze_stability
-from ..study import Job, Problem, Wrapping, default_pool, paper_groups, run_cells
+from ..training import FitConfig, Job, Problem, default_pool, paper_groups, run_cells
 from ._datasets import SETTINGS, Sources, Unavailable, load_setting
 
 # The main table of Özkan Canay's paper, over all 18 settings, in the order of SELECTORS.
@@ -66,7 +66,7 @@ def reproduce(
         job = Job(
             name,
             SETTINGS[name].family,
-            Wrapping(preprocess=False, shuffle=False),
+            FitConfig(preprocess=False, shuffle=False),
             "quantile",
             "none",
             n_jobs,

@@ -10,7 +10,7 @@ from functools import cache
 from .. import tracking
 from .._errors import warn
 from ..gate import Contender
-from ..metrics import RECALIBRATED, Extent, Sample, extent_of, score_sample, threshold_mode
+from ..metrics import RECALIBRATED, Sample, SampleInfo, sample_info, score_sample, threshold_mode
 
 
 def logged(name: str, cells: Sequence[tracking.CandidateRun], *, whole: bool = True) -> Contender:
@@ -27,16 +27,16 @@ def logged(name: str, cells: Sequence[tracking.CandidateRun], *, whole: bool = T
             warn(f"{error} Until then, only its logged metrics are used.", "runs")
             return None
 
-    found = [_whole(cell) if whole else (cell.metrics, cell.extent) for cell in cells]
+    found = [_whole(cell) if whole else (cell.metrics, cell.info) for cell in cells]
     return Contender(name, [metrics for metrics, _ in found], [own for _, own in found], rows)
 
 
-def _whole(cell: tracking.CandidateRun) -> tuple[dict[str, float], Extent]:
+def _whole(cell: tracking.CandidateRun) -> tuple[dict[str, float], SampleInfo]:
     if RECALIBRATED not in cell.metrics:
         with suppress(tracking.ArtifactError):
             rows = tracking.download(cell.run, "validation")
             scores = score_sample(rows.sample, threshold_mode(cell.thresholds))
-            marks = cell.extent.marks | {rows.rows_hash}
-            extent = replace(extent_of(rows.sample), marks=marks)
-            return dict(scores) | scores.diagnostics | cell.metrics, extent
-    return cell.metrics, cell.extent
+            hashes = cell.info.row_hashes | {rows.rows_hash}
+            info = replace(sample_info(rows.sample), row_hashes=hashes)
+            return dict(scores) | scores.diagnostics | cell.metrics, info
+    return cell.metrics, cell.info

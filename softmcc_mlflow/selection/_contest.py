@@ -12,7 +12,7 @@ import pandas as pd
 
 from .. import models, tracking
 from .._errors import listing
-from ..gate import FEWEST, Contender, Keys, Rules, keys_of, part_of, scored
+from ..gate import FEWEST, Contender, GateConfig, Keys, keys_of, part_of, scored
 from ..metrics import Mask, Sample, read_sample
 from ..ranking import logged
 from . import _unseen as unseen
@@ -62,7 +62,7 @@ class Arena:
     client: MlflowClient
     grid: tracking.Grid
     names: Sequence[str]
-    rules: Rules
+    rules: GateConfig
 
     def vacant(self) -> Contest:
         return Contest(None, self._logged(self.grid.repeats))

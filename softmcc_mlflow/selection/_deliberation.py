@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 from .. import models, tracking
 from .._errors import InputError, listing
 from ..gate import (
-    Rules,
+    GateConfig,
     Verdict,
     guarded_order,
     judge,
     judge_sequentially,
     with_recalibrated,
 )
-from ..metrics import Rule
+from ..operating_point import ThresholdRule
 from ..ranking import logged
 from ..tracking import fmt
 from . import _incumbent as incumbents
@@ -46,8 +46,8 @@ class Deliberation:
     plan: Decision
     grid: tracking.Grid
     champion: ModelVersion | None
-    rules: Rules
-    decide: Rule | None
+    rules: GateConfig
+    decide: ThresholdRule | None
     data: Any
     run_id: str | None
     refresh: bool
@@ -159,7 +159,11 @@ class Deliberation:
 
     def _already_heard(self) -> set[str]:
         """Those of `compare`'s candidates that the champion was chosen among, on this table."""
-        if not self._reigning or self.champion is None or fmt.METHOD not in self.champion.tags:
+        if (
+            not self._reigning
+            or self.champion is None
+            or fmt.ESTIMATOR_HASH not in self.champion.tags
+        ):
             return set()
         since = self.champion.creation_timestamp
         return {c.candidate for c in self.grid.cells.values() if c.run.info.start_time < since}
@@ -188,14 +192,14 @@ class Deliberation:
         """The candidates that are the incumbent's recipe: by `compare`'s hash, else by name."""
         held = self.champion.tags if self.champion else {}
         names = [name for name in self.grid.candidates if name not in self._barred]
-        if fmt.METHOD in held:
-            return [name for name in names if self._method(name) == held[fmt.METHOD]]
+        if fmt.ESTIMATOR_HASH in held:
+            return [name for name in names if self._method(name) == held[fmt.ESTIMATOR_HASH]]
         # Every study has a trial of that number.
         named = (name for name in names if name == held.get(fmt.CANDIDATE))
         return [name for name in named if fmt.TRIAL not in self.grid.runs_of(name)[0].run.data.tags]
 
     def _method(self, name: str) -> str | None:
-        method: str | None = self.grid.runs_of(name)[0].run.data.tags.get(fmt.METHOD)
+        method: str | None = self.grid.runs_of(name)[0].run.data.tags.get(fmt.ESTIMATOR_HASH)
         return method
 
     def _refreshed(self, champion: ModelVersion, contest: Contest) -> Entry | None:

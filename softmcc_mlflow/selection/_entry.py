@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from .. import tracking
 from .._errors import markdown_text
-from ..gate import Rules, Verdict
+from ..gate import GateConfig, Verdict
 from ..metrics import SELECTORS
 from ..tracking import fmt
 from . import _marks as marks
@@ -52,7 +52,7 @@ def model_tags(grid: tracking.Grid, source: Source, verdict: Verdict) -> dict[st
         fmt.MODEL: source.model_id,
         versions.EVALUATED_IN: source.run.run_id,
     } | runs_tags(grid.runs_of(cell.candidate))
-    tags |= {key: held[key] for key in (fmt.RECIPE, fmt.METHOD) if key in held}
+    tags |= {key: held[key] for key in (fmt.FIT_HASH, fmt.ESTIMATOR_HASH) if key in held}
     if source.is_final:
         tags[fmt.FINAL_OF] = cell.final_key
     if receipt and receipt.output_column:
@@ -68,7 +68,12 @@ def _point_tags(point: Operating) -> dict[str, str]:
 
 
 def adopt(
-    client: MlflowClient, champion: ModelVersion, grid: tracking.Grid, rules: Rules, *, write: bool
+    client: MlflowClient,
+    champion: ModelVersion,
+    grid: tracking.Grid,
+    rules: GateConfig,
+    *,
+    write: bool,
 ) -> None:
     """Give a version that got the alias by hand its threshold, once its model has been evaluated.
 

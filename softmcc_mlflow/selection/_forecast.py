@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..metrics import Counts, Floats, Rule, Sample, extent_of
+from ..metrics import Floats, Sample, sample_info
+from ..operating_point import Counts, ThresholdRule
 from ._resampling import Curve, at
 
 IN_BAG = 1 - math.exp(-1)  # the share of the rows that a bootstrap resample holds
@@ -100,7 +101,7 @@ def measures_at(counts: Counts, cuts: Any) -> dict[str, Floats]:
 
 
 def forecast(
-    rule: Rule, sample: Sample, luck: Mapping[str, float], candidates: int
+    rule: ThresholdRule, sample: Sample, luck: Mapping[str, float], candidates: int
 ) -> Forecast | None:
     """Again and again, set the threshold on some rows and judge it on the others.
 
@@ -117,8 +118,8 @@ def forecast(
     if not judged:
         return None
     drawn = {key: np.concatenate([own[key] for own in judged]) for key in MEASURES}
-    extent = extent_of(sample)
-    rows = extent.positives + extent.negatives
+    info = sample_info(sample)
+    rows = info.positives + info.negatives
     alerts = max(1.0, rows * drawn["alerts_per_1000"].mean() / 1000)
     sizes = {"precision": alerts, "alerts_per_1000": rows}
     found = {}
@@ -130,7 +131,7 @@ def forecast(
         error = np.concatenate([own[key] for own in at_the_cut]).std() * _TO_ALL_ROWS / scale
         low, high = min(low, value - _Z * error), max(high, value + _Z * error)
         # Resampling sees no risk in ten out of ten; Wilson's interval does.
-        spare = _Z**2 / (sizes.get(key, extent.positives) + _Z**2)
+        spare = _Z**2 / (sizes.get(key, info.positives) + _Z**2)
         low = min(low, value - spare * max(value, 0.0))
         high = max(high, value + spare * (1 - value) * (value < spare))
         ends = (scale * min(1.0, max(least, float(own) - off)) for own in (value, low, high))

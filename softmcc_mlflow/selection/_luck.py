@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..metrics import Counts, Floats, Mask, Rows, mcc, recalibrated
+from ..metrics import Floats, Mask, Rows, mcc, recalibrated
+from ..operating_point import Counts
 from ..tracking import Predictions
 from ._forecast import IN_BAG
 from ._pooling import linked_units

@@ -37,7 +37,7 @@ class Mark:
 
     @classmethod
     def of(cls, version: ModelVersion) -> Mark:
-        model_id, recipe = versions.model_of(version), version.tags.get(fmt.RECIPE)
+        model_id, recipe = versions.model_of(version), version.tags.get(fmt.FIT_HASH)
         number, final_of = int(version.version), version.tags.get(fmt.FINAL_OF)
         return cls(number, versions.run_id_of(version), model_id, recipe, final_of=final_of)
 
@@ -49,7 +49,7 @@ class Mark:
         for cell in cells:
             if cell.final_key == self.final_of:
                 return True
-            if self.recipe and cell.run.data.tags.get(fmt.RECIPE) == self.recipe:
+            if self.recipe and cell.run.data.tags.get(fmt.FIT_HASH) == self.recipe:
                 return True
             if self.model_id and cell.receipt and cell.receipt.model in (self.model_id, as_version):
                 return True

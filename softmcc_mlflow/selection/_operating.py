@@ -13,7 +13,8 @@ import pandas as pd
 
 from .. import models, tracking
 from ..gate import part_of
-from ..metrics import Rule, Sample
+from ..metrics import Sample
+from ..operating_point import ThresholdRule
 from ._forecast import Forecast, forecast
 from ._luck import field_of, luck_of_the_choice
 from ._pooling import pooled, row_numbers
@@ -32,7 +33,7 @@ _MOST_ROWS = 100_000
 class Operating:
     """``rule`` is None for the threshold that the run itself logged."""
 
-    rule: Rule | None
+    rule: ThresholdRule | None
     threshold: float
     forecast: Forecast | None
     held_out: Sample | None
@@ -41,7 +42,7 @@ class Operating:
     @property
     def words(self) -> str:
         fitted = "fitted on all rows" if self.is_final else "as fitted for one split"
-        rule = (self.rule or Rule("mcc")).words
+        rule = (self.rule or ThresholdRule("mcc")).words
         return f"{fitted}. It flags a row from a probability of {self.threshold:.4g}, for {rule}."
 
     @property
@@ -61,7 +62,7 @@ class Operating:
 def operating_point(
     run: tracking.CandidateRun,
     siblings: Sequence[tracking.CandidateRun],
-    rule: Rule | None,
+    rule: ThresholdRule | None,
     grid: tracking.Grid | None,
     known: Forecast | None = None,
 ) -> Operating:
@@ -71,7 +72,7 @@ def operating_point(
     is taken from a ``known`` forecast.
     """
     final = is_final(run)
-    rule = rule or (Rule("mcc") if final else None)
+    rule = rule or (ThresholdRule("mcc") if final else None)
     try:
         # The forecast must rest on the rows that set the threshold, or it describes another.
         held_out = (
@@ -90,14 +91,14 @@ def operating_point(
     if grid is not None and len(grid.candidates) > 1:
         share = float(np.average(held_out.p >= threshold, weights=held_out.w))
         luck, candidates = _luck(grid, siblings[0].candidate, share, len(held_out.y))
-    expected = forecast(rule or Rule("mcc"), held_out, luck, candidates)
+    expected = forecast(rule or ThresholdRule("mcc"), held_out, luck, candidates)
     return Operating(rule, threshold, expected, held_out, final)
 
 
 def as_decided(
     run: tracking.CandidateRun,
     siblings: Sequence[tracking.CandidateRun],
-    rule: Rule,
+    rule: ThresholdRule,
     threshold: float,
     expected: Forecast | None,
 ) -> Operating:
@@ -108,7 +109,9 @@ def as_decided(
     return Operating(rule, threshold, expected, held_out, is_final(run))
 
 
-def outlook(client: MlflowClient, grid: tracking.Grid, name: str, rule: Rule | None) -> Operating:
+def outlook(
+    client: MlflowClient, grid: tracking.Grid, name: str, rule: ThresholdRule | None
+) -> Operating:
     """For the model that a promotion of this candidate would ship."""
     cells = grid.runs_of(name)
     return operating_point(models.final_of(client, cells[0]) or cells[0], cells, rule, grid)

@@ -8,8 +8,8 @@ from typing import Any
 
 from .. import tracking
 from .._errors import InputError
-from ..gate import Policy, Rules
-from ..metrics import Rule
+from ..gate import GateConfig, Policy
+from ..operating_point import ThresholdRule
 from ..ranking import read_grid
 from ..stats import VALIDATION_RATIO
 from . import _registry as registry
@@ -84,8 +84,8 @@ def promote_champion(
     >>> decision.outcome, decision.candidate, decision.version
     ('promoted', 'logreg', 1)
     """
-    rules = Rules(selector, policy, alpha, margin, floors or {}, validation_ratio, seed, guard)
-    rule = None if decide is None else Rule.parse(decide)
+    rules = GateConfig(selector, policy, alpha, margin, floors or {}, validation_ratio, seed, guard)
+    rule = None if decide is None else ThresholdRule.parse(decide)
     registry.check_names(model_name, alias)
     query = tracking.Query(setting, repeat, candidates, filter_string, candidate_from, repeat_from)
     with (

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..gate import Contender, Rules, judge, shortfall, why_worse
+from ..gate import Contender, GateConfig, judge, shortfall, why_worse
 from . import _versions as versions
 from ._contest import Contest
 from ._forecast import forecast_from
@@ -19,7 +19,7 @@ _NEARLY_ALL = 0.9  # a table of the last twelve months shrinks a little now and 
 
 
 def why_no_refresh(
-    champion: ModelVersion, runs: Contender, contest: Contest, rules: Rules
+    champion: ModelVersion, runs: Contender, contest: Contest, rules: GateConfig
 ) -> str | None:
     """``runs`` are the refit's repeats."""
     if fault := shortfall(runs, rules.floors):

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..metrics import Counts, Floats, Rows, Sample
+from ..metrics import Floats, Rows, Sample
+from ..operating_point import Counts
 
 _UNITS_PER_BATCH, _DRAWS_PER_BATCH = 500_000, 25
 _MOST_CUTS = 2000

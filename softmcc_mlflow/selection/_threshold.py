@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..metrics import Rule, Sample
+from ..metrics import Sample
+from ..operating_point import ThresholdRule
 from ._resampling import Curve
 from ._versions import Refusal
 
 _DRAWS = 200
 
 
-def threshold_for(rule: Rule, sample: Sample, *, averaged: bool) -> float:
+def threshold_for(rule: ThresholdRule, sample: Sample, *, averaged: bool) -> float:
     """``averaged`` takes an optimum's mean over resamples, which is steadier than the peak."""
     curve = Curve.of(sample)
     if instead := rule.out_of_reach(curve.counts, curve.rows):

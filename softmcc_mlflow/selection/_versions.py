@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 from .. import models, tracking
 from .._errors import InputError
 from ..gate import VerdictFields
-from ..metrics import Rule
+from ..operating_point import ThresholdRule
 from ..tracking import fmt
 from . import _registry as registry
 
@@ -49,8 +49,8 @@ def of_the_model(version: ModelVersion) -> dict[str, str]:
     return {key: version.tags[key] for key in ours}
 
 
-def rule_of(version: ModelVersion) -> Rule | None:
-    return Rule.parse(version.tags[DECIDE]) if DECIDE in version.tags else None
+def rule_of(version: ModelVersion) -> ThresholdRule | None:
+    return ThresholdRule.parse(version.tags[DECIDE]) if DECIDE in version.tags else None
 
 
 def run_id_of(version: ModelVersion) -> str | None:

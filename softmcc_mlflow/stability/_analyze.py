@@ -15,8 +15,9 @@ import pandas as pd
 
 from .. import report, tracking
 from .._errors import check_count, warn
-from ..gate import Rules, in_time
-from ..metrics import Rule, Thresholds, threshold_mode
+from ..gate import GateConfig, in_time
+from ..metrics import Thresholds, threshold_mode
+from ..operating_point import ThresholdRule
 from ..ranking import read_grids
 from ..selection import Decision
 from ..stats import VALIDATION_RATIO
@@ -97,8 +98,8 @@ def analyze_stability(
     >>> sm.analyze_stability("claims").verdict["winner"][0]
     '“logreg” leads with mean SoftMCC ...'
     """
-    rules = Rules(selector, validation_ratio=validation_ratio, seed=seed)
-    rule = None if decide is None else Rule.parse(decide)
+    rules = GateConfig(selector, validation_ratio=validation_ratio, seed=seed)
+    rule = None if decide is None else ThresholdRule.parse(decide)
     counts = check_count("permutations", permutations, 0), check_count("resamples", resamples, 20)
     mode = None if thresholds is None else threshold_mode(thresholds)
     query = tracking.Query(setting, repeat, candidates, filter_string, candidate_from, repeat_from)

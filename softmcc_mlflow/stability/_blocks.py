@@ -15,16 +15,16 @@ from ..metrics import (
     RECALIBRATED,
     SELECTORS,
     Calibration,
-    Extent,
     Floats,
     Sample,
+    SampleInfo,
     Thresholds,
     check_calibration,
     direction,
-    extent_of,
     mcc_at,
     permuted_soft_mcc,
     reliability_sums,
+    sample_info,
     score_sample,
     with_temperature,
 )
@@ -58,7 +58,7 @@ class Cell:
     tempered: Floats  # temperatures × selectors
     reliability: Floats
     calibration: Calibration
-    extent: Extent
+    info: SampleInfo
     # Whether test_mcc was logged at a threshold of another mode than the one analysed.
     foreign_test_mcc: bool
 
@@ -96,16 +96,16 @@ class Setting:
         """With the scores of this analysis, whose threshold mode need not be the logged one."""
         cells = [block.cells[place] for block in self.blocks]
         found = logged(self.candidates[place], [cell.run for cell in cells], whole=False)
-        extents = [
+        infos = [
             replace(
-                cell.extent,
-                marks=own.marks | cell.extent.marks,
+                cell.info,
+                row_hashes=own.row_hashes | cell.info.row_hashes,
                 ratio=own.ratio,
                 in_time=own.in_time,
             )
-            for own, cell in zip(found.extents, cells, strict=True)
+            for own, cell in zip(found.infos, cells, strict=True)
         ]
-        return replace(found, metrics=[cell.scores for cell in cells], extents=extents)
+        return replace(found, metrics=[cell.scores for cell in cells], infos=infos)
 
     def ratio(self, options: Options) -> float:
         return validation_ratio(self.contender(0), self.splits, options.validation_ratio)
@@ -199,6 +199,6 @@ def _read_cell(run: tracking.CandidateRun, options: Options) -> tuple[Sample, Ce
         np.array(tempered),
         reliability_sums(sample),
         check_calibration(sample),
-        replace(extent_of(sample), marks=frozenset([rows.rows_hash])),
+        replace(sample_info(sample), row_hashes=frozenset([rows.rows_hash])),
         foreign,
     )

@@ -9,7 +9,8 @@ import numpy as np
 
 from .. import tracking
 from ..gate import guarded_order
-from ..metrics import Floats, Rule, Sample
+from ..metrics import Floats, Sample
+from ..operating_point import ThresholdRule
 from ..selection import (
     MEASURES,
     Curve,
@@ -39,7 +40,7 @@ def add_decision(
     grid: tracking.Grid,
     setting: Setting,
     options: Options,
-    rule: Rule | None,
+    rule: ThresholdRule | None,
     decision: Decision | None,
 ) -> None:
     grid = dataclasses.replace(grid, repeats=setting.repeats)
@@ -73,7 +74,7 @@ def _as_shipped(client: MlflowClient, grid: tracking.Grid, decision: Decision) -
         return None
     version = get_version(client, decision.model_name, str(decision.version))
     run = tracking.as_candidate(client.get_run(str(run_id_of(version))))
-    siblings, rule = grid.runs_of(decision.candidate), Rule.parse(decision.decide)
+    siblings, rule = grid.runs_of(decision.candidate), ThresholdRule.parse(decision.decide)
     return as_decided(run, siblings, rule, decision.threshold, decision.forecast)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..gate import Duel, Lead, Rules, by_split
+from ..gate import Duel, GateConfig, Lead, by_split
 from ..metrics import STAND_INS, best_first, direction, means, miscalibration
 from ..stats import behind_the_leader, holm, overlap_factor, range_p
 from ..tracking import ArtifactError
@@ -35,7 +35,7 @@ def add_leader(evidence: Evidence, settings: Sequence[Setting], options: Options
 def _contenders(setting: Setting, order: list[int], options: Options) -> list[Row]:
     """Where overconfidence can raise the selector, the lead must also hold without it."""
     key, others = options.selector, order[1:]
-    rules = Rules(
+    rules = GateConfig(
         key,
         validation_ratio=options.validation_ratio,
         seed=options.seed,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ..metrics import Extent
+from ..metrics import SampleInfo
 from . import _format as fmt
 from ._runs import current_test
 from ._values import own_values, without_ours
@@ -64,19 +64,19 @@ class CandidateRun:
         """Names what a final fit must have been made from, to stand for this run's candidate."""
         tags = self.run.data.tags
         return fmt.short_hash(
-            self.setting, tags.get(fmt.CANDIDATE), tags.get(fmt.DESIGN, self.run_id)
+            self.setting, tags.get(fmt.CANDIDATE), tags.get(fmt.DATA_HASH, self.run_id)
         )
 
     @property
-    def extent(self) -> Extent:
+    def info(self) -> SampleInfo:
         """Without a statement, the soft counts stand for the numbers of rows."""
         if self.statement and self.statement.rows:
             marks, note = frozenset([self.fingerprint, self.statement.rows]), self.split
             positives, negatives = self.statement.sizes
             in_time = note is not None and note.scheme == "time"
-            return Extent(marks, positives, negatives, note.ratio if note else None, in_time)
+            return SampleInfo(marks, positives, negatives, note.ratio if note else None, in_time)
         tp, fn, fp, tn = (self.metrics.get(f"soft_{c}", 1.0) for c in ("tp", "fn", "fp", "tn"))
-        return Extent(frozenset([self.fingerprint]), tp + fn, fp + tn)
+        return SampleInfo(frozenset([self.fingerprint]), tp + fn, fp + tn)
 
     def __str__(self) -> str:
         return f"{self.run_id} ({self.candidate!r}, repeat {self.repeat})"

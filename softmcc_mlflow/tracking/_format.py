@@ -32,11 +32,11 @@ HOLDOUT, SOURCE_RUN = "softmcc.holdout", "softmcc.source_run"
 # On the runs of an Optuna trial, which count only once the trial has finished.
 TRIAL = "softmcc.trial"
 # What `compare` fitted, so that a resumed job knows which cells are done.
-RECIPE = "softmcc.recipe"
+FIT_HASH = "softmcc.recipe"
 # The same without the split: equal on all the repeats that one call of `compare` would make.
-DESIGN = "softmcc.design"
+DATA_HASH = "softmcc.design"
 # The same without the data: a refit of a candidate on another table keeps it.
-METHOD = "softmcc.method"
+ESTIMATOR_HASH = "softmcc.method"
 SPLIT = "softmcc.split"
 # The role of a final fit, and the tag that names the candidate whose fit it is.
 FINAL, FINAL_OF = "final", "softmcc.final_of"

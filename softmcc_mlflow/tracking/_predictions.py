@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from ..metrics import Sample, as_array, extent_of, read_labels, sample_for
+from ..metrics import Sample, as_array, read_labels, sample_for, sample_info
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Predictions:
     def rows_hash(self) -> str:
         """Of the labels alone; with row ids, of the labelled rows in the order of their ids."""
         if self.row_id is None:
-            return next(iter(extent_of(self.sample).marks))
+            return next(iter(sample_info(self.sample).row_hashes))
         order = self.row_id.argsort(kind="stable")
         unweighted = Sample(self.sample.y[order], self.sample.p)
         return Predictions(unweighted, self.row_id[order]).fingerprint[:24]

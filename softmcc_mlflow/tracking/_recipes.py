@@ -30,7 +30,7 @@ def settle(runs: Runs, candidate_from: str | None) -> tuple[Runs, str | None]:
     if len(runs) == 1 or any(fmt.TRIAL in cell.run.data.tags for cell in runs):
         return runs, None
     newest = {cell.repeat: cell for cell in runs}
-    if any(fmt.RECIPE in cell.run.data.tags for cell in newest.values()):
+    if any(fmt.FIT_HASH in cell.run.data.tags for cell in newest.values()):
         return _of_the_last_design(runs, newest)
     replaced = [cell for cell in runs if _params(cell) != _params(newest[cell.repeat])]
     if not replaced:
@@ -119,7 +119,7 @@ def _variant_name(cell: CandidateRun, keys: Sequence[str]) -> str:
 
 def _of_the_last_design(runs: Runs, newest: dict[int, CandidateRun]) -> tuple[Runs, str | None]:
     """For `compare`'s runs: a later call with fewer repeats leaves the earlier call's behind."""
-    designs = {repeat: cell.run.data.tags.get(fmt.DESIGN) for repeat, cell in newest.items()}
+    designs = {repeat: cell.run.data.tags.get(fmt.DATA_HASH) for repeat, cell in newest.items()}
     if None in designs.values():
         stale = _overtaken(runs, newest)
     else:
@@ -136,7 +136,7 @@ def _overtaken(runs: Runs, newest: dict[int, CandidateRun]) -> set[int]:
     """Without design tags: the repeats that stayed as they were while another's recipe changed."""
 
     def recipe(cell: CandidateRun) -> str | None:
-        return None if (tag := cell.run.data.tags.get(fmt.RECIPE)) is None else str(tag)
+        return None if (tag := cell.run.data.tags.get(fmt.FIT_HASH)) is None else str(tag)
 
     history: dict[int, Runs] = defaultdict(list)
     for cell in runs:

@@ -11,8 +11,8 @@ from ..metrics import (
     OPTIONAL_KEYS,
     Scores,
     Thresholds,
-    extent_of,
     mcc_at,
+    sample_info,
     score_sample,
     threshold_mode,
 )
@@ -165,8 +165,8 @@ def prepare(run: Run, evaluation: Evaluation) -> Entry:
         fmt.Statement.naming(receipt, run.data.tags | tags), metrics, groups=rows.groups_hash
     )
     if partition == "validation":
-        extent = extent_of(rows.sample)
-        sizes = [extent.positives, extent.negatives]
+        info = sample_info(rows.sample)
+        sizes = [info.positives, info.negatives]
         statement = replace(statement, rows=rows.rows_hash, sizes=sizes)
     tags[fmt.statement_tag(partition)] = statement.to_tag()
     return Entry(run, evaluation, scores, metrics, tags, same, occupied and not same)

@@ -45,12 +45,12 @@ def with_own_code(column):
             textwrap.dedent(f"""
             import numpy as np
 
-            class Rule:
+            class ThresholdRule:
                 def predict(self, rows):
                     return 1 / (1 + np.exp(2 - rows[{column!r}].to_numpy()))
 
             def _load_pyfunc(path):
-                return Rule()
+                return ThresholdRule()
             """)
         )
         code = [f"{folder}/team_rule.py"]

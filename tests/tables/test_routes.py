@@ -26,7 +26,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 import softmcc_mlflow as sm
 from softmcc_mlflow import tables
 from softmcc_mlflow.models._portable import signature
-from softmcc_mlflow.study import Problem, Wrapping, fit_repeat
+from softmcc_mlflow.training import FitConfig, Problem, fit_repeat
 
 pytestmark = pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
 ROWS = 120
@@ -73,7 +73,7 @@ OWN = make_pipeline(
 def fitted(features, candidate=LINEAR):
     """The model, and the rows and probabilities of its validation."""
     problem = Problem.build(features, Y, repeats=1)
-    done = fit_repeat(problem, candidate, 0, Wrapping(calibrate=False), keep_model=True)
+    done = fit_repeat(problem, candidate, 0, FitConfig(calibrate=False), keep_model=True)
     return done.model, problem.splits[0].validation, done.predictions["validation"].sample.p
 
 

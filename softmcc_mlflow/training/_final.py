@@ -14,11 +14,11 @@ from .._errors import SoftMCCError
 from ..metrics import Floats, Sample
 from ..selection import in_stretches
 from ._fit import Fit
-from ._needs import needs_of
 from ._problem import Problem
+from ._requirements import requirements_of
 from ._splits import Split
 from ._workers import Task, fit_all
-from ._wrapping import Wrapping
+from ._wrapping import FitConfig
 
 # From none to speak of, as suits boosting, to much, as suits a forest's votes.
 _SMOOTHINGS = (1e-12, 1e-4, 1e-3, 1e-2, 1e-1)
@@ -32,10 +32,10 @@ class Final:
 
 
 def fit_final(
-    problem: Problem, name: str, candidate: Any, wrapping: Wrapping, n_jobs: int, scheduler: Any
+    problem: Problem, name: str, candidate: Any, wrapping: FitConfig, n_jobs: int, scheduler: Any
 ) -> Final:
     """The mean of the folds' models; in time order, one model of all rows, the newest included."""
-    needs = needs_of(candidate, problem.labels, preprocess=wrapping.preprocess)
+    needs = requirements_of(candidate, problem.labels, preprocess=wrapping.preprocess)
     folds, everything = problem.scheme.folds, np.arange(len(problem.features))
     plan = [(fold, not problem.scheme.in_time_order) for fold in folds]
     if needs.as_it_is:

@@ -12,9 +12,9 @@ from .. import models, tracking
 from .._errors import InputError, SoftMCCError, listing, markdown_text, warn
 from ..metrics import Thresholds
 from ..tracking import fmt
+from ..training import progress_bar
 from ._holdout import HoldOut
-from ._progress import progress_bar
-from ._scoring_workers import Scored, Scoring, score_all
+from ._workers import Scored, Scoring, score_all
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -103,7 +103,7 @@ class ScoringJob:
 
     def _has(self, name: str, model: models.Listed) -> bool:
         run = self.already[name].run if name in self.already else None
-        return run is not None and run.data.tags.get(fmt.RECIPE) == self._recipe(model)
+        return run is not None and run.data.tags.get(fmt.FIT_HASH) == self._recipe(model)
 
     def _fetch(self, name: str, model: models.Listed) -> Scoring:
         try:
@@ -116,8 +116,12 @@ class ScoringJob:
     def _write(self, result: Scored, model: models.Listed, order: int, folder: str) -> None:
         assert result.p is not None
         identity = tracking.Identity(result.name, 0, self.data.name, order=order)
-        tags = identity.tags() | dict.fromkeys((fmt.RECIPE, fmt.DESIGN), self._recipe(model))
-        tags |= {fmt.METHOD: fmt.short_hash(model.model), fmt.HOLDOUT: self.key, fmt.PARENT: folder}
+        tags = identity.tags() | dict.fromkeys((fmt.FIT_HASH, fmt.DATA_HASH), self._recipe(model))
+        tags |= {
+            fmt.ESTIMATOR_HASH: fmt.short_hash(model.model),
+            fmt.HOLDOUT: self.key,
+            fmt.PARENT: folder,
+        }
         words = f"Scores of the model {markdown_text(model.model)}"
         if model.run_id is not None:
             tags[fmt.SOURCE_RUN] = model.run_id

@@ -50,7 +50,7 @@ def test_a_worker_killed_midway_changes_no_result(store, tmp_path):
 
 
 def test_an_absent_scheduler_is_named(store, monkeypatch):
-    monkeypatch.setattr("softmcc_mlflow.study._spread._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("softmcc_mlflow.training._parallel._CONNECT_SECONDS", 1)
     with pytest.raises(sm.SoftMCCError, match="No Dask scheduler answers"):
         sm.compare(
             *table(),

@@ -17,10 +17,10 @@ from ..tables import Description, find_columns
 from ..tracking import fmt
 from ._encoder import encoder
 from ._isolation import no_autologging, one_thread
-from ._needs import Needs, is_fitted, is_frozen, needs_of
 from ._problem import Problem
+from ._requirements import EstimatorRequirements, is_fitted, is_frozen, requirements_of
 from ._splits import Split
-from ._wrapping import Training, Wrapping, fit_candidate, positive_column
+from ._wrapping import FitConfig, Training, fit_candidate, positive_column
 
 _OF_THE_INPUT = (ValueError, TypeError, LookupError, AttributeError)
 
@@ -67,7 +67,7 @@ def fit_repeat(
     problem: Problem,
     candidate: Any,
     repeat: int,
-    wrapping: Wrapping,
+    wrapping: FitConfig,
     *,
     keep_model: bool,
     encoded: Callable[[], Encoded] | None = None,
@@ -91,14 +91,14 @@ def fit_split(
     problem: Problem,
     candidate: Any,
     split: Split,
-    wrapping: Wrapping,
+    wrapping: FitConfig,
     encoded: Callable[[], Encoded] | None = None,
 ) -> Fit:
     from ..tables.portable._model import standard_config
 
-    needs = needs_of(candidate, problem.labels, preprocess=wrapping.preprocess)
+    needs = requirements_of(candidate, problem.labels, preprocess=wrapping.preprocess)
 
-    def attempt(needs: Needs, output: str) -> Fit:
+    def attempt(needs: EstimatorRequirements, output: str) -> Fit:
         with no_autologging, one_thread(), standard_config(output):
             fit = _fit(problem, candidate, needs, split, wrapping, encoded)
         fit.model.transform_output = output
@@ -126,9 +126,9 @@ def _keep_their_places(problem: Problem) -> bool:
 def _fit(
     problem: Problem,
     candidate: Any,
-    needs: Needs,
+    needs: EstimatorRequirements,
     split: Split,
-    wrapping: Wrapping,
+    wrapping: FitConfig,
     encoded: Callable[[], Encoded] | None,
 ) -> Fit:
     from ..tables.portable._model import TableModel, model_input, own_output
@@ -166,14 +166,14 @@ def remember_rows(problem: Problem, model: Any) -> Any:
     return model
 
 
-def admit(problem: Problem, name: str, candidate: Any) -> Any:
+def resolve_prefit(problem: Problem, name: str, candidate: Any) -> Any:
     """The candidate, or its unfitted copy if it was fitted on a table unlike this one."""
     from sklearn.base import clone
 
     if is_frozen(candidate) or not is_fitted(candidate):
         return candidate
     try:
-        fit_repeat(problem, candidate, 0, Wrapping(calibrate=False), keep_model=False)
+        fit_repeat(problem, candidate, 0, FitConfig(calibrate=False), keep_model=False)
     except Exception as error:  # the model's own code can raise anything
         cause = str(error).strip().partition("\n")[0][:200]
         warn(
@@ -212,7 +212,7 @@ def _first_part(estimator: Any) -> Any:
     return inner if hasattr(inner, "get_params") else None
 
 
-def _note_the_input(error: Exception, needs: Needs) -> None:
+def _note_the_input(error: Exception, needs: EstimatorRequirements) -> None:
     """The error keeps its type, which an Optuna study may be catching."""
     if isinstance(error, InputError) or "Parameter" in type(error).__name__:
         return

@@ -48,7 +48,7 @@ def test_any_backend_gives_the_same_scores_and_each_candidate_its_own_warning(st
 
 
 def test_a_scheduler_without_workers_is_named(store, monkeypatch):
-    monkeypatch.setattr("softmcc_mlflow.study._spread._WORKERLESS_SECONDS", 1)
+    monkeypatch.setattr("softmcc_mlflow.training._parallel._WORKERLESS_SECONDS", 1)
     with (
         dask_in_threads(0) as cluster,
         pytest.raises(sm.SoftMCCError, match="no worker"),

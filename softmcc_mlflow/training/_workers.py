@@ -10,10 +10,10 @@ from typing import Any
 from .._errors import first_line
 from ._fit import Encoded, Fit, Fitted, encode, fit_repeat, fit_split
 from ._isolation import blas_limited, own_warnings
+from ._parallel import on_dask, on_this_machine, worker_count
 from ._problem import Problem
 from ._splits import Split
-from ._spread import on_dask, on_this_machine, worker_count
-from ._wrapping import Wrapping
+from ._wrapping import FitConfig
 
 
 @lru_cache(maxsize=1)
@@ -29,7 +29,7 @@ class Task:
     name: str
     repeat: int
     candidate: Any
-    wrapping: Wrapping
+    wrapping: FitConfig
     keep_model: bool
     fold: Split | None = None
 

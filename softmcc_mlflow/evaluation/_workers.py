@@ -13,9 +13,15 @@ import numpy as np
 from .. import models
 from .._errors import SoftMCCError, first_line, redact
 from ..metrics import Floats, read_labels, sample_for
+from ..training import (
+    WorkerDied,
+    no_autologging,
+    on_dask,
+    on_this_machine,
+    own_warnings,
+    worker_count,
+)
 from ._holdout import HoldOut, HoldOutFile
-from ._isolation import no_autologging, own_warnings
-from ._spread import WorkerDied, on_dask, on_this_machine, worker_count
 
 _TELLING = 0.9  # with fewer distinct rows than this share, a match with a training row says little
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import softmcc_mlflow as sm
 from softmcc_mlflow.paper._datasets import load_setting
-from softmcc_mlflow.study import Problem
+from softmcc_mlflow.training import Problem
 from tests.support import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")

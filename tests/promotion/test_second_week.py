@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 import softmcc_mlflow as sm
 import softmcc_optuna
 from softmcc_mlflow import models
-from softmcc_mlflow.study import _runner
+from softmcc_mlflow.training import _runner
 from tests.support.data import log_fitted, table
 
 pytestmark = pytest.mark.usefixtures("store")

@@ -10,13 +10,13 @@ from ._sample import Sample
 
 
 @dataclass(frozen=True)
-class Extent:
-    """``marks`` are hashes: evaluations that share one may have scored the same rows.
+class SampleInfo:
+    """Evaluations that share one of their ``row_hashes`` may have scored the same rows.
 
     ``positives`` and ``negatives`` count what each class is worth in independent rows.
     """
 
-    marks: frozenset[str]
+    row_hashes: frozenset[str]
     positives: float
     negatives: float
     # Where the run recorded its split: validation rows for each training row, and whether it is a
@@ -25,9 +25,9 @@ class Extent:
     in_time: bool = False
 
 
-def extent_of(sample: Sample) -> Extent:
+def sample_info(sample: Sample) -> SampleInfo:
     labels = hashlib.sha256(sample.y.tobytes()).hexdigest()[:24]
     positives, negatives = (
         effective_size(rows, sample.w, sample.groups) for rows in (sample.y, ~sample.y)
     )
-    return Extent(frozenset([labels]), positives, negatives)
+    return SampleInfo(frozenset([labels]), positives, negatives)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from ..metrics import Floats, Labels, Rows, plain
-from ._needs import Needs, is_frozen
+from ._requirements import EstimatorRequirements, is_frozen
 
 
 def _users_transform_output() -> str:
@@ -20,7 +20,7 @@ def _users_transform_output() -> str:
 
 
 @dataclass(frozen=True)
-class Wrapping:
+class FitConfig:
     """What is added around a candidate. A candidate that already has a part is left alone."""
 
     calibrate: bool = True
@@ -55,7 +55,9 @@ class Training:
         )
 
 
-def fit_candidate(candidate: Any, needs: Needs, wrapping: Wrapping, rows: Training) -> Any:
+def fit_candidate(
+    candidate: Any, needs: EstimatorRequirements, wrapping: FitConfig, rows: Training
+) -> Any:
     """A fitted copy."""
     import sklearn
     from sklearn.base import clone

@@ -9,18 +9,19 @@ from typing import Any
 
 from .. import tracking
 from .._errors import InputError, unknown
-from ..gate import Policy, Rules
-from ..metrics import Rule, Thresholds
+from ..gate import GateConfig, Policy
+from ..metrics import Thresholds
+from ..operating_point import ThresholdRule
 from ..ranking import rank
 from ..selection import check_ready_to_promote, promote_champion
 from ..stability import StabilityReport, analyze_stability
 from ..tracking import fmt
 from ._candidates import check_candidates, pool_of
 from ._final_run import fit_the_leader, origin_of
-from ._fit import admit
+from ._fit import resolve_prefit
 from ._problem import PAPER_SEED, Problem
 from ._runner import Job, LogModels, run_cells
-from ._wrapping import Wrapping
+from ._wrapping import FitConfig
 
 
 class _Unstated(str):
@@ -134,10 +135,10 @@ def compare(
     'promoted'
     """
     rules, rule = (
-        Rules(selector, policy),
-        None if decide is None or decide is _MCC else str(Rule.parse(decide)),
+        GateConfig(selector, policy),
+        None if decide is None or decide is _MCC else str(ThresholdRule.parse(decide)),
     )
-    wrapping = Wrapping(bool(calibrate), bool(preprocess))
+    wrapping = FitConfig(bool(calibrate), bool(preprocess))
     job = Job(setting, family, wrapping, thresholds, log_models, n_jobs, scheduler, progress)
     if pool not in ("paper", "wide"):
         raise unknown("pool", pool, ("paper", "wide"))
@@ -161,7 +162,9 @@ def compare(
         sample_weight=sample_weight,
     )
     field = pool_of(candidates, pool, len(problem.features), calibrate=wrapping.calibrate)
-    field = {name: admit(problem, f"Candidate {name!r}", own) for name, own in field.items()}
+    field = {
+        name: resolve_prefit(problem, f"Candidate {name!r}", own) for name, own in field.items()
+    }
     experiment, failures = run_cells(experiment, problem, field, job)
     names, shared = [name for name in field if name not in failures], range(len(problem.splits))
     chosen: dict[str, Any] = {"selector": rules.selector, "setting": setting}

@@ -9,7 +9,8 @@ from scipy.special import expit
 from sklearn.metrics import f1_score, matthews_corrcoef, precision_score, recall_score
 
 import softmcc_mlflow as sm
-from softmcc_mlflow.metrics import Rule, read_labels, read_sample, sample_for
+from softmcc_mlflow.metrics import read_labels, read_sample, sample_for
+from softmcc_mlflow.operating_point import ThresholdRule
 from softmcc_mlflow.selection import Refusal, in_stretches
 from softmcc_mlflow.selection._forecast import forecast as forecast_of
 from softmcc_mlflow.selection._luck import field_of, luck_of_the_choice
@@ -45,7 +46,9 @@ def test_a_rules_threshold_is_the_best_by_exhaustive_search(rule, seed, weighted
     merit, reaches = WANTS[rule]
     cuts = [t for t in np.unique(p) if not reaches or reaches(y, p >= t, sample_weight=w)]
     try:
-        threshold = threshold_for(Rule.parse(rule), read_sample(y, p, None, w), averaged=False)
+        threshold = threshold_for(
+            ThresholdRule.parse(rule), read_sample(y, p, None, w), averaged=False
+        )
     except Refusal:
         assert not cuts
     else:
@@ -127,10 +130,10 @@ def test_the_forecast_allows_for_having_chosen_among_many():
         field = [Predictions(read_sample(y, forecast(y, 1.5, 99 * trial + k))) for k in range(40)]
         best = int(np.argmax([sm.soft_mcc(y, own.sample.p) for own in field]))
         sample = field[best].sample
-        threshold = threshold_for(Rule("mcc"), sample, averaged=False)
+        threshold = threshold_for(ThresholdRule("mcc"), sample, averaged=False)
         luck = luck_of_the_choice(field_of([field]), best, (sample.p >= threshold).mean())
         found, truth = (
-            forecast_of(Rule("mcc"), sample, luck, 40).mcc,
+            forecast_of(ThresholdRule("mcc"), sample, luck, 40).mcc,
             np.corrcoef(fresh, truth_of >= threshold)[0, 1],
         )
         naive.append(sm.score(y, sample.p)["mcc_best"] - truth)
@@ -144,12 +147,12 @@ def test_rows_in_groups_widen_the_forecast_and_a_perfect_score_is_not_certain():
     y, groups = np.repeat(labels(), 9), np.repeat(np.arange(400), 9)
     p = forecast(labels(), 2.0)[groups]
     apart, together = (
-        forecast_of(Rule("f1"), sample_for(read_labels(y), p, None, own), {}, 1).auprc
+        forecast_of(ThresholdRule("f1"), sample_for(read_labels(y), p, None, own), {}, 1).auprc
         for own in (None, groups)
     )
     assert together.high - together.low > 2 * (apart.high - apart.low)
     y = np.arange(200) < 10
-    assert forecast_of(Rule("mcc"), read_sample(y, y * 1.0), {}, 1).recall.low < 0.8
+    assert forecast_of(ThresholdRule("mcc"), read_sample(y, y * 1.0), {}, 1).recall.low < 0.8
 
 
 def test_net_benefit_is_that_of_dcurves():

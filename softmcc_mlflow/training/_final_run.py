@@ -14,8 +14,8 @@ from ..selection import Origin, best_of
 from ..tracking import fmt
 from ._final import fit_final
 from ._fit import remember_rows
+from ._hashes import data_note
 from ._problem import Problem
-from ._recipe import data_note
 from ._runner import Job
 
 if TYPE_CHECKING:
@@ -28,11 +28,11 @@ def ensure_final(
     """Fit and log it, unless it is there. ``cell`` is the candidate's lowest repeat."""
     folds = joblib.hash([tuple(fold) for fold in problem.scheme.folds], "sha1")
     held = models.final_of(client, cell)
-    if held is not None and held.run.data.tags.get(fmt.RECIPE) == folds:
+    if held is not None and held.run.data.tags.get(fmt.FIT_HASH) == folds:
         return
     final = fit_final(problem, cell.candidate, candidate, job.wrapping, job.n_jobs, job.scheduler)
     identity = tracking.Identity(setting="final fits")  # so that no search for a setting finds it
-    tags = tracking.role_tags(fmt.FINAL) | {fmt.FINAL_OF: cell.final_key, fmt.RECIPE: folds}
+    tags = tracking.role_tags(fmt.FINAL) | {fmt.FINAL_OF: cell.final_key, fmt.FIT_HASH: folds}
     name, experiment_id = f"{cell.candidate[:230]} (final fit)", cell.run.info.experiment_id
     params, data = models.estimator_params(candidate), data_note(problem, cell.setting)
     with tracking.new_run(client, experiment_id, name, tags) as run:

@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 import softmcc_mlflow as sm
 import softmcc_optuna
-from softmcc_mlflow.study import Problem, Wrapping, fit_final, fit_repeat
+from softmcc_mlflow.training import FitConfig, Problem, fit_final, fit_repeat
 from tests.support.data import runs, softmcc, table
 
 X, Y = table(rows=1200)
@@ -90,7 +90,7 @@ def test_dates_that_are_split_at_random_get_one_line():
 
 def test_the_final_fit_has_the_newest_rows_and_is_judged_out_of_time():
     problem = build(time="day")
-    done = fit_final(problem, "it", Counting(), Wrapping(calibrate=False), 1, None)
+    done = fit_final(problem, "it", Counting(), FitConfig(calibrate=False), 1, None)
     ((_, model),) = done.model.members
     assert (model.rows_, DAY[done.predictions.row_id].min() > 50) == (1200, True)
 
@@ -133,16 +133,16 @@ def test_weights_reach_the_fit_the_calibration_and_the_scores(calibrate):
     w = np.where(Y == "fraud", 4.0, 1.0)
     problem = build(X.assign(w=w), sample_weight="w")
     candidate = make_pipeline(StandardScaler(), LogisticRegression())
-    rows = fit_repeat(problem, candidate, 0, Wrapping(calibrate), keep_model=False).predictions[
+    rows = fit_repeat(problem, candidate, 0, FitConfig(calibrate), keep_model=False).predictions[
         "validation"
     ]
-    final = fit_final(problem, "it", candidate, Wrapping(calibrate), 1, None).predictions
+    final = fit_final(problem, "it", candidate, FitConfig(calibrate), 1, None).predictions
     for own in (rows, final):
         assert (own.sample.w == w[own.row_id]).all()
         assert np.average(own.sample.p, weights=own.sample.w) == pytest.approx(0.5, abs=0.05)
     assert list(problem.features) == list("abc")
     with pytest.raises(sm.InputError, match="takes no sample_weight"):
-        fit_repeat(problem, KNeighborsClassifier(), 0, Wrapping(), keep_model=False)
+        fit_repeat(problem, KNeighborsClassifier(), 0, FitConfig(), keep_model=False)
 
 
 def test_the_report_says_when_the_winner_changes_and_decays(store):

@@ -12,12 +12,12 @@ from .._errors import InputError, SoftMCCError, listing, unknown, warn
 from ..metrics import Thresholds, threshold_mode
 from ..tracking import fmt
 from ._fit import Fitted, remember_rows
+from ._hashes import candidate_hash, data_hashes, data_note, method_hash
+from ._parallel import check_n_jobs
 from ._problem import Problem
 from ._progress import progress_bar
-from ._recipe import candidate_hash, data_hashes, data_note, method_hash
-from ._spread import check_n_jobs
 from ._workers import Done, Task, fit_all
-from ._wrapping import Wrapping
+from ._wrapping import FitConfig
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -32,7 +32,7 @@ class Job:
 
     setting: str = fmt.DEFAULT_SETTING
     family: str | None = None
-    wrapping: Wrapping = field(default_factory=Wrapping)
+    wrapping: FitConfig = field(default_factory=FitConfig)
     thresholds: Thresholds = "exact"
     log_models: LogModels = "first"
     n_jobs: int = -1
@@ -74,8 +74,8 @@ def run_cells(
     kept = {
         name: {
             fmt.ORDER: str(order[name]),
-            fmt.DESIGN: designs[name],
-            fmt.METHOD: method_hash(candidates[name], job.wrapping),
+            fmt.DATA_HASH: designs[name],
+            fmt.ESTIMATOR_HASH: method_hash(candidates[name], job.wrapping),
         }
         for name in candidates
     }
@@ -104,7 +104,7 @@ def run_cells(
                     result.name, result.repeat, job.setting, job.family, order[result.name]
                 )
                 tags = kept[result.name] | {
-                    fmt.RECIPE: recipes[result.name, result.repeat],
+                    fmt.FIT_HASH: recipes[result.name, result.repeat],
                     fmt.SPLIT: problem.scheme.notes[result.repeat].to_tag(),
                     fmt.PARENT: folder,
                 }
@@ -142,7 +142,7 @@ def _already_done(
         if (
             cell.setting != job.setting
             or key not in recipes
-            or tags.get(fmt.RECIPE) != recipes[key]
+            or tags.get(fmt.FIT_HASH) != recipes[key]
         ):
             continue
         model_id = cell.receipt.model if cell.receipt else None

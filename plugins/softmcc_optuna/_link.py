@@ -23,7 +23,7 @@ _ATTRIBUTE = "softmcc"
 
 
 @dataclass(frozen=True)
-class Home:
+class StudyLink:
     experiment_id: str
     parent_run_id: str
     setting: str
@@ -31,13 +31,13 @@ class Home:
     thresholds: Thresholds
 
 
-def home_of(study: optuna.Study) -> Home:
+def link_of(study: optuna.Study) -> StudyLink:
     if _ATTRIBUTE not in study.user_attrs:
         raise InputError(
             "This study is not linked to MLflow. Make it with softmcc_optuna.Search(experiment), "
             "or hand it over with Search(experiment, study=study)."
         )
-    return Home(**study.user_attrs[_ATTRIBUTE])
+    return StudyLink(**study.user_attrs[_ATTRIBUTE])
 
 
 def settle(
@@ -58,9 +58,9 @@ def settle(
                 client, made, params={"selector": selector, "study": study.study_name}
             )
         if _ATTRIBUTE not in study.user_attrs:  # another process may have been first
-            home = Home(experiment_id, made, setting, selector, thresholds)
+            home = StudyLink(experiment_id, made, setting, selector, thresholds)
             study.set_user_attr(_ATTRIBUTE, dataclasses.asdict(home))
-    home = home_of(study)
+    home = link_of(study)
     wanted = {"experiment_id": experiment_id, "selector": selector, "thresholds": thresholds}
     for name, value in wanted.items():
         if getattr(home, name) != value:
@@ -77,7 +77,7 @@ def settle(
     return made
 
 
-def runs_under(client: MlflowClient, home: Home) -> Iterator[Run]:
+def runs_under(client: MlflowClient, home: StudyLink) -> Iterator[Run]:
     wanted = f"tags.`{fmt.PARENT}` = '{home.parent_run_id}'"
     return tracking.all_runs(client, home.experiment_id, wanted, deleted_too=True)
 

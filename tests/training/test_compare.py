@@ -15,8 +15,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 
 import softmcc_mlflow as sm
-from softmcc_mlflow.study import Problem, Wrapping, fit_repeat
-from softmcc_mlflow.study._recipe import candidate_hash
+from softmcc_mlflow.training import FitConfig, Problem, fit_repeat
+from softmcc_mlflow.training._hashes import candidate_hash
 from tests.support.data import runs, table
 
 X, Y = table(rows=300)
@@ -90,13 +90,13 @@ print(model.predict_proba(pandas.read_pickle("rows.pickle"))[:, 1].sum())
 def test_nothing_is_learnt_from_rows_outside_the_training_partition():
     problem = Problem.build(messy(), Y, repeats=1, pos_label="fraud")
     before = (
-        fit_repeat(problem, GaussianNB(), 0, Wrapping(), keep_model=False)
+        fit_repeat(problem, GaussianNB(), 0, FitConfig(), keep_model=False)
         .predictions["validation"]
         .sample.p
     )
     problem.features.loc[problem.splits[0].test, ["amount", "city"]] = [1e6, "Atlantis"]
     after = (
-        fit_repeat(problem, GaussianNB(), 0, Wrapping(), keep_model=False)
+        fit_repeat(problem, GaussianNB(), 0, FitConfig(), keep_model=False)
         .predictions["validation"]
         .sample.p
     )

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError, unknown
-from ._cuts import f1, mcc
-from ._sample import Floats
+from ..metrics import Floats, f1, mcc
 
 # A precision is not "reached" by the luck of the top row or two.
 _FEWEST_ALERTS = 5
@@ -87,12 +86,12 @@ _KINDS = {
 
 
 @dataclass(frozen=True)
-class Rule:
+class ThresholdRule:
     kind: str
     target: float = 0.0
 
     @classmethod
-    def parse(cls, text: Any) -> Rule:
+    def parse(cls, text: Any) -> ThresholdRule:
         kind, has_target, value = (part.strip() for part in str(text).lower().partition("="))
         if kind not in _KINDS:
             raise unknown("decision rule", kind, _KINDS)

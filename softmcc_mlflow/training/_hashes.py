@@ -16,9 +16,9 @@ import pandas as pd
 
 from .. import tracking
 from ..tracking import fmt
-from ._needs import is_fitted, is_frozen
 from ._problem import Problem
-from ._wrapping import Wrapping
+from ._requirements import is_fitted, is_frozen
+from ._wrapping import FitConfig
 
 
 def _table(problem: Problem) -> tuple[Any, ...]:
@@ -53,7 +53,7 @@ def candidate_hash(estimator: Any) -> str:
     )
 
 
-def method_hash(estimator: Any, wrapping: Wrapping) -> str:
+def method_hash(estimator: Any, wrapping: FitConfig) -> str:
     """What a refit on another table keeps."""
     return fmt.short_hash(candidate_hash(estimator), wrapping.recipe)
 

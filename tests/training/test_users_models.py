@@ -18,7 +18,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import softmcc_mlflow as sm
 import softmcc_optuna
-from softmcc_mlflow.study import Problem, Wrapping, admit, fit_repeat
+from softmcc_mlflow.training import FitConfig, Problem, fit_repeat, resolve_prefit
 from tests.support.data import table
 
 X, Y = table()
@@ -28,7 +28,7 @@ SHOPS = X.assign(shop=np.where((Y == "fraud") & (np.arange(600) % 2 == 0), "p", 
 def fit(candidate, X=X, y=Y, pos_label="fraud", calibrate=False, **options):
     """The model, with its training rows, validation rows and their probabilities."""
     problem = Problem.build(X, y, repeats=1, pos_label=pos_label, **options)
-    done = fit_repeat(problem, candidate, 0, Wrapping(calibrate), keep_model=True)
+    done = fit_repeat(problem, candidate, 0, FitConfig(calibrate), keep_model=True)
     return done.model, *problem.splits[0][:2], done.predictions["validation"].sample.p
 
 
@@ -73,7 +73,7 @@ def test_a_model_fitted_on_another_table_is_fitted_anew_and_says_so():
     problem = Problem.build(X, Y, repeats=1, pos_label="fraud")
     old = LogisticRegression().fit(X.add_prefix("old_"), Y)
     with pytest.warns(sm.SoftMCCWarning, match="'old_a'.*fitted anew"):
-        assert not hasattr(admit(problem, "It", old), "coef_")
+        assert not hasattr(resolve_prefit(problem, "It", old), "coef_")
 
 
 def test_a_constraint_binds_the_column_at_its_place():

@@ -27,7 +27,7 @@ _IN_CLASS_ORDER = {"priors", "class_prior", "class_weights"}
 
 
 @dataclass(frozen=True)
-class Needs:
+class EstimatorRequirements:
     view: View
     # It is fitted already, and is only scored.
     as_it_is: bool
@@ -40,7 +40,7 @@ class Needs:
     any_columns: bool
 
 
-def needs_of(candidate: Any, labels: Labels, *, preprocess: bool) -> Needs:
+def requirements_of(candidate: Any, labels: Labels, *, preprocess: bool) -> EstimatorRequirements:
     from sklearn.calibration import CalibratedClassifierCV
     from sklearn.compose import ColumnTransformer
     from sklearn.model_selection import TimeSeriesSplit
@@ -66,7 +66,7 @@ def needs_of(candidate: Any, labels: Labels, *, preprocess: bool) -> Needs:
     last = candidate[-1] if isinstance(candidate, Pipeline) else candidate
     is_fixed = (as_it_is or is_frozen(last)) and hasattr(last, "predict_proba")
     classes = {labels.positive, labels.negative}
-    return Needs(
+    return EstimatorRequirements(
         view,
         as_it_is and is_fixed,
         is_fixed or isinstance(last, CalibratedClassifierCV),

@@ -11,7 +11,7 @@ from sklearn.svm import LinearSVC
 
 import softmcc_mlflow as sm
 import softmcc_optuna
-from softmcc_mlflow.study import Problem, Wrapping, fit_final, wide_pool
+from softmcc_mlflow.training import FitConfig, Problem, fit_final, wide_pool
 from tests.support.data import runs, softmcc, table
 
 X, Y = table()
@@ -28,7 +28,7 @@ def finals():
 
 def final(candidate, calibrate=True, X=X, y=Y, **options):
     problem = Problem.build(X, y, repeats=1, pos_label="fraud", **options)
-    return problem, fit_final(problem, "it", candidate, Wrapping(calibrate), 1, None)
+    return problem, fit_final(problem, "it", candidate, FitConfig(calibrate), 1, None)
 
 
 def test_uncalibrated_it_is_the_mean_of_scikit_learns_fold_models():
@@ -120,7 +120,7 @@ def test_compares_default_rule_does_not_undo_the_aliases(store):
 
 def test_it_does_not_depend_on_the_number_of_workers():
     problem = Problem.build(X, Y, repeats=1, pos_label="fraud")
-    one, two = (fit_final(problem, "it", GaussianNB(), Wrapping(), n, None) for n in (1, 2))
+    one, two = (fit_final(problem, "it", GaussianNB(), FitConfig(), n, None) for n in (1, 2))
     assert (one.model.predict_proba(X) == two.model.predict_proba(X)).all()
 
 

@@ -12,9 +12,9 @@ from ..metrics import Thresholds, selector_key, threshold_mode
 from ..ranking import rank
 from ..selection import all_versions
 from ..tracking import fmt
+from ..training import check_n_jobs
 from ._holdout import HoldOut
-from ._scoring_job import ScoringJob
-from ._spread import check_n_jobs
+from ._job import ScoringJob
 
 
 def evaluate_models(
