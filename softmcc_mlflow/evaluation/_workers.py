@@ -23,8 +23,6 @@ from ..training import (
 )
 from ._holdout import HoldOut, HoldOutFile
 
-_TELLING = 0.9  # with fewer distinct rows than this share, a match with a training row says little
-
 
 @dataclass(frozen=True)
 class Scoring:
@@ -80,8 +78,8 @@ def _scored(holdout: HoldOut, name: str, model: Any) -> Scored:
     p = sample_for(read_labels(blank.sample.y), p).p
     raw, seen = models.raw_model(model), 0
     if models.is_described(raw):
-        if raw.seen is not None and len(np.unique(raw.seen)) >= _TELLING * len(raw.seen):
-            seen = int(np.isin(raw.row_keys(rows), raw.seen).sum())
+        if (training := models.training_rows(model)) and training.are_distinct:
+            seen = int(np.isin(training.keys_of(rows), training.keys).sum())
         return Scored(name, p, seen=seen)
     while steps := getattr(raw, "steps", None):
         raw = steps[-1][1]

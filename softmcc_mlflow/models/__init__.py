@@ -11,11 +11,13 @@ from ._params import estimator_params
 from ._probabilities import predict_probabilities, read_output
 from ._references import in_source, is_ready, uri_of
 from ._save import log_model
+from ._training_rows import TrainingRows, training_rows
 
 __all__ = [
     "Listed",
     "LoadError",
     "Packed",
+    "TrainingRows",
     "check_loading_is_allowed",
     "estimator_params",
     "final_of",
@@ -35,6 +37,7 @@ __all__ = [
     "raw_model",
     "read_output",
     "rows_for",
+    "training_rows",
     "unpacked",
     "uri_of",
     "values_of",
