@@ -20,8 +20,8 @@ from softmcc_mlflow.training import (
     Problem,
     check_estimator,
     data_note,
+    estimator_hash,
     fit_repeat,
-    method_hash,
     origin_of,
     remember_rows,
     resolve_prefit,
@@ -103,25 +103,25 @@ def estimator_objective(
 class FactoryObjective:
     factory: Callable[[Any], Any]
     problem: Problem
-    wrapping: FitConfig
+    config: FitConfig
     log_model: bool
     data: tracking.DataNote
 
     def __call__(self, trial: optuna.Trial) -> float:
         OBJECTIVES[trial.study] = self
         problem, estimator, model = self.problem, self._estimator(trial), None
-        method = method_hash(estimator, self.wrapping)
+        method = estimator_hash(estimator, self.config)
         data = replace(self.data, name=link_of(trial.study).setting)
         known = trial.study.user_attrs.get(_TABLE)
         if known != data.digest:
             trial.study.set_user_attr(_TABLE, data.digest)
         if known not in (None, data.digest):
             warn(f"The study's earlier trials had other rows or features. {MIXED}", "runs")
-        for repeat, note in enumerate(problem.scheme.notes):
+        for repeat, note in enumerate(problem.plan.notes):
             if repeat and trial.should_prune():
                 raise optuna.TrialPruned
             keep = self.log_model and repeat == 0
-            fitted = fit_repeat(problem, estimator, repeat, self.wrapping, keep_model=keep)
+            fitted = fit_repeat(problem, estimator, repeat, self.config, keep_model=keep)
             model = fitted.model if repeat == 0 else model
             for partition, rows in fitted.predictions.items():
                 record(trial, rows, repeat, partition)
@@ -141,7 +141,7 @@ class FactoryObjective:
             trial = study.trials[int(cell.run.data.tags[fmt.TRIAL])]
             return self._estimator(optuna.trial.FixedTrial(trial.params, trial.number))
 
-        return origin_of(self.problem, estimator_of, Job(wrapping=self.wrapping), final=final)
+        return origin_of(self.problem, estimator_of, Job(fit_config=self.config), final=final)
 
     def _estimator(self, trial: Any) -> Any:
         estimator = self.factory(trial)

@@ -16,9 +16,9 @@ from ..metrics import Floats, read_labels, sample_for
 from ..training import (
     WorkerDied,
     no_autologging,
-    on_dask,
-    on_this_machine,
-    own_warnings,
+    recorded_warnings,
+    run_locally,
+    run_on_dask,
     worker_count,
 )
 from ._holdout import HoldOut, HoldOutFile
@@ -49,7 +49,7 @@ def score_model(holdout: HoldOut, task: Scoring) -> Scored:
     if task.error:
         return Scored(task.name, None, task.error)
     try:
-        with own_warnings() as caught, no_autologging, models.unpacked(task.files) as model:
+        with recorded_warnings() as caught, no_autologging, models.unpacked(task.files) as model:
             return replace(_scored(holdout, task.name, model), warnings=tuple(caught))
     except models.LoadError as error:
         return Scored(task.name, None, str(error))
@@ -99,7 +99,9 @@ def score_all(
         return Scored(task.name, None, f"was lost on the cluster: {why}")
 
     if scheduler is not None:
-        yield from on_dask(score_model, holdout, map(fetch, names), scheduler, lost, sparingly=True)
+        yield from run_on_dask(
+            score_model, holdout, map(fetch, names), scheduler, lost, sparingly=True
+        )
         return
     waiting, in_hand = list(reversed(names)), dict[str, None]()
 
@@ -111,13 +113,13 @@ def score_all(
     workers = worker_count(n_jobs, max(2, len(names)))  # one alone would run in this process
     while waiting:
         try:
-            for result in on_this_machine(score_model, holdout, tasks(), workers):
+            for result in run_locally(score_model, holdout, tasks(), workers):
                 del in_hand[result.name]
                 yield result
         except WorkerDied:  # alone, each shows whether it was the cause
             for name in list(in_hand):
                 del in_hand[name]
                 try:
-                    yield from on_this_machine(score_model, holdout, [fetch(name)], workers)
+                    yield from run_locally(score_model, holdout, [fetch(name)], workers)
                 except WorkerDied:
                     yield Scored(name, None, "crashes the process, or needs too much memory.")

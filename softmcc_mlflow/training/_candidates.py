@@ -1,4 +1,4 @@
-"""The built-in pools, and the check of the user's own."""
+"""The built-in pools, and the check of the user's candidates."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 from .. import tracking
 from .._errors import InputError, warn
 
-_MOST_ROWS = {"extra_trees": 200_000, "random_forest": 200_000, "svm_rbf": 20_000}
+_MAX_ROWS = {"extra_trees": 200_000, "random_forest": 200_000, "svm_rbf": 20_000}
 
 
 def default_pool(*, scaled: bool = True) -> dict[str, Any]:
@@ -32,7 +32,7 @@ def default_pool(*, scaled: bool = True) -> dict[str, Any]:
 def check_candidates(candidates: Any) -> dict[str, Any]:
     if not isinstance(candidates, Mapping) or not candidates:
         raise InputError("candidates must be a dict with at least one name and estimator.")
-    checked = {tracking.check_name("candidate", name): own for name, own in candidates.items()}
+    checked = {tracking.check_name("candidate", name): model for name, model in candidates.items()}
     if len(checked) < len(candidates):
         raise InputError("Two candidates have names that print alike. Rename one.")
     for name, estimator in checked.items():
@@ -61,7 +61,7 @@ def wide_pool(rows: int, *, calibrate: bool) -> dict[str, Any]:
         "random_forest": RandomForestClassifier(**trees),
         "svm_rbf": make_pipeline(StandardScaler(), SVC(class_weight="balanced")),
     }
-    for name, most in _MOST_ROWS.items():
+    for name, most in _MAX_ROWS.items():
         if rows > most:
             del pool[name]
             warn(
@@ -78,7 +78,7 @@ def wide_pool(rows: int, *, calibrate: bool) -> dict[str, Any]:
 
 def pool_of(candidates: Any, pool: str, rows: int, *, calibrate: bool) -> dict[str, Any]:
     """The user's candidates take the place of the paper's pool, and join the wide one."""
-    own = None if candidates is None else check_candidates(candidates)
+    given = None if candidates is None else check_candidates(candidates)
     if pool == "wide":
-        return wide_pool(rows, calibrate=calibrate) | (own or {})
-    return default_pool() if own is None else own
+        return wide_pool(rows, calibrate=calibrate) | (given or {})
+    return default_pool() if given is None else given

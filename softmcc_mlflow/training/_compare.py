@@ -17,11 +17,11 @@ from ..selection import check_ready_to_promote, promote_champion
 from ..stability import StabilityReport, analyze_stability
 from ..tracking import fmt
 from ._candidates import check_candidates, pool_of
+from ._estimator import FitConfig
 from ._final_run import fit_the_leader, origin_of
 from ._fit import resolve_prefit
 from ._problem import PAPER_SEED, Problem
 from ._runner import Job, LogModels, run_cells
-from ._wrapping import FitConfig
 
 
 class _Unstated(str):
@@ -138,8 +138,8 @@ def compare(
         GateConfig(selector, policy),
         None if decide is None or decide is _MCC else str(ThresholdRule.parse(decide)),
     )
-    wrapping = FitConfig(bool(calibrate), bool(preprocess))
-    job = Job(setting, family, wrapping, thresholds, log_models, n_jobs, scheduler, progress)
+    fit_config = FitConfig(bool(calibrate), bool(preprocess))
+    job = Job(setting, family, fit_config, thresholds, log_models, n_jobs, scheduler, progress)
     if pool not in ("paper", "wide"):
         raise unknown("pool", pool, ("paper", "wide"))
     if candidates is not None:
@@ -155,13 +155,13 @@ def compare(
         pos_label=pos_label,
         groups=groups,
         seed=seed,
-        preprocess=wrapping.preprocess,
+        preprocess=fit_config.preprocess,
         time=time,
         gap=gap,
         cv=cv,
         sample_weight=sample_weight,
     )
-    field = pool_of(candidates, pool, len(problem.features), calibrate=wrapping.calibrate)
+    field = pool_of(candidates, pool, len(problem.features), calibrate=fit_config.calibrate)
     field = {
         name: resolve_prefit(problem, f"Candidate {name!r}", own) for name, own in field.items()
     }

@@ -1,4 +1,4 @@
-"""The final fit: the winner on all rows, calibrated on its own held-out predictions."""
+"""The final fit: the winner on all rows, calibrated on its held-out predictions."""
 
 from __future__ import annotations
 
@@ -13,58 +13,58 @@ from .. import tracking
 from .._errors import SoftMCCError
 from ..metrics import Floats, Sample
 from ..selection import in_stretches
-from ._fit import Fit
+from ._estimator import FitConfig, requirements_of
 from ._problem import Problem
-from ._requirements import requirements_of
 from ._splits import Split
-from ._workers import Task, fit_all
-from ._wrapping import FitConfig
+from ._tasks import Task, fit_all
 
-# From none to speak of, as suits boosting, to much, as suits a forest's votes.
+# Added to probabilities before the logit. Boosting needs hardly any; a forest's votes of exactly
+# 0 and 1 need much.
 _SMOOTHINGS = (1e-12, 1e-4, 1e-3, 1e-2, 1e-1)
-_LEAST_SLOPE = 1e-3
+_MIN_SLOPE = 1e-3
 
 
 @dataclass(frozen=True)
-class Final:
+class FinalFit:
     model: Any
     predictions: tracking.Predictions
 
 
 def fit_final(
-    problem: Problem, name: str, candidate: Any, wrapping: FitConfig, n_jobs: int, scheduler: Any
-) -> Final:
+    problem: Problem, name: str, candidate: Any, config: FitConfig, n_jobs: int, scheduler: Any
+) -> FinalFit:
     """The mean of the folds' models; in time order, one model of all rows, the newest included."""
-    needs = requirements_of(candidate, problem.labels, preprocess=wrapping.preprocess)
-    folds, everything = problem.scheme.folds, np.arange(len(problem.features))
-    plan = [(fold, not problem.scheme.in_time_order) for fold in folds]
-    if needs.as_it_is:
-        plan = [(Split(everything, everything), True)]
-    elif problem.scheme.in_time_order:
-        plan.append((Split(everything, everything[:0]), True))
-    bare = replace(wrapping, calibrate=False)
-    tasks = [Task(name, at, candidate, bare, keep, fold) for at, (fold, keep) in enumerate(plan)]
-    fits: dict[int, Fit] = {}
+    requirements = requirements_of(candidate, problem.labels, preprocess=config.preprocess)
+    folds, everything = problem.plan.folds, np.arange(len(problem.features))
+    folds_kept = [(fold, not problem.plan.in_time_order) for fold in folds]
+    if requirements.prefit:
+        folds_kept = [(Split(everything, everything), True)]
+    elif problem.plan.in_time_order:
+        folds_kept.append((Split(everything, everything[:0]), True))
+    bare = replace(config, calibrate=False)
+    tasks = [
+        Task(name, at, candidate, bare, keep, fold) for at, (fold, keep) in enumerate(folds_kept)
+    ]
+    by_fold = {}
     # The largest first, so that no worker is left alone with it at the end.
     with closing(fit_all(problem, tasks[::-1], n_jobs, scheduler)) as results:
-        for done in results:
-            if done.fitted is None:
+        for task, fit in results:
+            if fit.error:
                 raise SoftMCCError(
-                    f"The final fit of {name!r} failed: {done.error} Its repeats are kept; pass "
+                    f"The final fit of {name!r} failed: {fit.error} Its repeats are kept; pass "
                     "final=False (--no-final) to ship the first repeat's model instead."
                 )
-            fits[done.repeat] = done.fitted
-    rows = np.concatenate([fold.validation for fold, _ in plan])
-    output = np.concatenate([own for at in sorted(fits) for own in fits[at].outputs])[
-        rows.argsort()
-    ]
-    kept = [fits[at].model for at in sorted(fits) if fits[at].model is not None]
+            by_fold[task.repeat] = fit
+    fits = [by_fold[fold] for fold in sorted(by_fold)]
+    rows = np.concatenate([fold.validation for fold, _ in folds_kept])
+    output = np.concatenate([part for fit in fits for part in fit.outputs])[rows.argsort()]
+    kept = [fit.model for fit in fits if fit.model is not None]
     model, rows = kept[0], np.sort(rows)
-    model.members = [own.members[0] for own in kept]
-    if wrapping.calibrate and not needs.is_finished:
+    model.members = [fold_model.members[0] for fold_model in kept]
+    if config.calibrate and not requirements.calibrated:
         blank = problem.predictions(rows, np.zeros(len(rows))).sample
         model.line, output = _calibrated(output, blank)
-    return Final(model, _in_stretches(problem, problem.predictions(rows, output)))
+    return FinalFit(model, _in_stretches(problem, problem.predictions(rows, output)))
 
 
 def _calibrated(output: Floats, rows: Sample) -> tuple[list[float], Floats]:
@@ -72,14 +72,18 @@ def _calibrated(output: Floats, rows: Sample) -> tuple[list[float], Floats]:
     from ..tables.portable._model import as_score
 
     smoothings: Sequence[float] = _SMOOTHINGS if output.ndim == 2 else [0.0]
-    tried = [(*_line(as_score(output, own), rows), own) for own in smoothings]
+    tried = [(*_platt_scaling(as_score(output, eps), rows), eps) for eps in smoothings]
     _, slope, intercept, smoothing = min(tried)
     z = slope * as_score(output, smoothing) + intercept
     return [smoothing, slope, intercept], 0.5 + 0.5 * np.tanh(z / 2)
 
 
-def _line(x: Floats, rows: Sample) -> tuple[float, float, float]:
-    """Its loss, slope and intercept. Platt's soft targets keep it finite without any overlap."""
+def _platt_scaling(x: Floats, rows: Sample) -> tuple[float, float, float]:
+    """The loss, slope and intercept of a logistic fit to Platt's soft targets.
+
+    The calibration line in ``metrics`` fits hard labels and allows any slope, so it differs, and
+    does not exist when the classes are separated.
+    """
     from scipy.optimize import minimize
     from scipy.special import expit
 
@@ -95,14 +99,14 @@ def _line(x: Floats, rows: Sample) -> tuple[float, float, float]:
         value = (w * (np.logaddexp(0, z) - target * z)).sum()
         return float(value), np.array([(miss * standard).sum(), miss.sum()])
 
-    bounds = [(_LEAST_SLOPE, None), (None, None)]  # the order of the rows is kept
+    bounds = [(_MIN_SLOPE, None), (None, None)]  # the order of the rows is kept
     found = minimize(loss, [1.0, np.log(positives / negatives)], jac=True, bounds=bounds, tol=1e-10)
     slope = float(found.x[0]) / scale
     return float(found.fun), slope, float(found.x[1]) - slope * centre
 
 
 def _in_stretches(problem: Problem, held_out: tracking.Predictions) -> tracking.Predictions:
-    if not problem.scheme.in_time_order or held_out.row_id is None:
+    if not problem.plan.in_time_order or held_out.row_id is None:
         return held_out
-    times = np.arange(len(problem.features)) if problem.clock is None else problem.clock.values
+    times = np.arange(len(problem.features)) if problem.times is None else problem.times
     return replace(held_out, sample=in_stretches(held_out.sample, times[held_out.row_id]))

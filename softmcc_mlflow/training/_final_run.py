@@ -26,11 +26,11 @@ def ensure_final(
     client: MlflowClient, cell: tracking.CandidateRun, problem: Problem, candidate: Any, job: Job
 ) -> None:
     """Fit and log it, unless it is there. ``cell`` is the candidate's lowest repeat."""
-    folds = joblib.hash([tuple(fold) for fold in problem.scheme.folds], "sha1")
+    folds = joblib.hash([tuple(fold) for fold in problem.plan.folds], "sha1")
     held = models.final_of(client, cell)
     if held is not None and held.run.data.tags.get(fmt.FIT_HASH) == folds:
         return
-    final = fit_final(problem, cell.candidate, candidate, job.wrapping, job.n_jobs, job.scheduler)
+    final = fit_final(problem, cell.candidate, candidate, job.fit_config, job.n_jobs, job.scheduler)
     identity = tracking.Identity(setting="final fits")  # so that no search for a setting finds it
     tags = tracking.role_tags(fmt.FINAL) | {fmt.FINAL_OF: cell.final_key, fmt.FIT_HASH: folds}
     name, experiment_id = f"{cell.candidate[:230]} (final fit)", cell.run.info.experiment_id
@@ -49,9 +49,9 @@ def origin_of(
     def fit(client: MlflowClient, cell: tracking.CandidateRun) -> None:
         ensure_final(client, cell, problem, candidate_of(cell), job)
 
-    labels, clock = problem.labels, problem.clock
+    labels = problem.labels
     y = np.array([labels.negative, labels.positive], dtype=object)[labels.mask.astype(np.intp)]
-    return Origin(problem.whole, y, None if clock is None else clock.values, fit if final else None)
+    return Origin(problem.all_columns, y, problem.times, fit if final else None)
 
 
 def fit_the_leader(

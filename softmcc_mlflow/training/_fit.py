@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,22 @@ from ..metrics import Floats, Rows
 from ..tables import Description, find_columns
 from ..tracking import fmt
 from ._encoder import encoder
+from ._estimator import (
+    EstimatorRequirements,
+    FitConfig,
+    TrainingRows,
+    fit_candidate,
+    is_fitted,
+    is_frozen,
+    positive_column,
+    requirements_of,
+)
 from ._isolation import no_autologging, one_thread
 from ._problem import Problem
-from ._requirements import EstimatorRequirements, is_fitted, is_frozen, requirements_of
 from ._splits import Split
-from ._wrapping import FitConfig, Training, fit_candidate, positive_column
 
-_OF_THE_INPUT = (ValueError, TypeError, LookupError, AttributeError)
+# What estimators raise when the form of their input does not suit them.
+_INPUT_ERRORS = (ValueError, TypeError, LookupError, AttributeError)
 
 
 @dataclass(frozen=True)
@@ -34,22 +43,19 @@ class Encoded:
 
 
 @dataclass(frozen=True)
-class Fit:
-    """``outputs`` are for the split's validation and test rows, as far as it has any."""
+class FitResult:
+    """A candidate fitted on one split.
 
-    model: Any
-    outputs: list[Floats]
-    fit_seconds: float
-    predict_seconds: float
+    A repeat gives ``predictions``. A fold of the final fit, which is not calibrated yet, gives the
+    raw ``outputs`` for its held-out rows. A fit that failed in a worker gives only ``error``.
+    """
 
-
-@dataclass(frozen=True)
-class Fitted:
-    """A candidate's predictions on one repeat, what they cost, and its model if that is kept."""
-
-    predictions: dict[fmt.Partition, tracking.Predictions]
-    costs: dict[str, float]
     model: Any = None
+    outputs: list[Floats] = field(default_factory=list)
+    predictions: dict[fmt.Partition, tracking.Predictions] = field(default_factory=dict)
+    costs: dict[str, float] = field(default_factory=dict)
+    error: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 def _partitions(split: Split) -> list[Rows]:
@@ -67,102 +73,103 @@ def fit_repeat(
     problem: Problem,
     candidate: Any,
     repeat: int,
-    wrapping: FitConfig,
+    config: FitConfig,
     *,
-    keep_model: bool,
+    keep_model: bool = True,
     encoded: Callable[[], Encoded] | None = None,
-) -> Fitted:
-    """``encoded`` may remember its result, which all candidates of a repeat can share."""
+) -> FitResult:
+    """``encoded`` may be cached, so that the candidates of a repeat share the preprocessing."""
     split = problem.splits[repeat]
-    fit = fit_split(problem, candidate, split, wrapping, encoded)
+    fit = fit_split(problem, candidate, split, config, encoded)
     if fit.outputs[0].ndim == 1:
         raise InputError("It has no predict_proba. Leave calibration on, which adds one.")
     names: Sequence[fmt.Partition] = ("validation", "test")
     held_out = zip(names, _partitions(split)[1:], fit.outputs, strict=False)
-    predicted = sum(map(len, fit.outputs))
-    return Fitted(
-        {name: problem.predictions(rows, output) for name, rows, output in held_out},
-        {fmt.FIT_SECONDS: fit.fit_seconds, fmt.PREDICT_MS: 1e6 * fit.predict_seconds / predicted},
-        fit.model if keep_model else None,
-    )
+    predictions = {name: problem.predictions(rows, output) for name, rows, output in held_out}
+    return FitResult(fit.model if keep_model else None, predictions=predictions, costs=fit.costs)
 
 
 def fit_split(
     problem: Problem,
     candidate: Any,
     split: Split,
-    wrapping: FitConfig,
+    config: FitConfig,
     encoded: Callable[[], Encoded] | None = None,
-) -> Fit:
+) -> FitResult:
     from ..tables.portable._model import standard_config
 
-    needs = requirements_of(candidate, problem.labels, preprocess=wrapping.preprocess)
+    requirements = requirements_of(candidate, problem.labels, preprocess=config.preprocess)
 
-    def attempt(needs: EstimatorRequirements, output: str) -> Fit:
+    def attempt(requirements: EstimatorRequirements, output: str) -> FitResult:
         with no_autologging, one_thread(), standard_config(output):
-            fit = _fit(problem, candidate, needs, split, wrapping, encoded)
+            fit = _fit(problem, candidate, requirements, split, config, encoded)
         fit.model.transform_output = output
         return fit
 
     try:
-        return attempt(needs, "default")
-    except _OF_THE_INPUT as error:
-        if needs.view != "encoded" and wrapping.transform_output != "default":
-            return attempt(needs, wrapping.transform_output)
-        if needs.view == "in place" and (needs.any_columns or _keep_their_places(problem)):
-            with suppress(*_OF_THE_INPUT):
-                return attempt(replace(needs, view="encoded"), "default")
-        _note_the_input(error, needs)
+        return attempt(requirements, "default")
+    except _INPUT_ERRORS as error:
+        if requirements.view != "encoded" and config.transform_output != "default":
+            return attempt(requirements, config.transform_output)
+        if requirements.view == "in place" and (
+            requirements.any_columns or _encodes_one_to_one(problem)
+        ):
+            with suppress(*_INPUT_ERRORS):
+                return attempt(replace(requirements, view="encoded"), "default")
+        _add_input_note(error, requirements)
         raise
 
 
-def _keep_their_places(problem: Problem) -> bool:
+def _encodes_one_to_one(problem: Problem) -> bool:
     """Whether the encoder gives the table's columns one for one."""
     columns = problem.description.columns
-    plain = all(own.kind in ("number", "flag") and own.gap_share < 0.5 for own in columns)
+    plain = all(column.kind in ("number", "flag") and column.gap_share < 0.5 for column in columns)
     return plain and len(columns) == problem.features.shape[1]
 
 
 def _fit(
     problem: Problem,
     candidate: Any,
-    needs: EstimatorRequirements,
+    requirements: EstimatorRequirements,
     split: Split,
-    wrapping: FitConfig,
+    config: FitConfig,
     encoded: Callable[[], Encoded] | None,
-) -> Fit:
+) -> FitResult:
     from ..tables.portable._model import TableModel, model_input, own_output
 
-    view, fitted_encoder = needs.view, None
+    view, fitted_encoder = requirements.view, None
     if view == "encoded":
         shared, description = encoded() if encoded else encode(problem, split), problem.description
         # Copies, as a candidate may scale its input in place.
-        rows, fitted_encoder = [own.copy(order="K") for own in shared.rows], shared.encoder
+        rows, fitted_encoder = [part.copy(order="K") for part in shared.rows], shared.encoder
     else:
         description, by_name = _columns_of(problem.as_given, candidate)
         view = view if by_name else "array"
-        parts = (problem.features.iloc[own] for own in _partitions(split))
+        parts = (problem.features.iloc[part] for part in _partitions(split))
         rows = [model_input(description, view, part) for part in parts]
-    times = None if problem.clock is None else problem.clock.values
-    every = Training(None, problem.labels, problem.groups, problem.weights, times)
+    every = TrainingRows(None, problem.labels, problem.groups, problem.weights, problem.times)
     training, labels = replace(every.take(split.train), X=rows[0]), problem.labels
     started = time.perf_counter()
-    inner = fit_candidate(candidate, needs, wrapping, training)
+    inner = fit_candidate(candidate, requirements, config, training)
     fitted = time.perf_counter()
     if not hasattr(inner, "predict_proba") and not hasattr(inner, "decision_function"):
         raise InputError(
             "It has neither predict_proba nor decision_function. Use a model with one."
         )
-    positive = positive_column(inner, labels, own_labels=needs.own_labels or needs.as_it_is)
-    outputs = [own_output(inner, own, positive) for own in rows[1:]]
+    positive = positive_column(
+        inner, labels, original_labels=requirements.original_labels or requirements.prefit
+    )
+    outputs = [own_output(inner, part, positive) for part in rows[1:]]
     model = TableModel(description.to_json(), view, [[fitted_encoder, inner]], positive)
-    return Fit(model, outputs, fitted - started, time.perf_counter() - fitted)
+    per_row = (time.perf_counter() - fitted) / max(1, sum(map(len, outputs)))
+    costs = {fmt.FIT_SECONDS: fitted - started, fmt.PREDICT_MS: 1e6 * per_row}
+    return FitResult(model, outputs, costs=costs)
 
 
 def remember_rows(problem: Problem, model: Any) -> Any:
     """All of the table counts as seen, since what did not train the model helped to choose it."""
     model.seen = np.sort(model.row_keys(problem.features))
-    model.seen_until = None if problem.clock is None else float(problem.clock.values.max())
+    model.seen_until = None if problem.times is None else float(problem.times.max())
     return model
 
 
@@ -173,7 +180,7 @@ def resolve_prefit(problem: Problem, name: str, candidate: Any) -> Any:
     if is_frozen(candidate) or not is_fitted(candidate):
         return candidate
     try:
-        fit_repeat(problem, candidate, 0, FitConfig(calibrate=False), keep_model=False)
+        fit_repeat(problem, candidate, 0, FitConfig(calibrate=False))
     except Exception as error:  # the model's own code can raise anything
         cause = str(error).strip().partition("\n")[0][:200]
         warn(
@@ -194,7 +201,7 @@ def resolve_prefit(problem: Problem, name: str, candidate: Any) -> Any:
 def _columns_of(as_given: Description, candidate: Any) -> tuple[Description, bool]:
     """The columns that a fitted candidate knows, in its order, and whether it knows names."""
     first = candidate
-    while not is_fitted(first) and (inner := _first_part(first)) is not None:
+    while not is_fitted(first) and (inner := _first_step(first)) is not None:
         first = inner
     names = models.fitted_columns(first) if is_fitted(first) else []
     if not names:
@@ -206,14 +213,14 @@ def _columns_of(as_given: Description, candidate: Any) -> tuple[Description, boo
     return Description(tuple(by_name[found[name]] for name in names)), True
 
 
-def _first_part(estimator: Any) -> Any:
+def _first_step(estimator: Any) -> Any:
     steps = getattr(estimator, "steps", None)
     inner = steps[0][1] if steps else getattr(estimator, "estimator", None)
     return inner if hasattr(inner, "get_params") else None
 
 
-def _note_the_input(error: Exception, needs: EstimatorRequirements) -> None:
-    """The error keeps its type, which an Optuna study may be catching."""
+def _add_input_note(error: Exception, requirements: EstimatorRequirements) -> None:
+    """Say what the candidate was given. A note keeps the error's type, which a study may catch."""
     if isinstance(error, InputError) or "Parameter" in type(error).__name__:
         return
     notes = {
@@ -221,5 +228,5 @@ def _note_the_input(error: Exception, needs: EstimatorRequirements) -> None:
         "in place": "It points at columns, so it was given them one for one, with their gaps and "
         "with text as categories. For the table untouched, pass preprocess=False.",
     }
-    if needs.view in notes:
-        vars(error).setdefault("__notes__", []).append(notes[needs.view])
+    if requirements.view in notes:
+        vars(error).setdefault("__notes__", []).append(notes[requirements.view])

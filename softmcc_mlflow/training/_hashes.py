@@ -16,25 +16,25 @@ import pandas as pd
 
 from .. import tracking
 from ..tracking import fmt
+from ._estimator import FitConfig, is_fitted, is_frozen
 from ._problem import Problem
-from ._requirements import is_fitted, is_frozen
-from ._wrapping import FitConfig
 
 
 def _table(problem: Problem) -> tuple[Any, ...]:
     frame, labels = problem.features, problem.labels
     rows = pd.util.hash_pandas_object(frame, index=False).to_numpy()
-    times = None if problem.clock is None else problem.clock.values
-    whole = joblib.hash((rows, labels.mask, problem.groups, problem.weights, times), "sha1")
+    content = joblib.hash(
+        (rows, labels.mask, problem.groups, problem.weights, problem.times), "sha1"
+    )
     described = problem.description.to_json(), problem.as_given.to_json()
-    return whole, described, labels.positive, labels.negative
+    return content, described, labels.positive, labels.negative
 
 
 def data_hashes(problem: Problem) -> tuple[str, list[str]]:
     """One for the table, and one for each repeat's split of it."""
     table = _table(problem)
     splits = [joblib.hash(split._asdict(), "sha1") for split in problem.splits]
-    scheme = problem.scheme.notes[0].scheme
+    scheme = problem.plan.notes[0].scheme
     # More random repeats add to the earlier ones. Other windows or folds take their place.
     return fmt.short_hash(*table, scheme if scheme == "random" else splits), [
         fmt.short_hash(*table, split) for split in splits
@@ -47,15 +47,15 @@ def data_note(problem: Problem, name: str, table_hash: str | None = None) -> tra
 
 
 def candidate_hash(estimator: Any) -> str:
-    """Its parameters, the version of each library class and the code of each of the user's own."""
+    """Covers the parameters, each library class's version and each user-defined class's code."""
     return fmt.short_hash(
-        _of_its_state(estimator) if is_fitted(estimator) else _describe(estimator, set())
+        _state_hash(estimator) if is_fitted(estimator) else _describe(estimator, set())
     )
 
 
-def method_hash(estimator: Any, wrapping: FitConfig) -> str:
-    """What a refit on another table keeps."""
-    return fmt.short_hash(candidate_hash(estimator), wrapping.recipe)
+def estimator_hash(estimator: Any, config: FitConfig) -> str:
+    """Identifies the estimator and the steps around it, whatever table it is fitted on."""
+    return fmt.short_hash(candidate_hash(estimator), config.hashed)
 
 
 def _describe(value: Any, seen: set[int]) -> Any:
@@ -76,12 +76,12 @@ def _describe(value: Any, seen: set[int]) -> Any:
     if hasattr(value, "get_params"):
         params = value.get_params(deep=False)
         if is_frozen(value):  # here the fitted state is the candidate
-            return _of_its_state(value)
+            return _state_hash(value)
         return [_describe(type(value), seen), _describe(params, seen)]
-    return _of_its_state(value)
+    return _state_hash(value)
 
 
-def _of_its_state(value: Any) -> str:
+def _state_hash(value: Any) -> str:
     with suppress(Exception):
         return str(joblib.hash(value, "sha1"))
     with suppress(Exception):
@@ -98,12 +98,12 @@ def _describe_code(value: type | FunctionType, seen: set[int]) -> Any:
         return [name, str(getattr(package, "__version__", ""))]
     seen.add(id(value))
     if isinstance(value, type):
-        own = {
+        members = {
             key: getattr(member, "__func__", getattr(member, "fget", member))
             for key, member in vars(value).items()
             if key == "__init__" or not key.startswith(("__", "_abc_", "_sklearn_", "set_"))
         }
-        return [name, _describe(own, seen), _describe(value.__bases__, seen)]
+        return [name, _describe(members, seen), _describe(value.__bases__, seen)]
     used = inspect.getclosurevars(value)
     parts = (value.__code__, value.__defaults__, value.__kwdefaults__, used.nonlocals, used.globals)
     return [name, _describe(parts, seen)]

@@ -15,10 +15,10 @@ from threadpoolctl import ThreadpoolController
 
 from .._errors import first_line
 
-_listeners = threading.local()
+_thread = threading.local()
 
 
-class _WhileAny:
+class _SharedContext:
     """Enters a context for the first thread that needs it, and leaves it after the last."""
 
     def __init__(self, make: Callable[[], AbstractContextManager[Any]]) -> None:
@@ -61,24 +61,25 @@ def _warnings_by_thread() -> Iterator[None]:
         usual = warnings.showwarning
 
         def show(message: Any, *where: Any, **more: Any) -> None:
-            if (heard := getattr(_listeners, "heard", None)) is None:
+            if (caught := getattr(_thread, "caught", None)) is None:
                 usual(message, *where, **more)
             else:
-                heard[first_line(message)] = None
+                caught[first_line(message)] = None
 
         warnings.showwarning = show
         yield
 
 
-no_autologging = _WhileAny(_autologging_off)
-# Whoever starts threads holds this too: newer threadpoolctl lets only one thread restore BLAS.
-blas_limited = _WhileAny(_limit)
-_sorting_warnings = _WhileAny(_warnings_by_thread)
+no_autologging = _SharedContext(_autologging_off)
+# Code that starts fitting threads enters this first: newer threadpoolctl can restore BLAS's limit
+# only in the thread that set it.
+blas_limited = _SharedContext(_limit)
+_warnings_routed = _SharedContext(_warnings_by_thread)
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Sums then add up in one order, however many workers there are."""
+    """Fit in one thread, so that floating-point sums do not depend on the number of workers."""
     # A cluster's backend would spread a fit's inner folds over other workers, whatever n_jobs is.
     is_local = (
         type(joblib.parallel.get_active_backend()[0]).__module__ == "joblib._parallel_backends"
@@ -89,11 +90,11 @@ def one_thread() -> Iterator[None]:
 
 
 @contextmanager
-def own_warnings() -> Iterator[dict[str, None]]:
+def recorded_warnings() -> Iterator[dict[str, None]]:
     """Keeps this thread's warnings from being shown, and lists each once."""
-    with _sorting_warnings:
-        _listeners.heard = {}
+    with _warnings_routed:
+        _thread.caught = {}
         try:
-            yield _listeners.heard
+            yield _thread.caught
         finally:
-            _listeners.heard = None
+            _thread.caught = None

@@ -5,9 +5,9 @@ from __future__ import annotations
 import gc
 import queue
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -20,11 +20,11 @@ _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 _CONNECT_SECONDS = 10
 _WORKERLESS_SECONDS = 60
-_KEPT = "What is finished is kept: run again to resume"
+_RESUME = "What is finished is kept: run again to resume"
 
 
 class WorkerDied(SoftMCCError):
-    """It took all work in hand with it, so which task killed it is not known."""
+    """The pool loses every running task with a worker, so which one killed it is not known."""
 
 
 def check_n_jobs(n_jobs: int) -> None:
@@ -36,10 +36,10 @@ def worker_count(n_jobs: int, tasks: int) -> int:
     return max(1, min(int(joblib.effective_n_jobs(n_jobs)), tasks))
 
 
-def on_this_machine(
+def run_locally(
     work: Callable[[Any, _Task], _Result], shared: Any, tasks: Iterable[_Task], workers: int
 ) -> Generator[_Result]:
-    """Under the backend of ``joblib.parallel_config``. The tasks are taken as they are needed."""
+    """Run on the backend of ``joblib.parallel_config``, consuming ``tasks`` lazily."""
     backend = joblib.parallel.get_active_backend()[0]
     calls = (joblib.delayed(work)(shared, task) for task in tasks)
     options: dict[str, object] = {}
@@ -57,12 +57,12 @@ def on_this_machine(
                 yield from joblib.Parallel(workers)(batch)
     except BrokenExecutor as error:
         raise WorkerDied(
-            f"A worker process died or could not load a candidate ({first_line(error)}) {_KEPT}, "
+            f"A worker process died or could not load a candidate ({first_line(error)}) {_RESUME}, "
             "with fewer jobs if memory ran out."
         ) from None
 
 
-def on_dask(
+def run_on_dask(
     work: Callable[[Any, _Task], _Result],
     shared: Any,
     tasks: Iterable[_Task],
@@ -79,8 +79,8 @@ def on_dask(
         client = _client(scheduler, stack)
         from dask.delayed import delayed
 
-        # As a task and not as scattered data, it is sent again if its worker dies.
-        held = client.compute(delayed(shared, traverse=False))
+        # Dask recomputes a task when its worker dies, whereas scattered data would be lost.
+        shared_future = client.compute(delayed(shared, traverse=False))
         futures: dict[Any, _Task] = {}
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         stack.callback(lambda: client.cancel(list(futures)))
@@ -88,14 +88,14 @@ def on_dask(
         while True:
             room = max(0, 2 * max(1, _threads(client)) - len(futures)) if sparingly else None
             for task in islice(waiting, room):
-                futures[future := client.submit(work, held, task, pure=False)] = task
+                futures[future := client.submit(work, shared_future, task, pure=False)] = task
                 future.add_done_callback(ended.put)
             if not futures:
                 return
             future = _next_ended(client, ended)
             task = futures.pop(future)
             if future.status == "cancelled":
-                raise SoftMCCError(f"The Dask scheduler went away. {_KEPT}.")
+                raise SoftMCCError(f"The Dask scheduler went away. {_RESUME}.")
             try:
                 result = future.result()
             except Exception as error:  # it killed its workers, or they cannot import it
@@ -127,7 +127,7 @@ def _threads(client: Any) -> int:
 
 
 def _next_ended(client: Any, ended: queue.SimpleQueue[Any]) -> Any:
-    """Dask itself would wait for a worker for ever."""
+    """The next finished future. Dask itself would wait for ever on a cluster without workers."""
     last_seen = time.monotonic()
     while True:
         with suppress(queue.Empty):
@@ -137,5 +137,25 @@ def _next_ended(client: Any, ended: queue.SimpleQueue[Any]) -> Any:
         elif time.monotonic() - last_seen > _WORKERLESS_SECONDS:
             raise SoftMCCError(
                 f"The Dask scheduler has had no worker for {_WORKERLESS_SECONDS} seconds. Start "
-                f"one, or wait for a queued cluster with client.wait_for_workers(1). {_KEPT}."
+                f"one, or wait for a queued cluster with client.wait_for_workers(1). {_RESUME}."
             )
+
+
+@contextmanager
+def progress_bar(title: str, total: int, done: int, *, shown: bool) -> Iterator[Callable[[], None]]:
+    """A bar on standard error. Yields the function that advances it by one."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+    with Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        console=Console(stderr=True),
+        disable=not shown,
+        redirect_stdout=False,
+        refresh_per_second=2,
+    ) as bar:
+        title += f" ({done} already done)" if done else ""
+        counter = bar.add_task(title, total=total, completed=done)
+        yield lambda: bar.advance(counter)

@@ -10,35 +10,42 @@ import numpy as np
 import pandas as pd
 
 from .. import tracking
-from .._errors import InputError, check_count, unknown
+from .._errors import InputError, check_count, unknown, warn
+from ..checks import TrainingData, run_checks
 from ..metrics import Floats, Labels, Rows, read_labels, sample_for
 from ..tables import Description, as_frame, describe, describe_as_given, find_columns
-from ._cv import cv_scheme
-from ._splits import Scheme, Split, paper_groups, random_scheme, row_groups
-from ._suspicions import warn_of_suspects
-from ._windows import Clock, time_scheme
+from ._splits import (
+    Split,
+    SplitPlan,
+    TimeColumn,
+    cv_plan,
+    paper_groups,
+    random_plan,
+    row_groups,
+    time_plan,
+)
 
 PAPER_SEED = 42
 
 
 @dataclass(frozen=True)
 class Problem:
-    """It equals the copies of it that workers are sent, and nothing else."""
+    """Compared by ``identity`` alone, so that a worker's caches recognise each copy it is sent."""
 
     features: pd.DataFrame = field(compare=False)
     # For the built-in preprocessing, and for candidates that read the table themselves.
     description: Description = field(compare=False)
     as_given: Description = field(compare=False)
     labels: Labels = field(compare=False)
-    scheme: Scheme = field(compare=False)
+    plan: SplitPlan = field(compare=False)
     # Only when the user gave groups: then the calibration folds keep them apart too.
     groups: Rows | None = field(compare=False)
     # Those groups, joined with rows that are equal. The paper's own study does not record them.
-    dependent: Rows | None = field(compare=False)
+    dependent_groups: Rows | None = field(compare=False)
     weights: Floats | None = field(compare=False)
-    clock: Clock | None = field(compare=False)
+    times: Floats | None = field(compare=False)
     # With the columns that serve as times or weights, which an older champion may read.
-    whole: pd.DataFrame = field(compare=False)
+    all_columns: pd.DataFrame = field(compare=False)
     identity: uuid.UUID = field(default_factory=uuid.uuid4)
 
     @classmethod
@@ -70,57 +77,63 @@ class Problem:
             raise InputError(
                 f"X has {len(features)} rows and y has {len(mask)}. Pass the same rows."
             )
-        whole = features
-        features, time = _taken_out(features, time)
-        features, sample_weight = _taken_out(features, sample_weight)
+        all_columns = features
+        features, time = _pop_column(features, time)
+        features, sample_weight = _pop_column(features, sample_weight)
         weights = sample_for(labels, np.zeros(len(mask)), sample_weight).w
-        clock = None if time is None else Clock.read(pd.Series(time), len(mask))
+        time = None if time is None else TimeColumn.read(pd.Series(time), len(mask))
+        times = None if time is None else time.values
         as_given = describe_as_given(features)
         description = describe(features) if preprocess and not as_in_paper else as_given
-        features.attrs = whole.attrs = {}  # pandas would copy them in every operation
+        features.attrs = all_columns.attrs = {}  # pandas would copy them in every operation
         if as_in_paper:
-            numbers = paper_groups(features, mask)
+            group_ids = paper_groups(features, mask)
         else:
-            telling = features[[column.name for column in description.columns]]
-            numbers = row_groups(telling, mask, groups, None if clock is None else clock.values)
-        if clock is not None:
-            scheme = time_scheme(mask, clock, gap, repeats)
+            used = features[[column.name for column in description.columns]]
+            group_ids = row_groups(used, mask, groups, times)
+        if time is not None:
+            plan = time_plan(mask, time, gap, repeats)
         elif cv is not None:
-            scheme = cv_scheme(cv, features, mask, groups, numbers, seed)
+            plan = cv_plan(cv, features, mask, groups, group_ids, seed)
         else:
-            scheme = random_scheme(mask, numbers, repeats, seed)
+            plan = random_plan(mask, group_ids, repeats, seed)
         if not as_in_paper:
-            warn_of_suspects(features, description, mask, at_random=clock is cv is None)
+            at_random = time is None and cv is None
+            for finding in run_checks(TrainingData(features, description, mask, at_random)):
+                warn(finding.message, finding.kind)
         return cls(
             features,
             description,
             as_given,
             labels,
-            scheme,
-            None if groups is None else numbers,
-            None if as_in_paper else numbers,
+            plan,
+            None if groups is None else group_ids,
+            None if as_in_paper else group_ids,
             weights,
-            clock,
-            whole,
+            times,
+            all_columns,
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"whole": None}  # workers have no use for a second copy
+        return vars(self) | {"all_columns": None}  # workers have no use for a second copy
 
     @property
     def splits(self) -> list[Split]:
-        return self.scheme.repeats
+        return self.plan.repeats
 
     def predictions(self, rows: Rows, p: Any) -> tracking.Predictions:
-        """Of the positive class, or of both with the positive last."""
-        part = [None if own is None else own[rows] for own in (self.weights, self.dependent)]
+        """``p`` holds the positive class's probability, or both classes' with the positive last."""
+        part = [
+            None if column is None else column[rows]
+            for column in (self.weights, self.dependent_groups)
+        ]
         sample = sample_for(read_labels(self.labels.mask[rows]), p, *part)
         return tracking.Predictions(
             sample, rows.astype("int64"), self.labels.positive, self.labels.negative
         )
 
 
-def _taken_out(features: pd.DataFrame, option: Any) -> tuple[pd.DataFrame, Any]:
+def _pop_column(features: pd.DataFrame, option: Any) -> tuple[pd.DataFrame, Any]:
     """An option that names a column gets its values, and the column is then no feature."""
     if not isinstance(option, str):
         return features, option

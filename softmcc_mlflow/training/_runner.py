@@ -11,13 +11,12 @@ from .. import models, tracking
 from .._errors import InputError, SoftMCCError, listing, unknown, warn
 from ..metrics import Thresholds, threshold_mode
 from ..tracking import fmt
-from ._fit import Fitted, remember_rows
-from ._hashes import candidate_hash, data_hashes, data_note, method_hash
-from ._parallel import check_n_jobs
+from ._estimator import FitConfig
+from ._fit import FitResult, remember_rows
+from ._hashes import candidate_hash, data_hashes, data_note, estimator_hash
+from ._parallel import check_n_jobs, progress_bar
 from ._problem import Problem
-from ._progress import progress_bar
-from ._workers import Done, Task, fit_all
-from ._wrapping import FitConfig
+from ._tasks import Task, fit_all
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -32,7 +31,7 @@ class Job:
 
     setting: str = fmt.DEFAULT_SETTING
     family: str | None = None
-    wrapping: FitConfig = field(default_factory=FitConfig)
+    fit_config: FitConfig = field(default_factory=FitConfig)
     thresholds: Thresholds = "exact"
     log_models: LogModels = "first"
     n_jobs: int = -1
@@ -61,7 +60,7 @@ def run_cells(
     experiment: str | int, problem: Problem, candidates: Mapping[str, Any], job: Job
 ) -> Ran:
     """Fit and log each candidate on each repeat, unless that is there already."""
-    how = job.wrapping.recipe, job.thresholds, job.family
+    how = job.fit_config.hashed, job.thresholds, job.family
     by_candidate = {name: candidate_hash(own) for name, own in candidates.items()}
     table, by_repeat = data_hashes(problem)
     recipes = {
@@ -75,7 +74,7 @@ def run_cells(
         name: {
             fmt.ORDER: str(order[name]),
             fmt.DATA_HASH: designs[name],
-            fmt.ESTIMATOR_HASH: method_hash(candidates[name], job.wrapping),
+            fmt.ESTIMATOR_HASH: estimator_hash(candidates[name], job.fit_config),
         }
         for name in candidates
     }
@@ -85,7 +84,7 @@ def run_cells(
         experiment_id, held = tracking.snapshot(client, experiment)
         done = _already_done(client, held, job, problem, recipes, kept)
         tasks = [
-            Task(name, repeat, candidates[name], job.wrapping, job.keeps_model(repeat))
+            Task(name, repeat, candidates[name], job.fit_config, job.keeps_model(repeat))
             for name, repeat in recipes
             if (name, repeat) not in done
         ]
@@ -99,20 +98,20 @@ def run_cells(
         results = fit_all(problem, tasks, job.n_jobs, job.scheduler)
         bar = progress_bar(f"Fitting {job.setting}", len(recipes), len(done), shown=job.progress)
         with bar as advance, closing(results):
-            for result in results:
+            for task, result in results:
                 identity = tracking.Identity(
-                    result.name, result.repeat, job.setting, job.family, order[result.name]
+                    task.name, task.repeat, job.setting, job.family, order[task.name]
                 )
-                tags = kept[result.name] | {
-                    fmt.FIT_HASH: recipes[result.name, result.repeat],
-                    fmt.SPLIT: problem.scheme.notes[result.repeat].to_tag(),
+                tags = kept[task.name] | {
+                    fmt.FIT_HASH: recipes[task.name, task.repeat],
+                    fmt.SPLIT: problem.plan.notes[task.repeat].to_tag(),
                     fmt.PARENT: folder,
                 }
-                if result.fitted is not None and result.fitted.model is not None:
-                    remember_rows(problem, result.fitted.model)
-                if error := writer.write(identity, tags, params[result.name], result):
-                    failures.setdefault(result.name, f"on repeat {result.repeat}, {error}")
-                notes |= {f"Candidate {result.name!r} gave a {w}": None for w in result.warnings}
+                if result.model is not None:
+                    remember_rows(problem, result.model)
+                if error := writer.write(identity, tags, params[task.name], result):
+                    failures.setdefault(task.name, f"on repeat {task.repeat}, {error}")
+                notes |= {f"Candidate {task.name!r} gave a {w}": None for w in result.warnings}
                 advance()
     for note in notes:
         warn(note, "candidate")
@@ -173,15 +172,15 @@ class _Writer:
         identity: tracking.Identity,
         recipe: Mapping[str, str],
         params: dict[str, str],
-        result: Done,
+        result: FitResult,
     ) -> str:
         """The candidate's error, if it has one."""
         client, tags, error = self.client, identity.tags() | dict(recipe), result.error
-        name = tracking.run_name(result.name, result.repeat)
-        if result.fitted is not None:
+        name = tracking.run_name(str(identity.candidate), identity.repeat or 0)
+        if not error:
             try:
                 with tracking.new_run(client, self.experiment_id, name, tags) as run:
-                    self.held.runs.append(self._fill(run, identity, params, result.fitted))
+                    self.held.runs.append(self._fill(run, identity, params, result))
                 return ""
             except (
                 InputError
@@ -196,7 +195,7 @@ class _Writer:
         return error
 
     def _fill(
-        self, run: Run, identity: tracking.Identity, params: dict[str, str], fitted: Fitted
+        self, run: Run, identity: tracking.Identity, params: dict[str, str], fitted: FitResult
     ) -> Run:
         client, model = self.client, fitted.model
         model_id = None if model is None else models.log_model(client, run, model, 1, params)

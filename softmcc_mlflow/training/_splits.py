@@ -1,25 +1,32 @@
-"""Splits, the scheme that holds them, and the paper's duplicate-safe one."""
+"""The ways to split a table: at random as in the paper, by a scikit-learn splitter, or by time."""
 
 from __future__ import annotations
 
+import datetime
+import re
 from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
-from ..metrics import Mask, Rows, as_array
+from .._errors import InputError, check_count, listing, warn
+from ..metrics import Floats, Mask, Rows, as_array
 from ..stats import VALIDATION_RATIO
+from ..tables import read_times
 from ..tracking import SplitNote
 
 FOLDS = 5
+_MAX_FINAL_FOLDS = 10
+_FIRST_ORIGIN = 0.5  # the share of the rows before the first window in time
 # The fewest that leave each class in the test rows, the validation rows and both calibration folds.
 MIN_GROUPS_PER_CLASS = 8
 
 
 class Split(NamedTuple):
-    """Row numbers, ascending. Only the paper's scheme has test rows."""
+    """Row numbers, ascending. Only random splits have test rows."""
 
     train: Rows
     validation: Rows
@@ -27,12 +34,11 @@ class Split(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scheme:
-    """How a table is split. The runner, the Optuna factory and the final fit know no more.
+class SplitPlan:
+    """A table's splits, in one form whichever way they were made.
 
     ``notes`` is what each repeat's runs record of their split. ``folds`` give the final fit its
-    held-out predictions. Its model is the mean of theirs, unless they leave out the newest rows:
-    then it is fitted on all.
+    held-out predictions.
     """
 
     repeats: list[Split]
@@ -41,10 +47,10 @@ class Scheme:
     in_time_order: bool = False
 
 
-def random_scheme(y: Mask, groups: Rows, repeats: int, seed: int) -> Scheme:
+def random_plan(y: Mask, groups: Rows, repeats: int, seed: int) -> SplitPlan:
     splits = make_splits(y, groups, repeats, seed)
     notes = [SplitNote("random", VALIDATION_RATIO)] * repeats
-    return Scheme(splits, notes, group_folds(y, groups, seed))
+    return SplitPlan(splits, notes, group_folds(y, groups, seed))
 
 
 def group_folds(y: Mask, groups: Rows, seed: int) -> list[Split]:
@@ -79,10 +85,10 @@ def row_groups(features: pd.DataFrame, y: Mask, groups: Any = None, times: Any =
             raise InputError(
                 f"groups has shape {given.shape}. Give one for each of the {len(y)} rows."
             )
-        theirs = pd.factorize(given)[0]
-        if (theirs < 0).any():
-            raise InputError(f"groups is missing at row {theirs.argmin()}. Give every row a group.")
-        links = coo_matrix((np.ones(len(y)), (numbers, len(y) + theirs)), shape=(2 * len(y),) * 2)
+        codes = pd.factorize(given)[0]
+        if (codes < 0).any():
+            raise InputError(f"groups is missing at row {codes.argmin()}. Give every row a group.")
+        links = coo_matrix((np.ones(len(y)), (numbers, len(y) + codes)), shape=(2 * len(y),) * 2)
         numbers = connected_components(links, directed=False)[1][numbers]
     return np.asarray(pd.factorize(numbers)[0])
 
@@ -115,6 +121,179 @@ def make_splits(y: Mask, groups: Rows, repeats: int, seed: int) -> list[Split]:
             pool, test_size=0.30, stratify=positive[pool], random_state=seed + 1 + repeat
         )
         splits.append(
-            Split(*(np.flatnonzero(np.isin(groups, own)) for own in (train, validation, test)))
+            Split(*(np.flatnonzero(np.isin(groups, part)) for part in (train, validation, test)))
         )
     return splits
+
+
+def cv_plan(cv: Any, X: pd.DataFrame, y: Mask, given: Any, groups: Rows, seed: int) -> SplitPlan:
+    """``given`` are the user's groups, and ``groups`` those joined with rows that are equal."""
+    splits = [Split(*map(_row_numbers, pair)) for pair in _cv_pairs(cv, X, y, given, groups, seed)]
+    if not splits:
+        raise InputError("cv gives no split. Pass a splitter, or a list of (train, validation).")
+    for repeat, split in enumerate(splits):
+        if max(rows.max(initial=0) for rows in split) >= len(y):
+            raise InputError(
+                f"Split {repeat} of cv has rows beyond the table's {len(y)}. Check it."
+            )
+        if len(np.intersect1d(split.train, split.validation)):
+            raise InputError(
+                f"Split {repeat} of cv validates on its training rows. Keep them apart."
+            )
+        for part, rows, least in (
+            ("training", split.train, 2),
+            ("validation", split.validation, 1),
+        ):
+            if min(y[rows].sum(), (~y[rows]).sum()) < least:
+                raise InputError(
+                    f"Split {repeat} of cv has {y[rows].sum()} positives among its {len(rows)} "
+                    f"{part} rows, which need both classes. Use fewer or stratified folds."
+                )
+    is_ordered = len(splits) > 1 and all(s.train.max() < s.validation.min() for s in splits)
+    notes = [
+        SplitNote("time" if is_ordered else "cv", len(s.validation) / len(s.train)) for s in splits
+    ]
+    folds = _disjoint_folds(splits)
+    if is_ordered:
+        return SplitPlan(splits, notes, folds, in_time_order=True)
+    covers = (
+        sum(len(fold.validation) for fold in folds) == len(y) and len(folds) <= _MAX_FINAL_FOLDS
+    )
+    return SplitPlan(splits, notes, folds if covers else group_folds(y, groups, seed))
+
+
+def _cv_pairs(cv: Any, X: pd.DataFrame, y: Mask, given: Any, groups: Rows, seed: int) -> list[Any]:
+    from sklearn.model_selection import StratifiedGroupKFold
+
+    try:
+        if hasattr(cv, "__index__"):
+            folds = StratifiedGroupKFold(check_count("cv", cv, 2), shuffle=True, random_state=seed)
+            return list(folds.split(X, y, groups))
+        pairs = cv.split(X, y.astype(int), given) if hasattr(cv, "get_n_splits") else cv
+        return [(train, validation) for train, validation in pairs]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"cv cannot split the table: {error} Give a scikit-learn splitter, with groups if it "
+            "needs them."
+        ) from None
+
+
+def _row_numbers(given: Any) -> Rows:
+    rows = np.asarray(given)
+    return np.flatnonzero(rows) if rows.dtype == bool else np.unique(rows).astype(np.intp)
+
+
+def _disjoint_folds(splits: list[Split]) -> list[Split]:
+    """The splits whose validation rows no earlier kept split holds out."""
+    kept, held = [], np.zeros(0, dtype=np.intp)
+    for split in splits:
+        if not np.isin(split.validation, held).any():
+            kept.append(split)
+            held = np.concatenate((held, split.validation))
+    return kept
+
+
+@dataclass(frozen=True)
+class TimeColumn:
+    """Each row's time: seconds since 1970 for dates, else the numbers as given."""
+
+    values: Floats
+    is_date: bool
+
+    @classmethod
+    def read(cls, column: pd.Series, rows: int) -> TimeColumn:
+        if len(column) != rows:
+            raise InputError(
+                f"time has {len(column)} values. Give one for each of the {rows} rows."
+            )
+        return cls(*read_times(column))
+
+    def format(self, value: float) -> str:
+        if not self.is_date:
+            return f"{value:.15g}"
+        return str(pd.Timestamp(value, unit="s").round("s")).removesuffix(" 00:00:00")
+
+    def length_of(self, gap: Any) -> float:
+        """A gap in the unit of ``values``."""
+        if gap is None:
+            return 0.0
+        if isinstance(gap, str) and re.fullmatch(r"\s*[-+]?\d+(\.\d*)?\s*", gap):
+            gap = float(gap)
+        is_number = isinstance(gap, Real) and not isinstance(gap, (bool, np.timedelta64))
+        if is_number and (not self.is_date or gap == 0):
+            length = float(gap)
+        elif self.is_date and (found := _seconds(gap)) is not None:
+            length = found
+        else:
+            fix = "a length of time, such as '30d' or '12h'" if self.is_date else "a plain number"
+            raise InputError(f"gap is {gap!r}. For this time column, give {fix}.")
+        if not 0 <= length < np.inf:
+            raise InputError(f"gap is {gap!r}. Give a gap of 0 or more.")
+        return length
+
+
+def _seconds(gap: Any) -> float | None:
+    if isinstance(gap, str):
+        # "3m" could be months or minutes, and months have no fixed length.
+        match = re.fullmatch(r"\s*(\d+\.?\d*)\s*(w|weeks?|d|days?|h|hours?|min|s)\s*", gap, re.I)
+        units = {"w": 604_800, "d": 86_400, "h": 3600, "m": 60, "s": 1}
+        return float(match[1]) * units[match[2][0].lower()] if match else None
+    is_span = isinstance(gap, (datetime.timedelta, np.timedelta64))
+    return float(pd.Timedelta(gap).total_seconds()) if is_span else None
+
+
+def time_plan(y: Mask, time: TimeColumn, gap: Any, repeats: int) -> SplitPlan:
+    """Windows of about equal rows over the later half. Equal times stay together."""
+    times, length = time.values, time.length_of(gap)
+    shares = _FIRST_ORIGIN + (1 - _FIRST_ORIGIN) * np.arange(repeats) / repeats
+    starts = np.unique(np.sort(times)[(shares * len(y)).astype(np.intp)]).tolist()
+
+    def enough(rows: Mask) -> bool:
+        return bool(min(y[rows].sum(), (~y[rows]).sum()) >= MIN_GROUPS_PER_CLASS)
+
+    kept, joined = list[float](), list[str]()
+    early = [start for start in starts if not enough(times < start - length)]
+    for start, end in pairwise([*starts[len(early) :], np.inf]):
+        if kept and not enough((times >= kept[-1]) & (times < start)):
+            joined.append(time.format(kept[-1]))
+        elif kept and end == np.inf and not enough(times >= start):
+            joined.append(time.format(start))
+        else:
+            kept.append(start)
+    if not kept or not enough(times >= kept[-1]):
+        later = times >= starts[0]
+        raise InputError(
+            f"Too few of a class to split by time: from {time.format(starts[0])} on there are "
+            f"{y[later].sum()} positives in {later.sum():,} rows, and before that and the gap "
+            f"{y[times < starts[0] - length].sum()}. Each side needs "
+            f"{MIN_GROUPS_PER_CLASS} of each class. Add data, or shorten the gap."
+        )
+    if early:
+        warn(
+            f"The window from {listing(map(time.format, early), 4)} is left out: before it and the "
+            f"gap there are under {MIN_GROUPS_PER_CLASS} rows of a class to train on.",
+            "splits",
+        )
+    if joined:
+        warn(
+            f"The window from {listing(dict.fromkeys(joined), 4)} has under "
+            f"{MIN_GROUPS_PER_CLASS} rows of a class, and is joined with its neighbour. "
+            f"There are {len(kept)} window(s).",
+            "splits",
+        )
+    splits = [
+        Split(
+            np.flatnonzero(times < start - length), np.flatnonzero((times >= start) & (times < end))
+        )
+        for start, end in pairwise([*kept, np.inf])
+    ]
+    notes = [
+        SplitNote(
+            "time",
+            len(split.validation) / len(split.train),
+            time.format(times[split.validation].min()),
+            time.format(times[split.validation].max()),
+        )
+        for split in splits
+    ]
+    return SplitPlan(splits, notes, splits, in_time_order=True)

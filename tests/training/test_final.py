@@ -34,7 +34,7 @@ def final(candidate, calibrate=True, X=X, y=Y, **options):
 def test_uncalibrated_it_is_the_mean_of_scikit_learns_fold_models():
     problem, done = final(GaussianNB(), calibrate=False)
     fold = np.zeros(600, dtype=int)
-    for number, split in enumerate(problem.scheme.folds):
+    for number, split in enumerate(problem.plan.folds):
         fold[split.validation] = number
     held_out = cross_val_predict(
         GaussianNB(), X, Y, cv=PredefinedSplit(fold), method="predict_proba"
