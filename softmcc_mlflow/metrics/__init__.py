@@ -1,29 +1,31 @@
 """Arrays in, scores out. NumPy only, and no I/O."""
 
+from . import _old_pickles  # noqa: F401
 from ._calibration import (
     Calibration,
     check_calibration,
     logged_calibration,
     miscalibration,
+    recalibrated,
     reliability_sums,
+    with_temperature,
 )
 from ._cuts import f1, mcc, mcc_at
-from ._diagnostics import recalibrated, with_temperature
 from ._frames import columns_of, has_no_order
-from ._groups import effective_size, read_groups
 from ._labels import Labels, Mask, Rows, as_array, plain, read_labels
-from ._order import best_first, means, winners
 from ._paired import SEPARATION, paired_standard_error
-from ._permutation import permuted_soft_mcc
 from ._sample import (
     PROBABILITY_ROUNDING,
     Floats,
     Sample,
+    SampleInfo,
+    effective_size,
+    read_groups,
     read_probabilities,
     read_sample,
     sample_for,
+    sample_info,
 )
-from ._sample_info import SampleInfo, sample_info
 from ._scores import OPTIONAL_KEYS, Scores, score, score_sample, selector_value
 from ._selectors import (
     BOOTSTRAPPED,
@@ -33,13 +35,16 @@ from ._selectors import (
     SELECTORS,
     STAND_INS,
     Thresholds,
+    best_first,
     direction,
+    means,
     selector_key,
     threshold_mode,
+    winners,
 )
 from ._separation import separation
-from ._soft import soft_mcc
-from ._tally import tally
+from ._soft import permuted_soft_mcc, soft_mcc
+from .kernel import tally
 
 __all__ = [
     "BOOTSTRAPPED",

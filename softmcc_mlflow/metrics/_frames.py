@@ -1,4 +1,4 @@
-"""Named columns out of a frame from pandas, Polars, Arrow, Dask or Spark. None is required."""
+"""Named columns from a pandas, Polars, Arrow, Dask or Spark frame. No such library is required."""
 
 from __future__ import annotations
 
@@ -22,16 +22,16 @@ def _library(data: Any) -> str:
 
 
 def has_no_order(data: Any) -> bool:
-    """Whether it is a plan, which may give its rows in another order each time."""
+    """Whether the frame is lazy, and so may give its rows in another order each time."""
     return _library(data) in ("pyspark", "dask") or type(data).__name__ == "LazyFrame"
 
 
 def columns_of(data: Any, *names: Any) -> list[Any]:
-    """The columns for ``_ROLES``, None where none is named; in the order of any row ids."""
+    """Fetch the columns named for ``_ROLES``, sorted by row id if any. A name None gives None."""
     roles = dict(zip(_ROLES, names, strict=False))
     if _library(data) == "pyspark" and hasattr(type(data), "to_spark"):  # pandas on Spark
         data = data.to_spark()
-    held = _names(data)
+    present = _column_names(data)
     for role, name in roles.items():
         if name is None and role in _ROLES[2:]:
             continue
@@ -39,21 +39,24 @@ def columns_of(data: Any, *names: Any) -> list[Any]:
             raise InputError(
                 f"With data=, {role} must be the name of a column, not a {type(name).__name__}."
             )
-        if name not in held:
-            raise unknown(f"column for {role}", name, held)
-        if held.count(name) > 1:
+        if name not in present:
+            raise unknown(f"column for {role}", name, present)
+        if present.count(name) > 1:
             raise InputError(f"data has two columns named {name!r}. Keep one.")
     wanted = list(dict.fromkeys(name for name in names if name is not None))
-    found = _fetch(data, wanted, roles.get("row_id"))
-    if len(set(map(len, found.values()))) > 1:
-        sizes = ", ".join(f"{name!r} has {len(values)}" for name, values in found.items())
+    columns = _fetch(data, wanted, roles.get("row_id"))
+    if len(set(map(len, columns.values()))) > 1:
+        sizes = ", ".join(f"{name!r} has {len(values)}" for name, values in columns.items())
         raise InputError(f"The columns of data differ in length: {sizes}. Give the same rows.")
-    if roles.get("row_id") is not None and (order := _order(found[roles["row_id"]])) is not None:
-        found = {name: values[order] for name, values in found.items()}
-    return [None if name is None else found[name] for name in names]
+    if (
+        roles.get("row_id") is not None
+        and (order := _sorting_order(columns[roles["row_id"]])) is not None
+    ):
+        columns = {name: values[order] for name, values in columns.items()}
+    return [None if name is None else columns[name] for name in names]
 
 
-def _names(data: Any) -> list[Any]:
+def _column_names(data: Any) -> list[Any]:
     if isinstance(data, Mapping):
         return list(data)
     if _library(data) == "polars" and hasattr(data, "lazy"):
@@ -72,12 +75,12 @@ def _fetch(data: Any, names: list[Any], row_id: Any) -> dict[Any, NDArray[Any]]:
     if library == "dask":
         data, library = data[names].compute(), "pandas"
     if library in ("pandas", ""):
-        return {name: _with_pairs(np.asarray(data[name])) for name in names}
+        return {name: _unpack_pairs(np.asarray(data[name])) for name in names}
     if library == "polars":
         import polars
 
         # A name between ^ and $ would be taken for a pattern.
-        places = [polars.nth(_names(data).index(name)) for name in names]
+        places = [polars.nth(_column_names(data).index(name)) for name in names]
         table = data.lazy().select(places).collect().to_arrow()
     elif library == "pyspark":
         table = _from_spark(data, names)
@@ -89,7 +92,7 @@ def _fetch(data: Any, names: list[Any], row_id: Any) -> dict[Any, NDArray[Any]]:
         table = data.select(names)
         table = table if hasattr(table, "to_batches") else _table([table])
     if row_id is not None and "string" in str(table.schema.field(row_id).type):
-        # Far quicker than NumPy's sort of objects, and the same order.
+        # Arrow sorts text in the same order as NumPy sorts objects, and far faster.
         place, ids = table.schema.names.index(row_id), table[row_id].cast("large_string")
         table = table.set_column(place, row_id, ids).sort_by([(place, "ascending")])
     return {name: _from_arrow(table[name]) for name in names}
@@ -117,12 +120,12 @@ def _from_spark(frame: Any, names: list[str]) -> Any:
 
 def _from_arrow(column: Any) -> NDArray[Any]:
     kind = str(column.type)
-    if kind.startswith("dictionary"):  # to NumPy, its gaps would be lost
+    if kind.startswith("dictionary"):  # converting it directly would lose its nulls
         column, kind = column.cast(column.type.value_type), str(column.type.value_type)
     if kind.startswith("decimal"):
         try:
             column = column.cast("int64" if column.type.scale == 0 else "float64")
-        except ValueError:  # ids beyond 64 bits, which as Python's decimals still sort exactly
+        except ValueError:  # these ids exceed 64 bits, but still sort exactly as Decimals
             return np.array(column.to_pylist(), dtype=object)
     if "list<" in kind and len(column) and not column.null_count:
         lists = column.combine_chunks()
@@ -131,17 +134,17 @@ def _from_arrow(column: Any) -> NDArray[Any]:
     return np.asarray(column.to_numpy(zero_copy_only=False))
 
 
-def _with_pairs(values: NDArray[Any]) -> NDArray[Any]:
-    """A column that holds both classes' probabilities in each row becomes two."""
+def _unpack_pairs(values: NDArray[Any]) -> NDArray[Any]:
+    """Split a column whose cells hold both classes' probabilities into two columns."""
     is_pairs = values.dtype.kind == "O" and len(values) and np.shape(values[0]) == (2,)
     if is_pairs and all(np.shape(pair) == (2,) for pair in values):
         return np.array([np.asarray(pair) for pair in values])
     return values
 
 
-def _order(ids: NDArray[Any]) -> NDArray[np.intp] | None:
-    """None if they ascend already."""
-    missing = np.array([is_missing(own) for own in ids]) if ids.dtype.kind == "O" else ids != ids
+def _sorting_order(ids: NDArray[Any]) -> NDArray[np.intp] | None:
+    """The order that sorts the row ids, or None if they are already sorted."""
+    missing = np.array(list(map(is_missing, ids))) if ids.dtype.kind == "O" else ids != ids
     if missing.any():
         raise InputError(f"row_id is missing in {missing.sum():,} row(s). Give every row an id.")
     try:

@@ -21,11 +21,11 @@ class Labels:
     mask: Mask
     positive: Any
     negative: Any
-    rare_rows: Rows | None = None  # sparse_rows(mask), where checking the labels already found it
+    rare_rows: Rows | None = None  # caches sparse_rows(mask) if the label check computed it
 
 
 def as_array(values: Any, name: str) -> NDArray[Any]:
-    """An array with at least one row; a single column counts as one dimension."""
+    """Convert to a non-empty array. A single column becomes one-dimensional."""
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         row = int(np.argwhere(np.atleast_1d(values.mask))[0, 0])
         raise InputError(f"{name} is masked at row {row}. Drop or fill the masked rows.")
@@ -63,8 +63,8 @@ def read_labels(y_true: Any, pos_label: Any = None) -> Labels:
     y = as_array(y_true, "y_true")
     if y.ndim != 1:
         raise InputError(f"y_true has shape {y.shape}. Give one label for each row, not one-hot.")
-    if pos_label is None and (usual := _zeros_and_ones(y)):
-        return usual
+    if pos_label is None and (labels := _zeros_and_ones(y)):
+        return labels
     other, first, second = _two_classes(y)
     if pos_label is None:
         if {first, second} not in ({0, 1}, {-1, 1}):
@@ -84,7 +84,7 @@ def read_labels(y_true: Any, pos_label: Any = None) -> Labels:
 
 
 def _zeros_and_ones(y: NDArray[Any]) -> Labels | None:
-    """The usual encodings, recognised in one pass over the labels where positives are rare."""
+    """A fast path for 0/1 and boolean labels. It returns None for any others."""
     if y.dtype.kind not in "biuf":
         return None
     mask = y if y.dtype.kind == "b" else y != 0
@@ -99,7 +99,7 @@ def _zeros_and_ones(y: NDArray[Any]) -> Labels | None:
 
 
 def sparse_rows(mask: Mask) -> Rows | None:
-    """The numbers of the true rows, if they are so few that gathering beats a full pass."""
+    """The true rows' indices, or None if they are so many that a full pass is faster."""
     return mask.nonzero()[0] if 10 * np.count_nonzero(mask) < len(mask) else None
 
 

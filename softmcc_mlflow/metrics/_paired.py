@@ -1,4 +1,4 @@
-"""How much the difference between two forecasts' scores varies with the rows they share."""
+"""The standard error of the difference between two forecasts' scores on the same rows."""
 
 from __future__ import annotations
 
@@ -8,14 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._cuts import f1, mcc, quantile_grid
-from ._groups import by_group, error_of_sum
 from ._labels import Rows
-from ._ladder import Ladder
-from ._sample import Floats, Sample
+from ._sample import Floats, Sample, by_group, error_of_sum
 from ._selectors import BOOTSTRAPPED, Thresholds
 from ._separation import separation
-from ._soft import dot, soft_mcc_of, soft_mcc_slopes
-from ._tally import tally
+from ._soft import soft_mcc_gradient, soft_mcc_of
+from .kernel import BucketIndex, dot, tally
 
 _RESAMPLES = 500
 _CELLS_PER_BATCH = 2_000_000
@@ -25,14 +23,14 @@ SEPARATION = "separation"
 def paired_standard_error(
     a: Sample, b: Sample, key: str, thresholds: Thresholds, seed: int
 ) -> float:
-    """For a selector or the separation: by the delta method if it is smooth, else by a bootstrap.
+    """Use the delta method for a smooth score, and a bootstrap for the others.
 
-    The groups are those of ``a``.
+    ``key`` is a selector or ``SEPARATION``. The groups are those of ``a``.
     """
     w = np.ones(len(a.y)) if a.w is None else a.w
     if key in BOOTSTRAPPED:
         return _bootstrap(a, b, w, key, thresholds, np.random.default_rng(seed))
-    floor = _swapped(a, b, w, np.random.default_rng(seed)) if key == "mcc_05" else 0.0
+    floor = _permutation_error(a, b, w, np.random.default_rng(seed)) if key == "mcc_05" else 0.0
     w = w / w.sum()
     return max(floor, _error(_influence(a, w, key) - _influence(b, w, key), w, a.groups))
 
@@ -47,14 +45,14 @@ def _error(influence: Floats, w: Floats, groups: Rows | None) -> float:
     return error_of_sum(w * (influence - dot(w, influence)), groups)
 
 
-def _swapped(a: Sample, b: Sample, w: Floats, rng: np.random.Generator) -> float:
-    """The spread of the MCC difference when each group's flags go to either forecast by lot.
+def _permutation_error(a: Sample, b: Sample, w: Floats, rng: np.random.Generator) -> float:
+    """The SD of the MCC difference when each group's flags are swapped at random.
 
-    With rare positives only a few rows reach 0.5, or none, and the delta method sees no risk.
+    With rare positives few rows reach 0.5, or none, and the delta method finds almost no error.
     """
     classes = np.column_stack((w * a.y, w * ~a.y))
     flagged_a, flagged_b = classes * (a.p >= 0.5)[:, None], classes * (b.p >= 0.5)[:, None]
-    disputed = np.column_stack([by_group(own, a.groups) for own in (flagged_a - flagged_b).T])
+    disputed = np.column_stack([by_group(column, a.groups) for column in (flagged_a - flagged_b).T])
     kinds, times = np.unique(disputed[disputed.any(axis=1)], axis=0, return_counts=True)
     moved = np.array([rng.binomial(times, 0.5) @ kinds for _ in range(_RESAMPLES)])
     counts_a, counts_b = (
@@ -74,14 +72,14 @@ def _influence(sample: Sample, w: Floats, selector: str) -> Floats:
     if selector == "brier":
         return (p - y) ** 2
     if selector == "auroc":  # DeLong's placements
-        counted = tally(sample)
-        places, on = Ladder(counted.cuts, len(p)).place(p)
+        counts = tally(sample)
+        places, on_cut = BucketIndex(counts.cuts, len(p)).locate(p)
         tp, gained, fp, tied = (
-            np.append(own, 0.0)[places]
-            for own in (counted.tp, counted.positives, counted.fp, counted.tied)
+            np.append(by_cut, 0.0)[places]
+            for by_cut in (counts.tp, counts.positives, counts.fp, counts.tied)
         )
-        positives_above = (tp - on * gained / 2) / counted.totals[0]
-        negatives_above = (fp - tied / 2) / counted.totals[1]  # right for the rows on a cut
+        positives_above = (tp - on_cut * gained / 2) / counts.totals[0]
+        negatives_above = (fp - tied / 2) / counts.totals[1]  # only read for rows on a cut
         area = dot(w * (1 - y), positives_above) / (1 - prevalence)
         of_positives = (1 - negatives_above - area) / prevalence
         of_negatives = (positives_above - area) / (1 - prevalence)
@@ -91,14 +89,14 @@ def _influence(sample: Sample, w: Floats, selector: str) -> Floats:
     if p.min() == p.max():
         return np.zeros(len(p))
     value = soft_mcc_of(Sample(sample.y, p, sample.w))
-    by_p, by_y, by_py = soft_mcc_slopes(dot(w, p), prevalence, value)
+    by_p, by_y, by_py = soft_mcc_gradient(dot(w, p), prevalence, value)
     return by_p * p + by_y * y + by_py * p * y
 
 
 def _bootstrap(
     a: Sample, b: Sample, w: Floats, selector: str, thresholds: Thresholds, rng: np.random.Generator
 ) -> float:
-    """A Poisson bootstrap of rows or of groups. Rows that pass the same cuts count together."""
+    """A Poisson bootstrap of rows or groups. Rows that pass the same cuts are drawn together."""
     on_grid = thresholds == "quantile" and selector != "auprc"
     passed = [
         (quantile_grid(s) if on_grid else np.unique(s.p[s.y])).searchsorted(s.p, "right")

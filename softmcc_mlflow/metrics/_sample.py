@@ -1,7 +1,9 @@
-"""The boundary: labels, probabilities and weights are checked here, once."""
+"""Labels, probabilities, weights and groups, which are checked once, here, on their way in."""
 
 from __future__ import annotations
 
+import hashlib
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from ._groups import read_groups
 from ._labels import Labels, Mask, Rows, as_array, is_missing, plain, read_labels
 
 Floats = NDArray[np.float64]
 
-# A few units in the last place of a float32, which is what boosting libraries compute in.
+# This allows a few units in the last place of a float32, which boosting libraries compute in.
 PROBABILITY_ROUNDING = 1e-6
 # Two columns are often exported with a few decimals each.
 _ROW_SUM_ROUNDING = 0.011
@@ -28,11 +29,11 @@ class Sample:
     y: Mask
     p: Floats
     w: Floats | None = None
-    rare_rows: Rows | None = None  # as in Labels
+    rare_rows: Rows | None = None  # see Labels.rare_rows
     groups: Rows | None = None
 
     def take(self, rows: Mask | Rows) -> Sample:
-        """The given rows alone. The caller sees to it that both classes remain."""
+        """The given rows alone. The caller must make sure that both classes remain."""
         w = None if self.w is None else self.w[rows]
         groups = None if self.groups is None else self.groups[rows]
         return Sample(self.y[rows], self.p[rows], w, groups=groups)
@@ -49,7 +50,7 @@ def sample_for(
 ) -> Sample:
     """Pair checked labels with probabilities, weights and groups."""
     p = read_probabilities(y_prob, labels.positive, labels.negative)
-    _same_length(labels.mask, p, "y_prob")
+    _check_length(labels.mask, p, "y_prob")
     w = None if sample_weight is None else _read_weights(sample_weight, labels)
     numbers = None if groups is None else read_groups(groups, len(p))
     return Sample(labels.mask, p, w, labels.rare_rows, numbers)
@@ -65,9 +66,9 @@ def read_probabilities(y_prob: Any, positive: Any, negative: Any) -> Floats:
             f"y_prob has shape {p.shape}. Give (n,), (n, 1) or (n, 2): the task must be binary."
         )
     p = _in_unit_range(p)
-    off = np.abs(p[:, 0] + p[:, 1] - 1) > _ROW_SUM_ROUNDING
-    if off.any():
-        row = int(off.argmax())
+    bad_sum = np.abs(p[:, 0] + p[:, 1] - 1) > _ROW_SUM_ROUNDING
+    if bad_sum.any():
+        row = int(bad_sum.argmax())
         raise InputError(
             f"The two columns of y_prob add up to {p[row].sum():g} at row {row}, not to 1. "
             "Pass the positive class's column alone."
@@ -76,7 +77,7 @@ def read_probabilities(y_prob: Any, positive: Any, negative: Any) -> Floats:
 
 
 def _positive_column(y_prob: Any, positive: Any, negative: Any) -> int:
-    """By name when the columns carry the labels, else in sorted order as in scikit-learn."""
+    """Find the column by name if named after the labels, else in scikit-learn's sorted order."""
     columns = list(getattr(y_prob, "columns", ()))
     if set(columns) == {positive, negative}:
         return columns.index(positive)
@@ -137,7 +138,7 @@ def _refuse_not_finite(values: Floats, name: str) -> None:
         raise InputError(f"{name} is {what} at row {at[0]}. Drop the row or fix its source.")
 
 
-def _same_length(y: Mask, values: Floats, name: str) -> None:
+def _check_length(y: Mask, values: Floats, name: str) -> None:
     if len(y) != len(values):
         raise InputError(
             f"y_true and {name} have unequal lengths, {len(y)} and {len(values)}: row "
@@ -149,7 +150,7 @@ def _read_weights(sample_weight: Any, labels: Labels) -> Floats:
     w = _numbers(sample_weight, "sample_weight")
     if w.ndim != 1:
         raise InputError(f"sample_weight has shape {w.shape}. Give one weight for each row.")
-    _same_length(labels.mask, w, "sample_weight")
+    _check_length(labels.mask, w, "sample_weight")
     lowest, highest = w.min(), w.max()
     if not 0 <= lowest <= highest < np.inf:
         _refuse_not_finite(w, "sample_weight")
@@ -165,3 +166,69 @@ def _read_weights(sample_weight: Any, labels: Labels) -> Floats:
     if not 1e-60 < highest < 1e60:
         raise InputError(f"The largest sample_weight is {highest:g}. Rescale the weights near 1.")
     return w
+
+
+def read_groups(groups: Any, rows: int) -> Rows | None:
+    """Number the groups of dependent rows by first appearance, so that no id is kept.
+
+    The result is None if no two rows share a group.
+    """
+    ids = as_array(groups, "groups")
+    if ids.shape != (rows,):
+        raise InputError(f"groups has shape {ids.shape}. Give one for each of the {rows} rows.")
+    if ids.dtype.kind == "O":
+        seen: dict[Any, int] = {}
+        try:
+            numbers = np.array([seen.setdefault(value, len(seen)) for value in ids], dtype=np.intp)
+        except TypeError:
+            raise InputError("groups holds lists or the like. Give one id a row.") from None
+        missing = np.array([is_missing(value) for value in seen])[numbers]
+    else:
+        _, first, inverse = np.unique(ids, return_index=True, return_inverse=True)
+        numbers, missing = first.argsort().argsort()[inverse], ids != ids
+    if missing.any():
+        raise InputError(f"groups is missing at row {missing.argmax()}. Give every row a group.")
+    return None if numbers.max() == rows - 1 else numbers
+
+
+def by_group(values: Floats, groups: Rows | None) -> Floats:
+    """The sum of each group or, without groups, the values themselves."""
+    return values if groups is None else np.asarray(np.bincount(groups, values), dtype=np.float64)
+
+
+def error_of_sum(terms: Floats, groups: Rows | None) -> float:
+    """The cluster-robust standard error of a sum of centred terms."""
+    return math.sqrt(float(np.square(by_group(terms, groups)).sum()))
+
+
+def effective_size(rows: Mask, w: Floats | None, groups: Rows | None) -> float:
+    """Kish's effective sample size: how many independent, equally weighted rows these are worth."""
+    if w is None and groups is None:
+        return float(np.count_nonzero(rows))
+    weight = by_group(rows * (1.0 if w is None else w / w.max()), groups)
+    return float(weight.sum() ** 2 / np.square(weight).sum())
+
+
+@dataclass(frozen=True)
+class SampleInfo:
+    """Identifies the rows that an evaluation scored, without holding them.
+
+    Evaluations that share one of their ``row_hashes`` may have scored the same rows. ``positives``
+    and ``negatives`` are the effective sizes of the classes.
+    """
+
+    row_hashes: frozenset[str]
+    positives: float
+    negatives: float
+    # If the run recorded its split, these give the validation rows per training row, and whether
+    # the split is a window in time.
+    ratio: float | None = None
+    in_time: bool = False
+
+
+def sample_info(sample: Sample) -> SampleInfo:
+    labels = hashlib.sha256(sample.y.tobytes()).hexdigest()[:24]
+    positives, negatives = (
+        effective_size(rows, sample.w, sample.groups) for rows in (sample.y, ~sample.y)
+    )
+    return SampleInfo(frozenset([labels]), positives, negatives)

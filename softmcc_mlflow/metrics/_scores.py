@@ -9,19 +9,17 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from ._calibration import diagnose
 from ._cuts import cut_scores, quantile_grid
-from ._diagnostics import diagnose
 from ._frames import columns_of
-from ._merge import merged
-from ._moments import interval, moment_scores
 from ._paired import soft_mcc_error
 from ._sample import Sample, read_sample
 from ._selectors import SELECTORS, SPELLINGS, Thresholds, threshold_mode
-from ._soft import soft_mcc_of
-from ._tally import tally
+from ._soft import moment_scores, soft_mcc_interval, soft_mcc_of
+from .kernel import merge_ties, tally
 
 _HALF = np.array([0.5])
-# The keys that some predictions leave undefined.
+# Some predictions leave these keys undefined.
 OPTIONAL_KEYS = ("softmcc_rho", "calibration_slope", "calibration_intercept")
 
 
@@ -53,8 +51,12 @@ class Scores(Mapping[str, float]):
         0.693
         """
         if callable(self._diagnostics):
-            self._diagnostics = self._diagnostics()  # which also lets go of the tally
+            self._diagnostics = self._diagnostics()  # this also frees the tally
         return dict(self._diagnostics)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle holds the diagnostics as numbers, so that it names none of the kernel's classes.
+        return Scores, (self._values,), {"_diagnostics": self.diagnostics}
 
     def __getitem__(self, key: str) -> float:
         return self._values[key if key in self._values else SPELLINGS.get(str(key).lower(), key)]
@@ -119,13 +121,19 @@ def score(
 
 def score_sample(sample: Sample, thresholds: Thresholds) -> Scores:
     grid = None if thresholds == "exact" else quantile_grid(sample)
-    rows, also_at = merged(sample) or sample, _HALF if grid is None else np.append(grid, _HALF)
-    counted, softmcc = tally(rows, also_at, counts_rows=rows is not sample), soft_mcc_of(rows)
+    rows, extra_cuts = (
+        merge_ties(sample) or sample,
+        _HALF if grid is None else np.append(grid, _HALF),
+    )
+    counts, softmcc = (
+        tally(rows, extra_cuts, weights_are_counts=rows is not sample),
+        soft_mcc_of(rows),
+    )
     values = dict.fromkeys(SELECTORS, softmcc)  # the selectors come first, in the paper's order
-    values |= cut_scores(rows, counted, grid) | moment_scores(counted, softmcc)
+    values |= cut_scores(rows, counts, grid) | moment_scores(counts, softmcc)
     if sample.groups is not None:
-        values |= interval(softmcc, soft_mcc_error(sample))
-    return Scores(values, partial(diagnose, counted))
+        values |= soft_mcc_interval(softmcc, soft_mcc_error(sample))
+    return Scores(values, partial(diagnose, counts))
 
 
 def selector_value(

@@ -1,15 +1,18 @@
-"""SoftMCC itself, from the sums of the paper's closed form."""
+"""SoftMCC: its closed form, its factors and interval, and its permutation null."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ._blocks import in_parts
 from ._labels import Mask, sparse_rows
 from ._sample import Floats, Sample, read_sample
+from .kernel import Tally, dot, in_parts
+
+_Z_95 = 1.959963984540054
 
 
 def soft_mcc(
@@ -51,10 +54,10 @@ def soft_mcc_of(sample: Sample) -> float:
         total, mass = float(len(p)), float(p.sum())
         rows = sparse_rows(y) if sample.rare_rows is None else sample.rare_rows
         positives = float(np.count_nonzero(y) if rows is None else len(rows))
-        tp = _mass_of(p, y) if rows is None else float(p[rows].sum())
+        tp = _masked_sum(p, y) if rows is None else float(p[rows].sum())
         negatives = total - positives
-        # The difference would lose digits where it is the smaller part by far.
-        fp = mass - tp if 100 * negatives > total else _mass_of(p, ~y)
+        # Subtracting would lose digits when the negatives are a tiny share of the rows.
+        fp = mass - tp if 100 * negatives > total else _masked_sum(p, ~y)
     else:
         on_positives, on_negatives = w * y, w * ~y
         positives, negatives = float(on_positives.sum()), float(on_negatives.sum())
@@ -70,20 +73,15 @@ def soft_mcc_of(sample: Sample) -> float:
     return bounded(gap * labels_sd / math.sqrt(mean * (1 - mean)))
 
 
-def _mass_of(p: Floats, rows: Mask) -> float:
+def _masked_sum(p: Floats, rows: Mask) -> float:
     return sum(in_parts(lambda part: dot(p[part], rows[part]), len(p)))
-
-
-def dot(a: Floats, b: Floats | Mask) -> float:
-    # On long arrays BLAS would wake its threads, and their number would change the last bits.
-    return float(a.dot(b) if len(a) <= 4096 else np.einsum("i,i->", a, b))
 
 
 def bounded(correlation: float) -> float:
     return max(-1.0, min(1.0, correlation))
 
 
-def soft_mcc_slopes(mean: float, prevalence: float, value: float) -> tuple[float, float, float]:
+def soft_mcc_gradient(mean: float, prevalence: float, value: float) -> tuple[float, float, float]:
     """The gradient of SoftMCC in the means of p, y and p·y, for the delta method."""
     var_p, var_y = mean * (1 - mean), prevalence * (1 - prevalence)
     if var_p <= 0 or var_y <= 0:
@@ -94,3 +92,79 @@ def soft_mcc_slopes(mean: float, prevalence: float, value: float) -> tuple[float
         -mean * by_product - value * (1 - 2 * prevalence) / (2 * var_y),
         by_product,
     )
+
+
+def moment_scores(counts: Tally, softmcc: float) -> dict[str, float]:
+    """The scores that follow from each class's mean and variance.
+
+    They are Brier, SoftMCC's factors ρ and κ, the bridge gap, the delta-method interval and the
+    soft confusion counts. A suffix 1 marks the positives, and 0 the negatives.
+    """
+    (a1, s1, squared1), (a0, s0, squared0) = counts.positive_moments, counts.negative_moments
+    positives, negatives = s1.zeroth, s0.zeroth
+    d1, d0 = s1.first / positives, s0.first / negatives
+    total = positives + negatives
+    prevalence = positives / total
+    var_y = prevalence * (negatives / total)
+    tp, fp = a1 * positives + s1.first, a0 * negatives + s0.first
+    fn, tn = (1 - a1) * positives - s1.first, (1 - a0) * negatives - s0.first
+    mean = (tp + fp) / total
+    gap = (a1 - a0) + (d1 - d0)
+    var_p = max(0.0, (s1.square(1, -d1) + s0.square(1, -d0)) / total) + var_y * gap * gap
+    brier = max(0.0, (s1.square(1, a1 - 1) + s0.square(1, a0)) / total)
+    skill = 1 - brier / var_y
+
+    scores = {"brier": brier, "softmcc_kappa": 0.0}
+    se = 0.0
+    if var_p > 0 and mean * (fn + tn) > 0:
+        scores["softmcc_rho"] = bounded(gap * math.sqrt(var_y) / math.sqrt(var_p))
+        scores["softmcc_kappa"] = bounded(math.sqrt(var_p / (mean * ((fn + tn) / total))))
+        by_p, by_y, by_py = soft_mcc_gradient(mean, prevalence, softmcc)
+        centre = by_p * mean + by_y * prevalence + by_py * tp / total
+        spread = squared1.square(by_p + by_py, (by_p + by_py) * a1 + by_y - centre)
+        spread += squared0.square(by_p, by_p * a0 - centre)
+        se = math.sqrt(max(0.0, spread)) / total
+    return scores | {
+        "softmcc_bridge_gap": softmcc - skill,
+        "brier_skill_score": skill,
+        **soft_mcc_interval(softmcc, se),
+        "soft_tp": tp,
+        "soft_fp": fp,
+        "soft_fn": fn,
+        "soft_tn": tn,
+    }
+
+
+def soft_mcc_interval(softmcc: float, se: float) -> dict[str, float]:
+    return {
+        "softmcc_se": se,
+        "softmcc_ci_low": bounded(softmcc - _Z_95 * se),
+        "softmcc_ci_high": bounded(softmcc + _Z_95 * se),
+    }
+
+
+def permuted_soft_mcc(samples: Sequence[Sample], draws: int, rng: np.random.Generator) -> Floats:
+    """SoftMCC under shuffled labels, as draws × candidates. All candidates share each shuffle.
+
+    A shuffle only decides which rows hold the rarer class, so only those rows are drawn.
+    """
+    y = samples[0].y
+    w = np.ones(len(y)) if samples[0].w is None else samples[0].w
+    w = w / w.sum()
+    # A term is one row's part of the covariance, divided by the forecast's side of the denominator.
+    terms = np.zeros((len(y), len(samples)))
+    for column, sample in enumerate(samples):
+        mean = (w * sample.p).sum()
+        if 0 < mean < 1 and sample.p.min() < sample.p.max():
+            terms[:, column] = w * (sample.p - mean) / np.sqrt(mean * (1 - mean))
+    positives = int(y.sum())
+    rare, sign = (positives, 1) if 2 * positives <= len(y) else (len(y) - positives, -1)
+    scores = np.zeros((draws, len(samples)))
+    for draw in range(draws):
+        rows = rng.choice(len(y), rare, replace=False, shuffle=False)
+        share = w.take(rows).sum()
+        if 0 < share < 1:
+            # On rows this short, take and einsum are four times as fast as indexing and sum.
+            covariance = np.einsum("ij->j", terms.take(rows, axis=0))
+            scores[draw] = sign * covariance / np.sqrt(share * (1 - share))
+    return scores

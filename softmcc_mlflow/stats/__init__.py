@@ -1,8 +1,6 @@
 """Concordance, paired and rank tests. Arrays in, numbers out."""
 
 from ._bootstrap import bootstrap_interval, mean_interval
-from ._concordance import concordance, midranks, rank_agreement, tie_correction, why_no_concordance
-from ._friedman import critical_difference, friedman
 from ._leader import behind_the_leader, range_p
 from ._paired import (
     VALIDATION_RATIO,
@@ -13,6 +11,15 @@ from ._paired import (
     p_greater,
     rank_biserial,
     wilcoxon_p,
+)
+from ._ranks import (
+    concordance,
+    critical_difference,
+    friedman,
+    midranks,
+    rank_agreement,
+    tie_correction,
+    why_no_concordance,
 )
 from ._traits import leader_count, shared_traits
 

@@ -1,4 +1,4 @@
-"""95% bootstrap intervals that say what they are."""
+"""95% bootstrap intervals, each with the name of the method that gave it."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from ._concordance import Floats
+from ._ranks import Floats
 
 _VALUES_PER_BATCH = 100_000
 
@@ -23,7 +23,7 @@ class Interval(NamedTuple):
 def bootstrap_interval(
     rows: Floats, statistic: Callable[[Floats], Any], resamples: int, rng: np.random.Generator
 ) -> Interval:
-    """BCa over the first axis of ``rows``; percentiles where BCa is degenerate.
+    """A BCa interval over the first axis of ``rows``, or percentiles where BCa is degenerate.
 
     ``statistic`` gets the resampled rows with any number of leading axes.
     """

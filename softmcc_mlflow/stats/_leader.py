@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy import stats
 
-from ._concordance import Floats
 from ._paired import overlap_factor
+from ._ranks import Floats
 
 _DRAWS = 2000
 
@@ -27,30 +27,36 @@ def behind_the_leader(values: Floats, validation_ratio: float, rng: np.random.Ge
     contrasts = np.linalg.svd(np.ones((1, repeats)))[2][1:]
     z = np.vstack((mean / math.sqrt(overlap_factor(repeats, validation_ratio)), contrasts @ values))
     z -= z.mean(axis=1, keepdims=True)
-    distance = np.array([np.linalg.norm(z - own[:, None], axis=0) for own in z.T])
+    distance = np.array([np.linalg.norm(z - column[:, None], axis=0) for column in z.T])
     distance[distance < 1e-12] = np.inf
     # A paired t statistic rises with this cosine.
     leader = int(mean.argmax())
-    seen = (z[0, leader] - z[0]) / distance[leader]
+    observed = (z[0, leader] - z[0]) / distance[leader]
     directions = rng.normal(size=(_DRAWS, repeats))
     drawn = (directions / np.linalg.norm(directions, axis=1, keepdims=True)) @ z
 
-    left = np.ones(count, dtype=bool)
+    remaining = np.ones(count, dtype=bool)
     best, worst, largest = np.zeros(_DRAWS, np.intp), np.zeros(_DRAWS, np.intp), np.zeros(_DRAWS)
-    outdated, p, so_far = np.ones(_DRAWS, dtype=bool), np.ones(count), 0.0
-    for column in np.argsort(-seen, kind="stable"):
-        if seen[column] <= 0:
+    outdated, p, running_p = np.ones(_DRAWS, dtype=bool), np.ones(count), 0.0
+    for column in np.argsort(-observed, kind="stable"):
+        if observed[column] <= 0:
             break
-        own = drawn[outdated]
-        best[outdated] = np.where(left, own, -np.inf).argmax(axis=1)
-        gaps = (drawn[outdated, best[outdated]][:, None] - own) / distance[best[outdated]] * left
+        draws = drawn[outdated]
+        best[outdated] = np.where(remaining, draws, -np.inf).argmax(axis=1)
+        gaps = (
+            (drawn[outdated, best[outdated]][:, None] - draws)
+            / distance[best[outdated]]
+            * remaining
+        )
         worst[outdated], largest[outdated] = gaps.argmax(axis=1), gaps.max(axis=1)
-        so_far = max(so_far, (1 + np.count_nonzero(largest >= seen[column] - 1e-12)) / (1 + _DRAWS))
-        p[column], left[column] = so_far, False
+        running_p = max(
+            running_p, (1 + np.count_nonzero(largest >= observed[column] - 1e-12)) / (1 + _DRAWS)
+        )
+        p[column], remaining[column] = running_p, False
         outdated = (best == column) | (worst == column)
     return p
 
 
 def range_p(t: float, candidates: int, freedom: float) -> float:
-    """Tukey's p-value for a paired t statistic that is the largest among so many candidates."""
+    """Tukey's p-value for a paired t statistic that is the largest among ``candidates``."""
     return float(stats.studentized_range.sf(t * math.sqrt(2), candidates, freedom))

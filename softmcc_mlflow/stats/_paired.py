@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from ._concordance import Floats
+from ._ranks import Floats
 
-# Validation rows per training row in the paper's protocol: 22.5% to 52.5%.
+# The paper's protocol has 22.5% validation rows to 52.5% training rows.
 VALIDATION_RATIO = 3 / 7
-_ENUMERATED = 13
+_MAX_EXACT_PAIRS = 13
 
 
 def overlap_factor(repeats: int, validation_ratio: float) -> float:
@@ -30,24 +30,24 @@ def corrected_error(differences: Floats, validation_ratio: float) -> float:
 
 
 def p_greater(gain: float, error: float, freedom: float) -> float:
-    """One-sided t-test. With no spread at all, what is left is a sign test."""
+    """A one-sided t-test. If the differences have no spread, it falls back to a sign test."""
     if error > 1e-12 * abs(gain) and freedom >= 1:
         return float(stats.t.sf(gain / error, freedom))
     return float(0.5 ** (freedom + 1)) if gain > 0 else 1.0
 
 
 def wilcoxon_p(differences: Floats) -> float:
-    """Two-sided, as ``scipy.stats.wilcoxon`` by default; 1 if no pair differs."""
+    """The two-sided p-value, as ``scipy.stats.wilcoxon`` gives by default; 1 if no pair differs."""
     differing = differences[differences != 0]
-    if len(differing) and len(differences) > _ENUMERATED:
+    if len(differing) and len(differences) > _MAX_EXACT_PAIRS:
         return float(stats.wilcoxon(differences).pvalue)
     # SciPy goes through every assignment of signs too, but one at a time, which takes a second.
     ranks = stats.rankdata(np.abs(differing))
     sums = np.zeros(1)
     for rank in ranks:
         sums = np.concatenate((sums, sums + rank))
-    seen = ranks[differing > 0].sum()
-    return min(1.0, 2 * float(min((sums <= seen).mean(), (sums >= seen).mean())))
+    observed = ranks[differing > 0].sum()
+    return min(1.0, 2 * float(min((sums <= observed).mean(), (sums >= observed).mean())))
 
 
 def holm(p_values: Sequence[float]) -> Floats:
@@ -63,7 +63,7 @@ def holm(p_values: Sequence[float]) -> Floats:
 
 
 def rank_biserial(differences: Floats) -> float:
-    """Over the pairs that differ; 0 if none does."""
+    """The rank-biserial correlation over the pairs that differ; 0 if none does."""
     differences = differences[differences != 0]
     ranks = stats.rankdata(np.abs(differences))
     return float((ranks * np.sign(differences)).sum() / ranks.sum()) if len(ranks) else 0.0

@@ -10,8 +10,7 @@ from sklearn.linear_model import LogisticRegression
 
 import softmcc_mlflow as sm
 from softmcc_mlflow.metrics import read_sample
-from softmcc_mlflow.metrics._ladder import Ladder
-from softmcc_mlflow.metrics._merge import merged
+from softmcc_mlflow.metrics.kernel import BucketIndex, merge_ties
 from tests.support.data import forecast, labels
 
 ROWS = 150_000
@@ -32,18 +31,18 @@ SHAPES = {
 @pytest.fixture(params=["held", "pooled at once"])
 def as_for_millions_of_rows(request, monkeypatch):
     """Small blocks, so that these rows go to several threads."""
-    monkeypatch.setattr("softmcc_mlflow.metrics._blocks.BLOCK", 10_000)
-    monkeypatch.setattr("softmcc_mlflow.metrics._merge._FEWEST_ROWS", 100_000)
+    monkeypatch.setattr("softmcc_mlflow.metrics.kernel._blocks.BLOCK", 10_000)
+    monkeypatch.setattr("softmcc_mlflow.metrics.kernel._ties._MIN_ROWS", 100_000)
     if request.param != "held":
-        monkeypatch.setattr("softmcc_mlflow.metrics._tally._MOST_HELD", 100_000)
+        monkeypatch.setattr("softmcc_mlflow.metrics.kernel._tally._MAX_HELD_ROWS", 100_000)
 
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=50), st.integers(0, 40))
-def test_the_ladder_places_rows_as_a_binary_search_does(values, crowd):
+def test_the_bucket_index_places_rows_as_a_binary_search_does(values, crowd):
     near = np.array(values)[:, None] * (1 - np.arange(-1, crowd) * 2.0**-53)
     cuts = np.unique([*values, *near[:, ::2].ravel()]).clip(0, 1) + 0.0
     cuts, p = np.unique(cuts), np.r_[near.ravel().clip(0, 1), values, np.linspace(0, 1, 50)] + 0.0
-    places, on = Ladder(cuts, 10**6).place(p)
+    places, on = BucketIndex(cuts, 10**6).locate(p)
     assert places.tolist() == cuts.searchsorted(p).tolist()
     assert on.tolist() == np.isin(p, cuts).tolist()
 
@@ -84,7 +83,7 @@ def test_merging_equal_rows_changes_no_score(thresholds):
     y = labels(rows=250_000, share=0.3)
     p = np.round(forecast(y, 1.0) * 450) / 450
     p[1::5003] = np.random.default_rng(0).random(50)  # values too rare for the probe to see
-    assert len(merged(read_sample(y, p)).p) < 25_000
+    assert len(merge_ties(read_sample(y, p)).p) < 25_000
     counted, plain = (
         sm.score(y, p, sample_weight=w, thresholds=thresholds) for w in (None, np.ones(len(y)))
     )

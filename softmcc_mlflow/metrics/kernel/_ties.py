@@ -1,4 +1,4 @@
-"""Equal rows as one row with a count, where many rows have few distinct probabilities.
+"""A fast path for heavy ties: equal rows become one row with a count.
 
 Trees and isotonic calibration give such forecasts. A hash table counts them in one pass, and the
 tally is left with a few hundred rows.
@@ -9,15 +9,15 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from .._labels import Rows
+from .._sample import Floats, Sample
 from ._blocks import blocks, in_parts
-from ._labels import Rows
-from ._sample import Floats, Sample
 
-_FEWEST_ROWS = 200_000
-_PROBED, _MOST_DISTINCT = 4096, 500
+_MIN_ROWS = 200_000
+_PROBE_ROWS, _MAX_DISTINCT = 4096, 500
 _SLOT_BITS = 13
 _SLOTS, _SHIFT = 1 << _SLOT_BITS, np.uint64(64 - _SLOT_BITS)
-# Odd multiples of 2**64 over the golden ratio; the one with the fewest collisions is used.
+# These are odd multiples of 2**64 / golden ratio. The one with the fewest collisions is used.
 _MULTIPLIERS = np.arange(1, 32, 2, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -27,16 +27,16 @@ def _slots(p: Floats, multiplier: np.uint64) -> NDArray[np.int64]:
     return slots.view(np.int64)
 
 
-def merged(sample: Sample) -> Sample | None:
-    """Its weights are counts of rows. None if too few rows are equal for that to pay."""
+def merge_ties(sample: Sample) -> Sample | None:
+    """A sample whose weights are row counts, or None if there are too few ties to gain time."""
     y, p = sample.y, sample.p
-    if sample.w is not None or len(p) < _FEWEST_ROWS:
+    if sample.w is not None or len(p) < _MIN_ROWS:
         return None
-    common = np.unique(p[:: len(p) // _PROBED])
-    if len(common) > _MOST_DISTINCT:
+    common = np.unique(p[:: len(p) // _PROBE_ROWS])
+    if len(common) > _MAX_DISTINCT:
         return None
-    multiplier = max(_MULTIPLIERS, key=lambda own: len(set((_slots(common, own) >> 1).tolist())))
-    # A value owns a pair of slots: its own counts the negatives, and the other the positives.
+    multiplier = max(_MULTIPLIERS, key=lambda odd: len(set((_slots(common, odd) >> 1).tolist())))
+    # Each value has a pair of slots: the one it hashes to counts negatives, the other positives.
     owners = np.full(_SLOTS // 2, -1.0)
     owners[_slots(common, multiplier) >> 1] = common
     table = owners.repeat(2)
@@ -45,7 +45,7 @@ def merged(sample: Sample) -> Sample | None:
         counts, others = np.zeros(_SLOTS, dtype=np.intp), []
         for rows in blocks(part):
             slots = _slots(p[rows], multiplier)
-            known = table.take(slots, mode="wrap") == p[rows]  # the quickest mode
+            known = table.take(slots, mode="wrap") == p[rows]  # "wrap" is the fastest mode
             slots ^= y[rows]
             if not known.all():
                 others.append(rows.start + np.flatnonzero(~known))
@@ -54,8 +54,8 @@ def merged(sample: Sample) -> Sample | None:
         return counts, others
 
     parts = in_parts(count, len(p))
-    counts, values = np.sum([own for own, _ in parts], axis=0), owners[owners >= 0]
-    rest = np.concatenate([np.empty(0, np.intp), *(rows for _, own in parts for rows in own)])
+    counts, values = np.sum([part for part, _ in parts], axis=0), owners[owners >= 0]
+    rest = np.concatenate([np.empty(0, np.intp), *(rows for _, missed in parts for rows in missed)])
     slots = _slots(values, multiplier)
     return Sample(
         np.concatenate((np.repeat([False, True], len(values)), y[rest])),

@@ -1,19 +1,20 @@
-"""Agreement between rankings."""
+"""Rank statistics: Kendall's W, Spearman's correlation, and the Friedman and Nemenyi tests."""
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import rankdata
+from scipy import stats
 
 Floats = NDArray[np.float64]
 
 
 def midranks(scores: Any) -> Floats:
     """Ranks along the last axis, 1 for the highest score; ties share their mean rank."""
-    return np.asarray(rankdata(-np.asarray(scores, dtype=float), axis=-1), dtype=float)
+    return np.asarray(stats.rankdata(-np.asarray(scores, dtype=float), axis=-1), dtype=float)
 
 
 def _centred(ranks: Floats) -> Floats:
@@ -29,8 +30,10 @@ def tie_correction(ranks: Floats) -> Floats:
 def concordance(ranks: Floats) -> Floats:
     """Tie-corrected Kendall's W of (..., repeats, candidates); NaN if every repeat is all ties."""
     centred = _centred(ranks)
-    most = ranks.shape[-2] * (centred**2).sum(axis=(-2, -1))
-    return np.asarray((centred.sum(axis=-2) ** 2).sum(axis=-1) / np.where(most > 0, most, np.nan))
+    maximum = ranks.shape[-2] * (centred**2).sum(axis=(-2, -1))
+    return np.asarray(
+        (centred.sum(axis=-2) ** 2).sum(axis=-1) / np.where(maximum > 0, maximum, np.nan)
+    )
 
 
 def why_no_concordance(ranks: Floats) -> str | None:
@@ -50,3 +53,28 @@ def rank_agreement(a: Floats, b: Floats) -> Floats:
     a, b = _centred(a), _centred(b)
     scale = np.sqrt((a * a).sum(axis=-1) * (b * b).sum(axis=-1))
     return np.where(scale > 0, (a * b).sum(axis=-1) / np.where(scale > 0, scale, 1), 1.0)
+
+
+class Friedman(NamedTuple):
+    chi2: float
+    p: float
+    critical_difference: float
+    mean_ranks: Floats
+
+
+def critical_difference(treatments: int, blocks: int) -> float:
+    """The least gap in mean rank that Nemenyi's test calls significant at 5%."""
+    # The paper takes q from printed tables, so it is rounded as they are.
+    q = round(round(stats.studentized_range.ppf(0.95, treatments, np.inf), 3) / math.sqrt(2), 3)
+    return float(q * math.sqrt(treatments * (treatments + 1) / (6 * blocks)))
+
+
+def friedman(values: Floats) -> Friedman | None:
+    """Friedman's test of blocks × treatments, higher being better. None if every block is tied."""
+    # Means of the same numbers in another order differ in their last bits, and are still ties.
+    ranks = midranks(np.round(values, 12))
+    if not np.ptp(ranks, axis=1).any():
+        return None
+    chi2, p = stats.friedmanchisquare(*ranks.T)
+    blocks, treatments = ranks.shape
+    return Friedman(float(chi2), float(p), critical_difference(treatments, blocks), ranks.mean(0))
