@@ -64,7 +64,7 @@ class HoldOut:
         """A hash of all that decides a model's scores, and the note for its run."""
         X, blank, how = self.features, self.blank, list[Any]()
         if isinstance(X, HoldOutFile):
-            how = [X.categorical, repr(X.table.habits)]
+            how = [X.categorical, repr(X.table.hints)]
             # A model that names one of these columns still gets it.
             how += [(name, _content_hash(X.table.texts(name, blanks=True))) for name in X.aside]
             X = models.rows_for(None, X.table, X.categorical, X.aside)

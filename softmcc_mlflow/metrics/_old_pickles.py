@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _errors
 from . import _calibration
 from ._sample import Floats, Sample
 from .kernel import RowCollector, Tally, tally
@@ -39,3 +40,4 @@ def diagnose(*held: Any) -> dict[str, float]:
 
 for _name in ("_classes", "_diagnostics", "_sums", "_tally"):
     sys.modules[f"{__package__}.{_name}"] = sys.modules[__name__]
+sys.modules[f"{__package__}._errors"] = _errors  # 0.1.0 defined the exception classes there

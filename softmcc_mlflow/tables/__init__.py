@@ -1,12 +1,11 @@
-"""A file's cells, and the one fitted description that turns columns into model input."""
+"""Reads files into cells, and fits the description that turns columns into a model's input."""
 
 from ._dataset import read_dataset, read_table
-from ._for_a_model import LabelledFile, described_rows, typed_rows
 from ._frames import MANY_LEVELS, as_frame, describe, describe_as_given, read_times
 from ._labels import LabelColumn, read_label_column
-from ._predictions import FileCell, read_cells, weight_column
+from ._model_rows import LabelledFile, described_rows, typed_rows
+from ._predictions import FileCell, read_cells, score_file, weight_column
 from ._reader import open_table
-from ._score import score_file
 from ._table import Dialect, Table
 from .portable._column import Column
 from .portable._description import Description, find_columns

@@ -1,4 +1,4 @@
-"""CSV at the speed of Arrow's reader. What it cannot vouch for is left to the one in Python."""
+"""The fast path for CSV, through Arrow's reader. Anything unusual is left to ``_delimited``."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ._records import Record
-from ._source import Source
+from ._source import FileBytes
 from .portable._cells import GAPS, Cells, is_text, spellings, trimmed
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
@@ -21,7 +21,7 @@ _NULLS = spellings(GAPS)
 def plain_types(
     body: Sequence[Record], places: Collection[int], mark: str | None
 ) -> dict[int, Any]:
-    """The columns that Arrow can convert as it reads, going by the first rows."""
+    """Arrow types for the columns that hold only simple numbers or ISO dates in the first rows."""
     point = re.escape(mark or ".")
     number = re.compile(rf" *-?(\d{{1,15}}({point}\d*)?|{point}\d+)([eE][+-]?\d+)? *", re.ASCII)
     types, nulls = {}, set(_NULLS)
@@ -35,7 +35,7 @@ def plain_types(
 
 
 def read_columns(
-    source: Source,
+    source: FileBytes,
     delimiter: str,
     width: int,
     start: int,
@@ -45,7 +45,7 @@ def read_columns(
     *,
     retried: bool = False,
 ) -> list[Cells] | None:
-    """The columns without blank rows and the footer. The first row begins at byte ``start``."""
+    """Read from byte ``start`` on, without blank rows and the footer. None means "use Python"."""
     skipped: list[bytes] = []
 
     def on_odd_row(row: Any) -> str:
@@ -77,24 +77,25 @@ def read_columns(
                 ),
             ).columns
     except pa.ArrowException as error:
-        # A later cell is unlike the first ones. Its column is read as text; after that, all are.
+        # A later cell does not fit its column's type. The first retry reads that column as text,
+        # and the second reads all as text.
         failed = re.search(r"column #(\d+).*conversion error", str(error), re.DOTALL)
         if not failed or int(failed[1]) not in types:
             return None
         rest = {} if retried else {k: kind for k, kind in types.items() if k != int(failed[1])}
         return read_columns(source, delimiter, width, start, rest, mark, footer, retried=True)
-    if skipped != footer or any(_needs_python(own) for own in columns if is_text(own)):
+    if skipped != footer or any(_needs_python(column) for column in columns if is_text(column)):
         return None
     blank = _blank_rows(columns)
     if blank is None:
         return list(columns)
-    if types:  # a row of NA is no blank row, and as numbers the two look alike
+    if types:  # once typed, a row of NA looks like a blank row, so all is read again as text
         return read_columns(source, delimiter, width, start, {}, mark, footer)
-    return [own.filter(pc.invert(blank)) for own in columns]
+    return [column.filter(pc.invert(blank)) for column in columns]
 
 
 def _needs_python(texts: Cells) -> bool:
-    """Line ends and stray quotes in a cell may be a quote that is not closed."""
+    """Whether a cell has a line end or a stray quote, which may mean an unclosed quote."""
     for chunk in texts.chunks:
         raw = chunk.buffers()[2].to_pybytes()
         if any(odd in raw for odd in (b"\n", b"\r", b"\x00", b"\x1a", b'\\"')):
@@ -105,11 +106,11 @@ def _needs_python(texts: Cells) -> bool:
 
 
 def _blank_rows(columns: Sequence[Cells]) -> Cells | None:
-    if any(not is_text(own) and not own.null_count for own in columns):
+    if any(not is_text(column) and not column.null_count for column in columns):
         return None
     blank = None
-    for own in columns:
-        empty = pc.equal(trimmed(own), "") if is_text(own) else own.is_null()
+    for column in columns:
+        empty = pc.equal(trimmed(column), "") if is_text(column) else column.is_null()
         blank = empty if blank is None else pc.and_(blank, empty)
         if not pc.any(blank).as_py():
             return None

@@ -15,9 +15,9 @@ from .._errors import warn
 from ._labels import LabelColumn, read_label_column
 from ._predictions import weight_column
 from ._reader import open_table
-from ._table import Dialect, among
+from ._table import Dialect, name_matcher
 
-_EXACT = 2**53
+_MAX_EXACT_INTEGER = 2**53
 
 
 def read_table(
@@ -63,7 +63,7 @@ def read_table(
     """
     codes = [categorical] if isinstance(categorical, str) else list(categorical)
     dialect = Dialect(encoding, decimal, day_first, sheet, header)
-    table = open_table(path, codes, dialect, among(*codes))
+    table = open_table(path, codes, dialect, name_matcher(*codes))
     kept = [name for name in table.cells if name not in table.index]
     named = [n for n in table.index if table.is_typed and not n.startswith(("__", "Unnamed"))]
     index = table.features(sorted(named))
@@ -76,7 +76,7 @@ def read_table(
 
 
 def _are_whole(values: NDArray[np.float64]) -> bool:
-    return bool((np.trunc(values) == values).all() and np.abs(values).max() < _EXACT)
+    return bool((np.trunc(values) == values).all() and np.abs(values).max() < _MAX_EXACT_INTEGER)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Dataset:
     labels: LabelColumn
     groups: NDArray[Any] | None
     weights: NDArray[np.float64] | None
-    # The name of the time column, which is still among the features.
+    # This names the time column, which stays among the features.
     time: str | None
 
 
@@ -101,7 +101,7 @@ def read_dataset(
     weight: str | None = None,
 ) -> Dataset:
     """Every column is a feature but the target, group, weight, a saved index and those dropped."""
-    table = open_table(source, [target], dialect, among(target, group, *drop, *categorical))
+    table = open_table(source, [target], dialect, name_matcher(target, group, *drop, *categorical))
     labels = read_label_column(table, table.column(target), pos_label, rarer=True)
     groups = None if group is None else table.texts(table.column(group))
     taken = {table.column(name) for name in (target, group, weight, *drop) if name is not None}

@@ -1,4 +1,4 @@
-"""CSV and its kin, row by row in Python. It takes every dialect, and says where a file is wrong."""
+"""Delimited text, read row by row in Python. It takes every dialect, and locates any fault."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from typing import Any
 from .._errors import InputError
 from ._records import Record
 
-# In order of preference: a comma is the likeliest to stand inside the cells of another.
+# The first delimiter wins a tie. A comma is last, as it often occurs inside cells.
 _DELIMITERS = "\t;|,"
 _SNIFFED = 200
 _LONGEST_CELL = 2**31 - 1
@@ -22,14 +22,14 @@ _FOOTER_LINES = 5
 
 
 @dataclass(frozen=True)
-class Style:
+class CsvStyle:
     delimiter: str
     # Spark and MySQL put a backslash before a quote, where others double it.
     backslash: bool = False
 
     def rows(self, lines: Any, *, strict: bool = False) -> Any:
         csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
-        if self.backslash:  # any other backslash is the cell's own, as in \N
+        if self.backslash:  # any other backslash is literal, as in \N
             escaped = re.compile(rf'\\(["\\{re.escape(self.delimiter)}\r\n])|\\')
             lines = (escaped.sub(lambda m: m[0] if m[1] else "\\\\", line) for line in lines)
         return csv.reader(
@@ -52,11 +52,11 @@ def _lines(data: bytes) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
 
 
-def find_style(data: bytes) -> Style:
-    """The delimiter that gives the most rows one width, of two columns or more."""
+def find_style(data: bytes) -> CsvStyle:
+    """Choose the delimiter that gives the most rows the same width, of two columns or more."""
 
     def agreeing(delimiter: str) -> int:
-        rows = islice(Style(delimiter).rows(_lines(data)), _SNIFFED)
+        rows = islice(CsvStyle(delimiter).rows(_lines(data)), _SNIFFED)
         return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
 
     if declared := re.match(rb'"?sep=(.)"?[\r\n]', data):
@@ -67,8 +67,8 @@ def find_style(data: bytes) -> Style:
             best = " "
         elif not agreeing(best):
             best = ","
-    is_escaped = b'\\"' in data and not Style(best).is_strictly_valid(_lines(data))
-    return Style(best, is_escaped and Style(best, True).is_strictly_valid(_lines(data)))
+    is_escaped = b'\\"' in data and not CsvStyle(best).is_strictly_valid(_lines(data))
+    return CsvStyle(best, is_escaped and CsvStyle(best, True).is_strictly_valid(_lines(data)))
 
 
 def find_footer(tail: bytes, delimiter: str) -> list[bytes]:
@@ -86,15 +86,15 @@ def find_footer(tail: bytes, delimiter: str) -> list[bytes]:
 
 
 def delimited_records(
-    data: bytes, name: str, style: Style, *, whole: bool = True
+    data: bytes, name: str, style: CsvStyle, *, whole: bool = True
 ) -> Iterator[Record]:
     """``whole=False`` is for the first part of a file, whose last record may be cut short."""
-    ended, held = False, list[str]()
+    ended, record_lines = False, list[str]()
 
     def lines() -> Iterator[str]:
         nonlocal ended
         for line in _lines(data):
-            held.append(line)
+            record_lines.append(line)
             yield line
         ended = True
 
@@ -103,27 +103,27 @@ def delimited_records(
         # Only an open quote makes the reader ask for a line beyond the last.
         if ended and not whole:
             return
-        if ended or (len(held) > 1 and _swallows_rows(cells, held, style)):
+        if ended or (len(record_lines) > 1 and _swallows_rows(cells, record_lines, style)):
             raise InputError(
                 f"{name}, row {start}: a quote is not closed. Close or double the quote."
             )
         if start > 1 or not cells or not cells[0].startswith("sep="):
             yield start, cells
         start = rows.line_num + 1
-        held.clear()
+        record_lines.clear()
 
 
-def _swallows_rows(cells: list[str], lines: list[str], style: Style) -> bool:
-    """Whether a cell holds whole lines of the table, as between two stray quotes."""
+def _swallows_rows(cells: list[str], lines: list[str], style: CsvStyle) -> bool:
+    """Whether a cell holds whole lines of the table, as happens between two stray quotes."""
     for cell in cells if len(cells) > 1 else ():
         counts = [line.count(style.delimiter) for line in cell.splitlines()[1:-1]]
         if counts and min(counts) >= len(cells) - 1:
-            # Prose has commas too, but not just as many as a row in line after line.
+            # Prose has commas too, but not exactly a row's number of them in every line.
             is_regular = set(counts) == {len(cells) - 1} and sum(counts) >= 6
             return is_regular or not style.is_strictly_valid(lines)
     return False
 
 
-def as_pandas_reads(data: bytes, row: int, style: Style) -> list[str]:
-    """A row's cells with the spaces that follow each delimiter."""
+def as_pandas_reads(data: bytes, row: int, style: CsvStyle) -> list[str]:
+    """A row's cells as pandas reads them, which keeps the spaces after each delimiter."""
     return next(csv.reader(islice(_lines(data), row - 1, None), delimiter=style.delimiter), [])

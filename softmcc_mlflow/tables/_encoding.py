@@ -1,4 +1,4 @@
-"""The text that a file's bytes spell."""
+"""Detects a file's text encoding, and converts it to UTF-8."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _ESCAPED = re.compile("[\udc80-\udcff]")
 def as_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
     """The text as UTF-8 without a byte-order mark, whatever it was saved in."""
     if encoding is None and _is_utf8_with_strays(data):
-        data = _mended(data, name)
+        data = _repair_strays(data, name)
     encoding = encoding or _detect(data, name)
     try:
         text = data.decode(encoding)
@@ -58,15 +58,15 @@ def _detect(data: bytes, name: str) -> str:
 
 
 def _code_page(data: bytes, name: str) -> str:
-    """No file says which legacy code page it is in, so the choice is always announced."""
+    """Guess a legacy code page. No file declares its own, so the guess is always announced."""
     from charset_normalizer import from_bytes
 
-    telling = b"\n".join([line for line in data.splitlines() if not line.isascii()][:2000])
-    best = from_bytes(telling, cp_isolation=_COMMON).best()
-    letters = sum(65 <= byte <= 122 for byte in telling)
-    accents_only = sum(byte > 127 for byte in telling) <= max(3, letters // 3)
+    non_ascii = b"\n".join([line for line in data.splitlines() if not line.isascii()][:2000])
+    best = from_bytes(non_ascii, cp_isolation=_COMMON).best()
+    letters = sum(65 <= byte <= 122 for byte in non_ascii)
+    accents_only = sum(byte > 127 for byte in non_ascii) <= max(3, letters // 3)
     encoding = best.encoding if best and not accents_only else "cp1252"
-    if _is_cyrillic(telling) and not (best and best.coherence > 0.3 and len(telling) > 500):
+    if _is_cyrillic(non_ascii) and not (best and best.coherence > 0.3 and len(non_ascii) > 500):
         encoding = "cp1251"
     try:
         data.decode(encoding)
@@ -80,7 +80,7 @@ def _code_page(data: bytes, name: str) -> str:
 
 
 def _is_cyrillic(text: bytes) -> bool:
-    """Whether its words are, in Windows' code page, cased and voiced as Slavic words are."""
+    """Whether the words, read as cp1251, have the letter case and the vowels of Slavic words."""
     words = re.findall(rb"[\x80-\xff]{2,}", text)
     letters = b"".join(words)
     if len(letters) < 4 or len(letters) < 0.8 * sum(byte > 127 for byte in text):
@@ -92,16 +92,16 @@ def _is_cyrillic(text: bytes) -> bool:
 
 
 def _is_utf8_with_strays(data: bytes) -> bool:
-    """Legacy text forms valid UTF-8 only by chance, and never in most of its letters."""
+    """Whether it is UTF-8 with a few bad bytes. Legacy text is never mostly valid UTF-8."""
     if data.isascii() or b"\x00" in data[:4096]:
         return False
     text = data.decode(errors="surrogateescape")
     strays = len(data) - len(text.encode(errors="ignore"))
-    sound = len(text) - len(text.encode("ascii", "ignore")) - strays
-    return 0 < 2 * strays <= sound
+    valid = len(text) - len(text.encode("ascii", "ignore")) - strays
+    return 0 < 2 * strays <= valid
 
 
-def _mended(data: bytes, name: str) -> bytes:
+def _repair_strays(data: bytes, name: str) -> bytes:
     lines = data.decode(errors="surrogateescape").split("\n")
     rows = [row for row, line in enumerate(lines, start=1) if _ESCAPED.search(line)]
     warn(
@@ -110,7 +110,7 @@ def _mended(data: bytes, name: str) -> bytes:
         "reading",
     )
 
-    def mend(match: re.Match[str]) -> str:
+    def repair(match: re.Match[str]) -> str:
         return match[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
-    return _ESCAPED.sub(mend, "\n".join(lines)).encode()
+    return _ESCAPED.sub(repair, "\n".join(lines)).encode()

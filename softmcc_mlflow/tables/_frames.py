@@ -1,4 +1,4 @@
-"""A user's frame, checked, and the description that is fitted to it."""
+"""Checks a user's frame, and fits a description to its columns."""
 
 from __future__ import annotations
 
@@ -13,20 +13,28 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .._errors import InputError, listing, warn
-from ._infer import Habits, NotOfItsKind, infer, is_numeral, sample_of
-from .portable._cells import BLANKS, Cells, Unreadable, distinct, is_number, is_text, plain, text_of
+from ._infer import FormatHints, MixedColumn, infer, is_numeral, sample_of
+from .portable._cells import (
+    BLANKS,
+    Cells,
+    Unreadable,
+    distinct,
+    is_number,
+    is_text,
+    level_key,
+    text_of,
+    to_cells,
+)
 from .portable._column import GAP, UNKNOWN, Column, Kind, as_numbers
-from .portable._description import Description
-from .portable._levels import level_key
+from .portable._description import INDEX_NAME, Description
 from .portable._restore import RESTORED_OBJECTS
 
-# In DataFrame.attrs: how each column was written in the file that the frame came from.
+# Under this key, DataFrame.attrs records how each column was written in the frame's file.
 FORMATS = "softmcc.columns"
 MANY_LEVELS = 50
-_MOST_LEVELS = 10_000
-_SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|__index_level_\d+__|")
-_OF_OBJECTS: dict[str, Kind] = {"decimal": "number", "timedelta": "duration", "time": "duration"}
-_OF_OBJECTS |= dict.fromkeys(("date", "datetime", "datetime64", "period"), "date")
+_MAX_LEVELS = 10_000
+_OBJECT_KINDS: dict[str, Kind] = {"decimal": "number", "timedelta": "duration", "time": "duration"}
+_OBJECT_KINDS |= dict.fromkeys(("date", "datetime", "datetime64", "period"), "date")
 
 
 def as_frame(X: Any) -> pd.DataFrame:
@@ -52,39 +60,37 @@ def as_frame(X: Any) -> pd.DataFrame:
 
 
 def is_saved_index(name: Any, cells: Any) -> bool:
-    """Row numbers that pandas wrote to the file, or that ``reset_index`` made a column."""
+    """Whether it holds row numbers that pandas saved, or that ``reset_index`` made a column."""
     if name in ("index", "level_0"):
-        values = distinct(plain(cells))[1]
+        values = distinct(to_cells(cells))[1]
         return len(values) == len(cells) and all((text_of(v) or "").isdigit() for v in values)
-    return isinstance(name, str) and _SAVED_INDEX.fullmatch(name) is not None
+    return isinstance(name, str) and INDEX_NAME.fullmatch(name) is not None
 
 
 def describe(frame: pd.DataFrame) -> Description:
-    """For the built-in preprocessing: text that spells numbers or dates is read as those."""
+    """Describe the frame for the built-in encoder, parsing text that spells numbers or dates."""
     columns, formats = [], frame.attrs.get(FORMATS, {})
     for name, given in frame.items():
         if is_saved_index(name, given) and frame.shape[1] > 1:
             warn(f"Column {name!r} is a saved index, and is not used as a feature.", "columns")
             continue
         column = _declared(name, given, formats)
-        is_open = column.dtype not in ("category", "ordered") and "kind" not in formats.get(
-            name, ()
-        )
-        if column.kind in ("category", "prose") and is_open:
-            column = _spelled(column, plain(given, for_numbers=True))
-        columns.append(_observed(column, given, own_spelling=False))
+        is_declared = column.dtype in ("category", "ordered") or "kind" in formats.get(name, ())
+        if column.kind in ("category", "prose") and not is_declared:
+            column = _parsed_from_text(column, to_cells(given, for_numbers=True))
+        columns.append(_observed(column, given, as_given=False))
     return Description(tuple(columns))
 
 
 def describe_as_given(frame: pd.DataFrame) -> Description:
-    """For a candidate that reads the table itself: every column stays what it is."""
+    """Describe the frame for a candidate that reads it itself: every column keeps its type."""
     formats = frame.attrs.get(FORMATS, {})
     columns = ((_declared(name, given, formats), given) for name, given in frame.items())
-    return Description(tuple(_observed(*pair, own_spelling=True) for pair in columns))
+    return Description(tuple(_observed(*pair, as_given=True) for pair in columns))
 
 
 def _declared(name: Any, given: pd.Series, formats: dict[str, dict[str, Any]]) -> Column:
-    """The kind that the column's type gives it, and how its file spelled it."""
+    """Describe a column from its dtype, and from how its file spelled it."""
     dtype, inferred = str(given.dtype), pd.api.types.infer_dtype(given.dropna().head(1000))
     kind: Kind = "category"
     if isinstance(given.dtype, pd.CategoricalDtype):
@@ -93,13 +99,13 @@ def _declared(name: Any, given: pd.Series, formats: dict[str, dict[str, Any]]) -
         raise InputError(
             f"Column {name!r} holds lists, complex numbers or the like. Flatten or drop it."
         )
-    elif given.dtype == object and inferred in _OF_OBJECTS:
-        kind = _OF_OBJECTS[inferred]
-    elif is_number(cells := plain(given)) or cells.null_count == len(cells):
+    elif given.dtype == object and inferred in _OBJECT_KINDS:
+        kind = _OBJECT_KINDS[inferred]
+    elif is_number(cells := to_cells(given)) or cells.null_count == len(cells):
         kind = "flag" if cells.type == pa.bool_() else "number"
     elif not is_text(cells):
-        is_moment = pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type)
-        kind = "date" if is_moment else "duration"
+        is_date = pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type)
+        kind = "date" if is_date else "duration"
     elif len(set(sample := sample_of(cells))) > MANY_LEVELS:
         words = np.median([len(re.findall(r"\w\w+", text)) for text in sample])
         kind = "prose" if words >= 4 else "category"
@@ -116,14 +122,13 @@ def _is_compound(given: pd.Series, inferred: str) -> bool:
     return inferred == "complex"
 
 
-def _spelled(column: Column, texts: Cells) -> Column:
+def _parsed_from_text(column: Column, texts: Cells) -> Column:
     sample = sample_of(texts)
     if any(re.fullmatch(r"0\d+", text) for text in sample) and all(map(str.isdigit, sample)):
-        return column  # someone kept these zeros on purpose
-    keep = "To keep it as categories, give it the dtype 'category'."
+        return column  # leading zeros mark codes, not numbers
     try:
-        found = infer(column.name, texts, Habits())
-    except NotOfItsKind as error:
+        found = infer(column.name, texts, FormatHints())
+    except MixedColumn as error:
         if len(set(filter(is_numeral, sample))) > MANY_LEVELS or not any(map(is_numeral, sample)):
             warn(
                 f"Column {column.name!r} is read as categories, because in row {error.row}, "
@@ -143,21 +148,22 @@ def _spelled(column: Column, texts: Cells) -> Column:
         return column
     if found[0].kind == "number" and sample:
         warn(
-            f"Column {column.name!r} is text that spells numbers, and is read as numbers. {keep}",
+            f"Column {column.name!r} is text that spells numbers, and is read as numbers. "
+            "To keep it as categories, give it the dtype 'category'.",
             "columns",
         )
     return found[0]
 
 
-def _observed(column: Column, given: pd.Series, *, own_spelling: bool) -> Column:
-    """With the levels or the range that the column holds."""
+def _observed(column: Column, given: pd.Series, *, as_given: bool) -> Column:
+    """Add the levels or the range that the column holds to its description."""
     if column.kind == "prose":
         return column if given.hasnans else replace(column, gap_level="")
-    if own_spelling and given.dtype == object:
+    if as_given and given.dtype == object:
         objects = pd.api.types.infer_dtype(given)
         column = replace(column, objects=objects if objects in RESTORED_OBJECTS else None)
     if column.kind == "category":
-        column = _with_levels(column, given, own_spelling)
+        column = _with_levels(column, given, as_given)
         if column.kind != "category":
             return column
     try:
@@ -175,9 +181,9 @@ def _observed(column: Column, given: pd.Series, *, own_spelling: bool) -> Column
     return replace(column, span=span, gap_share=1 - len(present) / len(values))
 
 
-def _with_levels(column: Column, given: pd.Series, own_spelling: bool) -> Column:
-    """Values that occur once among many, such as names, stay out of the model."""
-    if own_spelling and column.dtype in ("category", "ordered"):
+def _with_levels(column: Column, given: pd.Series, as_given: bool) -> Column:
+    """Add the levels. Among many, those that occur once (such as names) are not stored."""
+    if as_given and column.dtype in ("category", "ordered"):
         declared = given.dtype.categories.tolist()
         if (
             isinstance(kind := given.dtype.categories.dtype, pd.IntervalDtype)
@@ -188,16 +194,20 @@ def _with_levels(column: Column, given: pd.Series, own_spelling: bool) -> Column
         return (
             replace(column, levels=tuple(declared)) if fits_json else replace(column, kind="other")
         )
-    codes, values = distinct(plain(given))
+    codes, values = distinct(to_cells(given))
     keys, counts = [level_key(value) for value in values], np.bincount(codes).tolist()
-    times: Counter[str | None] = Counter()
+    frequency: Counter[str | None] = Counter()
     for key, count in zip(keys, counts, strict=True):
-        times[key] += count
+        frequency[key] += count
     kept = sorted(
-        (key for key in times if key is not None and (times[key] > 1 or len(times) <= MANY_LEVELS)),
-        key=lambda key: (-times[key], key),
-    )[:_MOST_LEVELS]
-    if not own_spelling:
+        (
+            key
+            for key in frequency
+            if key is not None and (frequency[key] > 1 or len(frequency) <= MANY_LEVELS)
+        ),
+        key=lambda key: (-frequency[key], key),
+    )[:_MAX_LEVELS]
+    if not as_given:
         _warn_of_merges(column.name, values, keys)
         return replace(column, levels=tuple(sorted(kept)))
     if pd.api.types.infer_dtype(given) not in ("string", "empty"):
@@ -205,7 +215,7 @@ def _with_levels(column: Column, given: pd.Series, own_spelling: bool) -> Column
     wanted = set(kept)
     pairs = [(value, key) for value, key in zip(values, keys, strict=True) if value is not None]
     levels = sorted(value for value, key in pairs if key in wanted or key != value)
-    if len(levels) > _MOST_LEVELS:
+    if len(levels) > _MAX_LEVELS:
         return replace(column, kind="prose")
     as_gaps = [value for value, key in zip(values, keys, strict=True) if key is None]
     return replace(
@@ -219,7 +229,7 @@ def _warn_of_merges(name: Any, values: list[Any], keys: list[str | None]) -> Non
         text = (text_of(value) or "").strip(BLANKS)
         other = seen.setdefault(key, text)
         if other.lower() != text.lower() and text.isascii():
-            both = " and ".join(repr(own) if own else "blank" for own in (other, text))
+            both = " and ".join(repr(level) if level else "blank" for level in (other, text))
             warn(
                 f"In column {name!r}, {both} are one level to the model, because pandas.read_csv "
                 "cannot tell them apart. Rename one if they mean different things.",
@@ -236,7 +246,7 @@ def read_times(given: pd.Series) -> tuple[NDArray[np.float64], bool]:
     column, where = _declared(name, given.infer_objects(), {}), f"The time column {name!r}"
     try:
         if column.kind in ("category", "prose"):
-            found = infer(name, plain(given), Habits())
+            found = infer(name, to_cells(given), FormatHints())
             column = column if found is None else found[0]
         if column.kind not in ("date", "number", "duration"):
             raise InputError(

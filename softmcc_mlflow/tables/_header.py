@@ -1,4 +1,4 @@
-"""Which of a file's first rows is its header, if any is."""
+"""Finds the header among a file's first rows."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from ._source import check_columns
 from .portable._cells import BLANKS
 from .portable._description import header_key
 
-WITHIN = 100
+MAX_HEADER_ROW = 100
 
 
 @dataclass(frozen=True)
 class Header:
-    """``skipped`` rows stand above it, and the data begins with record ``start``."""
+    """``skipped`` rows stand above the header, and the data begins with record ``start``."""
 
     names: list[str]
     row: int
@@ -38,7 +38,7 @@ def find_header(top: list[Record], name: str, expect: Sequence[str], header: boo
     rows = [[cell.strip(BLANKS) for cell in cells] for _, cells in top]
     filled = [sum(map(bool, cells)) for cells in rows]
     usual = Counter(filled).most_common(1)[0][0]
-    wide = [at for at, count in enumerate(filled[:WITHIN]) if 2 * count > usual] or [0]
+    wide = [at for at, count in enumerate(filled[:MAX_HEADER_ROW]) if 2 * count > usual] or [0]
     check_columns(len(rows[wide[0]]), name)
     if header is False:
         width = max(map(len, rows[:2]))
@@ -76,15 +76,15 @@ def _has_values(rows: list[list[str]], at: int) -> bool:
     """Whether the row has a number in every column that has only numbers below it."""
     below = [cells for cells in rows[at + 1 : at + 21] if len(cells) == len(rows[at])]
     numeric = [
-        own
-        for own, *column in zip(rows[at], *below, strict=True)
-        if own and any(column) and all(is_numeral(cell) for cell in column if cell)
+        first
+        for first, *column in zip(rows[at], *below, strict=True)
+        if first and any(column) and all(is_numeral(cell) for cell in column if cell)
     ]
     return bool(numeric) and all(map(is_numeral, numeric))
 
 
 def _counts_up(cells: list[str]) -> bool:
-    """Numbered columns, or one for each year, make a header of numbers."""
+    """Whether the numbers are consecutive, as in a header of column numbers or years."""
     numbers = [int(cell) for cell in cells if cell.isascii() and cell.isdigit()]
     if len(numbers) < sum(map(is_numeral, cells)) or not numbers:
         return False
@@ -93,7 +93,7 @@ def _counts_up(cells: list[str]) -> bool:
 
 
 def _has_row_names(rows: list[list[str]], at: int) -> bool:
-    """R's write.table gives each row a name, and that column no header."""
+    """Whether the rows have names in a first column with no header, as R's write.table gives."""
     body = rows[at + 1 :]
     if not body or any(len(cells) != len(rows[at]) + 1 for cells in body):
         return False
@@ -105,7 +105,7 @@ def _has_row_names(rows: list[list[str]], at: int) -> bool:
 
 
 def _is_note(three: list[list[str]]) -> bool:
-    """With no names to go by: a short row, above a full row of words, above one with numbers."""
+    """Whether the first row is a title: shorter than a row of words that has numbers below it."""
     if len(three) < 3:
         return False
     note, words, values = ([cell for cell in cells if cell] for cells in three)

@@ -1,4 +1,4 @@
-"""What a column of text holds, and how it is written. Files and frames are judged alike here."""
+"""Infers what a column of text holds and how it is written, alike for files and frames."""
 
 from __future__ import annotations
 
@@ -14,17 +14,17 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .._errors import listing, warn
-from .portable._cells import GAPS, Cells, Unreadable, trimmed, without
+from .portable._cells import GAPS, Cells, Unreadable, mask_gaps, trimmed
 from .portable._column import Column
 from .portable._dates import YEAR_LAST, date_parts
-from .portable._numbers import ambiguity, decimal_mark, first_two_way, parse_number
+from .portable._numbers import ambiguity, decimal_mark, first_ambiguous_row, parse_number
 
-SAMPLED = 1000
-# A column this full of numbers or dates is one, and the rest of its cells are mistakes.
-_MOSTLY = 0.8
-# So is one with this many different numbers or dates, beside a few words that stand for gaps.
-_MANY, _FEW_WORDS = 20, 3
-_NO_VALUE = frozenset(
+SAMPLE_SIZE = 1000
+# A column with this share of numbers or dates has that type, and its other cells are mistakes.
+_MIN_SHARE = 0.8
+# So does a column with this many distinct values, beside a few words that stand for gaps.
+_MANY_VALUES, _FEW_WORDS = 20, 3
+_GAP_WORDS = frozenset(
     {"unknown", "unk", "missing", "nil", "undefined", "n.a.", "n/d", "--", "---", "not available"}
     | {"not applicable", "no data", "#value!", "#div/0!", "#null!", "#num!", "#ref!"}
 )
@@ -33,25 +33,31 @@ _MAY_BE_A_SEASON = re.compile(r"\d{4}[-/]\d\d|\d\d?[-/]\d{4}")  # 2011-12, or a 
 
 
 @dataclass(frozen=True)
-class Habits:
-    """What the user, or the rest of the file, says of numbers and dates."""
+class FormatHints:
+    """What the user's options, or the rest of the file, say about numbers and dates."""
 
     decimal: str | None = None
     day_first: bool | None = None
     mark_of_file: str | None = None
-    # Whether 1.234 may be a thousand even though nothing shows a decimal comma.
+    # Between semicolons, 1.234 may be a thousand even if nothing shows a decimal comma.
     semicolons: bool = False
+
+    def __repr__(self) -> str:
+        # This text, with the class's former name, is hashed to find runs that are already scored.
+        return f"Habits({', '.join(f'{key}={value!r}' for key, value in vars(self).items())})"
 
 
 def sample_of(texts: Cells) -> list[str]:
-    """Filled cells from all over the column."""
+    """A sample of the filled cells, spread over the whole column."""
 
     def spread(cells: Cells) -> Cells:
-        return cells.take(np.linspace(0, len(cells) - 1, min(len(cells), SAMPLED)).astype(np.intp))
+        return cells.take(
+            np.linspace(0, len(cells) - 1, min(len(cells), SAMPLE_SIZE)).astype(np.intp)
+        )
 
-    found = without(spread(texts), GAPS).drop_null()
-    if len(found) < SAMPLED / 10 < len(texts):
-        found = spread(without(texts, GAPS).drop_null())
+    found = mask_gaps(spread(texts), GAPS).drop_null()
+    if len(found) < SAMPLE_SIZE / 10 < len(texts):
+        found = spread(mask_gaps(texts, GAPS).drop_null())
     return [text for text in found.to_pylist() if text.lower() not in GAPS]
 
 
@@ -59,44 +65,44 @@ def is_numeral(text: str) -> bool:
     return parse_number(text, ".") is not None
 
 
-def number_column(name: Any, texts: Cells, sample: list[str], habits: Habits) -> Column:
-    mark = habits.decimal or decimal_mark(set(sample)) or _rare_mark(texts) or habits.mark_of_file
-    if mark is None and habits.semicolons and (row := first_two_way(texts)) is not None:
+def number_column(name: Any, texts: Cells, sample: list[str], hints: FormatHints) -> Column:
+    mark = hints.decimal or decimal_mark(set(sample)) or _rare_mark(texts) or hints.mark_of_file
+    if mark is None and hints.semicolons and (row := first_ambiguous_row(texts)) is not None:
         raise ambiguity(row, texts[row].as_py())
     return Column(name, "number", mark=mark)
 
 
 def _rare_mark(texts: Cells) -> str | None:
-    """What the few numbers say that the sample missed."""
+    """The decimal mark that the whole column shows, for when the sample shows none."""
     marked = texts.filter(pc.match_substring_regex(texts, "[.,]"))
-    telling = marked.filter(
+    unambiguous = marked.filter(
         pc.match_substring_regex(marked, r"[.,].*[.,]|[.,](\d\d?|\d{4,})(\D|$)")
     )
-    return decimal_mark(telling.slice(0, SAMPLED).to_pylist())
+    return decimal_mark(unambiguous.slice(0, SAMPLE_SIZE).to_pylist())
 
 
-def infer(name: Any, texts: Cells, habits: Habits) -> tuple[Column, NDArray[Any]] | None:
+def infer(name: Any, texts: Cells, hints: FormatHints) -> tuple[Column, NDArray[Any]] | None:
     """The column and its values, if it holds numbers, dates or flags; None if it is text."""
     sample = sample_of(texts)
     if not sample:
         is_blank = not pc.any(pc.not_equal(trimmed(texts), "")).as_py()
         return (Column(name, "number"), np.full(len(texts), np.nan)) if is_blank else None
     for test, column in ((is_numeral, number_column), (_is_date, date_column)):
-        if _holds(sample, test):
+        if _mostly_passes(sample, test):
             try:
-                return _parsed(column(name, texts, sample, habits), texts)
-            except NotOfItsKind:
-                sure = [
+                return _parsed(column(name, texts, sample, hints), texts)
+            except MixedColumn:
+                certain = [
                     text for text in sample if test(text) and not _MAY_BE_A_SEASON.fullmatch(text)
                 ]
-                if len(sure) >= _MOSTLY * len(sample):
+                if len(certain) >= _MIN_SHARE * len(sample):
                     raise
     if {text.lower() for text in sample} <= {"true", "false"}:
-        values, strays = Column(name, "flag").parse(texts)
-        return None if strays else (Column(name, "flag"), values)
+        values, invalid = Column(name, "flag").parse(texts)
+        return None if invalid else (Column(name, "flag"), values)
     numerals = [text for text in sample if is_numeral(text)]
     is_simple = len(set(sample) - set(numerals)) <= _FEW_WORDS
-    if (2 * len(numerals) > len(sample) or is_simple) and len(set(numerals)) > _MANY:
+    if (2 * len(numerals) > len(sample) or is_simple) and len(set(numerals)) > _MANY_VALUES:
         word = next((text for text in sample if not is_numeral(text)), "")
         warn(
             f"Column {name!r} is read as categories, because beside its numbers it has text such "
@@ -110,17 +116,17 @@ def _is_date(text: str) -> bool:
     return date_parts(text) is not None
 
 
-def _holds(sample: list[str], test: Callable[[str], bool]) -> bool:
+def _mostly_passes(sample: list[str], test: Callable[[str], bool]) -> bool:
     passing = {text for text in set(sample) if test(text)}
-    rest = [text for text in sample if text not in passing and text.lower() not in _NO_VALUE]
+    rest = [text for text in sample if text not in passing and text.lower() not in _GAP_WORDS]
     count = sum(text in passing for text in sample)
     if (
-        len(passing) > _MANY
+        len(passing) > _MANY_VALUES
         and count >= len(rest)
         and _may_be_gaps({text.lower() for text in rest})
     ):
         return True
-    return count > 0 and count >= _MOSTLY * (count + len(rest))
+    return count > 0 and count >= _MIN_SHARE * (count + len(rest))
 
 
 def _may_be_gaps(words: set[str]) -> bool:
@@ -128,37 +134,39 @@ def _may_be_gaps(words: set[str]) -> bool:
 
 
 def _parsed(column: Column, texts: Cells) -> tuple[Column, NDArray[Any]]:
-    values, strays = column.parse(texts)
-    if strays:
+    values, invalid = column.parse(texts)
+    if invalid:
         folded = pc.utf8_lower(trimmed(texts))
-        unlisted = {text.lower() for text in strays} - _NO_VALUE
-        # A word that occurs once may be a slip, and among a few numbers it may be a level.
+        unlisted = {text.lower() for text in invalid} - _GAP_WORDS
+        # A word that occurs once may be a typo, and among few distinct numbers it may be a level.
         are_gaps = not unlisted or (
             _may_be_gaps(unlisted)
             and all(pc.sum(pc.equal(folded, word)).as_py() > 1 for word in unlisted)
-            and len(np.unique(values[:100_000])) > _MANY
+            and len(np.unique(values[:100_000])) > _MANY_VALUES
         )
         if not are_gaps:
-            row, text = min((row, text) for text, row in strays.items() if text.lower() in unlisted)
-            raise NotOfItsKind(row, f"{text!r} is not a {column.kind}.")
+            row, text = min(
+                (row, text) for text, row in invalid.items() if text.lower() in unlisted
+            )
+            raise MixedColumn(row, f"{text!r} is not a {column.kind}.")
         warn(
-            f"Column {column.name!r} holds {column.kind}s, and {listing(map(repr, strays))} is "
+            f"Column {column.name!r} holds {column.kind}s, and {listing(map(repr, invalid))} is "
             "read as a gap. If it is a category, name the column with --categorical.",
             "reading",
         )
-        column = replace(column, gaps=tuple(sorted({text.lower() for text in strays})))
+        column = replace(column, gaps=tuple(sorted({text.lower() for text in invalid})))
     return column, values
 
 
-class NotOfItsKind(Unreadable):
-    """Text among numbers or dates: the cell is wrong, or the column is a category after all."""
+class MixedColumn(Unreadable):
+    """Text stands among numbers or dates: the cell is wrong, or the column is a category."""
 
 
-def date_column(name: Any, texts: Cells, sample: list[str], habits: Habits) -> Column:
-    day_first, today = habits.day_first, datetime.date.today().year
+def date_column(name: Any, texts: Cells, sample: list[str], hints: FormatHints) -> Column:
+    day_first, today = hints.day_first, datetime.date.today().year
     if day_first is None and any(map(YEAR_LAST.fullmatch, sample)):
         over_12 = r"(1[3-9]|[23]\d)[-/.]"
-        for cells in (pa.array(sample), texts):  # the sample mostly settles it
+        for cells in (pa.array(sample), texts):  # the sample usually decides, and is faster
             days_lead, months_lead = (
                 pc.any(pc.match_substring_regex(cells, rf"^\s*{before}{over_12}{after}")).as_py()
                 for before, after in (("", r"\d\d?[-/.]"), (r"\d\d?[-/.]", ""))

@@ -28,7 +28,7 @@ class LabelColumn:
 
     @property
     def values(self) -> NDArray[Any]:
-        """The labels in one spelling each."""
+        """The labels, with one spelling for each class."""
         kind = None if type(self.positive) is type(self.negative) else object
         return np.array([self.negative, self.positive], dtype=kind)[self.mask.astype(np.intp)]
 
@@ -44,14 +44,14 @@ def _folded(text: str) -> str:
 
 
 def _meanings(texts: list[str]) -> Callable[[str], float | str]:
-    """Equal for all spellings of one label: 1, 1.0, TRUE and yes; Fraud and FRAUD.
+    """A function that maps all spellings of a label to one value: 1, 1.0, TRUE and yes, say.
 
-    Beside N, an F is no "false" but a class of its own, such as fraud.
+    Beside N, an F does not mean "false" but a class of its own, such as fraud.
     """
-    held, truth = set(map(_folded, texts[:100])), dict(_WORDS)
-    if held.isdisjoint("tf"):
+    present, truth = set(map(_folded, texts[:100])), dict(_WORDS)
+    if present.isdisjoint("tf"):
         truth |= {"y": 1.0, "n": 0.0}
-    if held.isdisjoint({"y", "n", "yes", "no"}):
+    if present.isdisjoint({"y", "n", "yes", "no"}):
         truth |= {"t": 1.0, "f": 0.0}
 
     def meaning(text: str) -> float | str:
@@ -71,10 +71,10 @@ def _label(text: str) -> Any:
 def read_label_column(
     table: Table, column: str, pos_label: str | None, *, rarer: bool, asked_by: str = "--pos-label"
 ) -> LabelColumn:
-    """``pos_label`` if given, else the rarer label.
+    """Read binary labels. The positive one is ``pos_label`` if given, else the rarer one.
 
-    With ``rarer=False`` the file's probabilities already refer to one class, so 1, yes and TRUE
-    are positive by convention, however common they are.
+    With ``rarer=False`` the file's probabilities already refer to one class, so 1, yes and TRUE are
+    positive by convention, however common they are.
     """
     codes, texts = table.distinct(column)
     meaning_of = _meanings(texts)
@@ -87,20 +87,22 @@ def read_label_column(
                 "the label is missing. Fill it in or remove the row.",
             )
         spellings.setdefault(meaning_of(text), []).append(code)
-    # In pieces, as bincount would copy ten million codes into a wider type.
+    # Counting in pieces keeps bincount from copying all the codes into a wider type.
     pieces = np.array_split(codes, 1 + len(codes) // 2**18)
     counts = np.sum([np.bincount(piece, minlength=len(texts)) for piece in pieces], axis=0)
-    size = {meaning: int(counts[own].sum()) for meaning, own in spellings.items()}
-    shown = {m: _label(texts[max(own, key=lambda c: counts[c])]) for m, own in spellings.items()}
+    size = {meaning: int(counts[group].sum()) for meaning, group in spellings.items()}
+    shown = {
+        m: _label(texts[max(group, key=lambda c: counts[c])]) for m, group in spellings.items()
+    }
     if len(size) == 1:
         raise InputError(
             f"{table.name}, column {column!r}: every label is {texts[0]!r}. "
             "Both classes are needed."
         )
-    common, rare, *strays = sorted(size, key=lambda meaning: -size[meaning])
+    common, rare, *invalid = sorted(size, key=lambda meaning: -size[meaning])
     both = f"{shown[common]!r} and {shown[rare]!r}"
-    if strays:
-        code = min(spellings[stray][0] for stray in strays)
+    if invalid:
+        code = min(spellings[stray][0] for stray in invalid)
         problem = f"{texts[code]!r} is a third class, beside {both}. The labels must be binary."
         raise table.fault(column, (codes == code).argmax(), problem)
     conventional = set(size) in ({0, 1}, {-1, 1})

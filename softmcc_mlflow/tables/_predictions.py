@@ -1,4 +1,4 @@
-"""Tables of predictions that were made elsewhere."""
+"""Files of predictions that were made elsewhere, to be imported or scored."""
 
 from __future__ import annotations
 
@@ -11,11 +11,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._errors import InputError, unknown
-from ..metrics import PROBABILITY_ROUNDING, Floats, Sample, read_groups, read_sample
+from .._errors import InputError, unknown, warn
+from ..metrics import (
+    PROBABILITY_ROUNDING,
+    Floats,
+    Sample,
+    Thresholds,
+    read_groups,
+    read_sample,
+    score,
+)
 from ._labels import LabelColumn, read_label_column
 from ._reader import open_table
-from ._table import Dialect, Table, among
+from ._table import Dialect, Table, name_matcher
 
 _ROLES = ("candidate", "repeat", "setting", "family", "partition", "row_id", "weight")
 _PARTITIONS = dict.fromkeys(("validation", "valid", "val"), "validation") | {"test": "test"}
@@ -34,7 +42,7 @@ class FileCell:
     row_id: NDArray[Any] | None
 
 
-def _checked(table: Table, column: str, low: float, high: float, what: str) -> Floats:
+def _numbers_within(table: Table, column: str, low: float, high: float, what: str) -> Floats:
     values = table.numbers(column)
     bad = ~((values >= low) & (values <= high))
     if bad.any():
@@ -46,11 +54,11 @@ def _checked(table: Table, column: str, low: float, high: float, what: str) -> F
 
 def probability_column(table: Table, column: str) -> Floats:
     what = "a probability from 0 to 1, or a percentage with its % sign"
-    return _checked(table, column, -PROBABILITY_ROUNDING, 1 + PROBABILITY_ROUNDING, what)
+    return _numbers_within(table, column, -PROBABILITY_ROUNDING, 1 + PROBABILITY_ROUNDING, what)
 
 
 def weight_column(table: Table, column: str) -> Floats:
-    return _checked(table, column, 0, np.finfo(float).max, "a finite weight of 0 or more")
+    return _numbers_within(table, column, 0, np.finfo(float).max, "a finite weight of 0 or more")
 
 
 def read_cells(
@@ -62,8 +70,8 @@ def read_cells(
     dialect: Dialect,
     group: str | None = None,
 ) -> tuple[LabelColumn, list[FileCell]]:
-    """A long table (it has a candidate column) or a wide one, checked from end to end."""
-    table = open_table(source, [label], dialect, among(label, group, *_ROLES[:-1]))
+    """Read and check a long table (one with a candidate column) or a wide one."""
+    table = open_table(source, [label], dialect, name_matcher(label, group, *_ROLES[:-1]))
     label = table.column(label)
     labels = read_label_column(table, label, pos_label, rarer=False)
     role = {name: table.find(name) for name in _ROLES}
@@ -99,11 +107,11 @@ def read_cells(
                     ) from None
                 if groups is not None:
                     sample = replace(sample, groups=read_groups(groups[rows], len(rows)))
-                own_ids = None if ids is None else ids[rows]
+                row_ids = None if ids is None else ids[rows]
                 cells.append(
-                    FileCell(name, family, candidate or column, repeat, partition, sample, own_ids)
+                    FileCell(name, family, candidate or column, repeat, partition, sample, row_ids)
                 )
-    _check_whole(table, cells, keys)
+    _check_complete(table, cells, keys)
     return labels, cells
 
 
@@ -135,7 +143,7 @@ def _probability_columns(
 def _repeats(table: Table, column: str | None) -> NDArray[np.int64]:
     if column is None:
         return np.zeros(len(table), dtype=np.int64)
-    values = _checked(table, column, 0, 2**31, "a whole number of 0 or more")
+    values = _numbers_within(table, column, 0, 2**31, "a whole number of 0 or more")
     if (broken := values % 1 != 0).any():
         raise table.fault(column, broken.argmax(), "a repeat must be a whole number.")
     return values.astype(np.int64)
@@ -153,7 +161,7 @@ def _partitions(table: Table, column: str | None) -> Any:
 
 
 def _row_ids(table: Table, column: str) -> NDArray[Any]:
-    """Whole numbers as numbers, so that they match ids logged from Python; "007" stays text."""
+    """Whole numbers become integers, to match ids logged from Python; "007" stays text."""
     ids = table.texts(column)
     if all(re.fullmatch(r"(0|-?[1-9][0-9]{0,17})(\.0+)?", text) for text in set(ids)):
         return np.array([int(text.partition(".")[0]) for text in ids])
@@ -171,8 +179,8 @@ def _aligned(
 ) -> Iterator[tuple[str, NDArray[np.intp]]]:
     """Each candidate's rows in one order: by row id where there is one, else as in the file."""
     first: tuple[str, NDArray[np.intp]] | None = None
-    for candidate, own in block.groupby("candidate", sort=False):
-        rows = own.index.to_numpy()
+    for candidate, of_candidate in block.groupby("candidate", sort=False):
+        rows = of_candidate.index.to_numpy()
         if ids is not None and id_column is not None:
             if (twice := pd.Series(ids[rows]).duplicated().to_numpy()).any():
                 problem = f"this id is already in {where}. Give each row once."
@@ -195,7 +203,7 @@ def _aligned(
         yield candidate, rows
 
 
-def _check_whole(table: Table, cells: list[FileCell], keys: pd.DataFrame) -> None:
+def _check_complete(table: Table, cells: list[FileCell], keys: pd.DataFrame) -> None:
     families = keys.groupby("setting")["family"].nunique()
     if families.max() > 1:
         raise InputError(
@@ -208,3 +216,26 @@ def _check_whole(table: Table, cells: list[FileCell], keys: pd.DataFrame) -> Non
                 f"{table.name}: {cell.candidate!r} has test rows on repeat {cell.repeat} but no "
                 "validation rows, which set its threshold. Put both partitions in the file."
             )
+
+
+def score_file(
+    source: str,
+    label: str,
+    probabilities: Sequence[str],
+    weight: str | None,
+    pos_label: str | None,
+    thresholds: Thresholds,
+    dialect: Dialect,
+) -> tuple[LabelColumn, dict[str, dict[str, float]]]:
+    """The labels as they were read, and every score of each probability column."""
+    table = open_table(source, [label, *probabilities], dialect, name_matcher(label))
+    labels = read_label_column(table, table.column(label), pos_label, rarer=False)
+    weights = None if weight is None else weight_column(table, table.column(weight))
+    if weight is None and (unused := table.find("weight")):
+        warn(f"The column {unused!r} is not used. To weight the rows, add --weight.", "reading")
+    found = {}
+    for name in probabilities:
+        p = probability_column(table, table.column(name))
+        scores = score(labels.mask, p, sample_weight=weights, thresholds=thresholds)
+        found[name] = dict(scores) | scores.diagnostics
+    return labels, found

@@ -1,4 +1,4 @@
-"""The one reader: any supported file to a table of cells."""
+"""Reads a file of any supported format into a table of cells."""
 
 from __future__ import annotations
 
@@ -16,16 +16,22 @@ from numpy.typing import NDArray
 from .._errors import InputError, warn
 from . import _arrow_csv as arrow_csv
 from . import _typed as typed
-from ._arff import arff_records, is_arff
-from ._delimited import Style, as_pandas_reads, delimited_records, find_footer, find_style
+from ._delimited import CsvStyle, as_pandas_reads, delimited_records, find_footer, find_style
 from ._encoding import as_utf8
-from ._excel import excel_records
 from ._frames import is_saved_index
-from ._header import WITHIN, Header, find_header, has_names
-from ._infer import SAMPLED, Habits, is_numeral
-from ._json import is_json, json_records
-from ._records import Record, collect, filled
-from ._source import Source, open_source
+from ._header import MAX_HEADER_ROW, Header, find_header, has_names
+from ._infer import SAMPLE_SIZE, FormatHints, is_numeral
+from ._records import (
+    Record,
+    arff_records,
+    collect,
+    excel_records,
+    filled,
+    is_arff,
+    is_json,
+    json_records,
+)
+from ._source import FileBytes, open_source
 from ._table import Dialect, Table
 from .portable._cells import BLANKS, Cells, distinct, is_text, trimmed
 from .portable._numbers import decimal_mark
@@ -43,7 +49,7 @@ _OTHER_FORMATS = {
 
 
 @dataclass(frozen=True)
-class _Request:
+class _ReadOptions:
     name: str
     expect: Sequence[str]
     dialect: Dialect
@@ -56,47 +62,51 @@ def open_table(
     dialect: Dialect | None = None,
     as_text: Callable[[str], bool] = lambda name: True,
 ) -> Table:
-    """Read a file, or standard input for "-". The format is known by the content.
+    """Read a file, or standard input for "-". The format is detected from the content.
 
     ``expect`` names columns that the table must have; they tell the header from a title. A column
     for which ``as_text`` is false may come as numbers or dates where it plainly holds those.
     """
     name = "standard input" if str(source) == "-" else str(source)
-    request = _Request(name, expect, dialect or Dialect(), as_text)
+    options = _ReadOptions(name, expect, dialect or Dialect(), as_text)
     if Path(source).is_dir():
-        return _declared(typed.read_folder(Path(source), name), request)
+        return _from_typed(typed.read_folder(Path(source), name), options)
     found = open_source(source, name)
     head = found.head(_HEAD)
     for magic, what in _OTHER_FORMATS.items():
         if head.startswith(magic) and (b"\x00" in head or not magic.isascii() or b"<" in magic):
             raise InputError(f"{name} is {what}.")
     if head.startswith(b"PAR1"):
-        return _declared(typed.read_parquet(found), request)
+        return _from_typed(typed.read_parquet(found), options)
     if head.startswith(b"ARROW1"):
-        return _declared(typed.read_feather(found), request)
+        return _from_typed(typed.read_feather(found), options)
     if head.startswith(b"PK\x03\x04"):
         fits = partial(has_names, expect=expect)
-        return _of_records(excel_records(found.whole(), name, request.dialect.sheet, fits), request)
-    if request.dialect.encoding is None and (table := _quickly(found, request)):
+        return _from_records(
+            excel_records(found.whole(), name, options.dialect.sheet, fits), options
+        )
+    if options.dialect.encoding is None and (table := _read_with_arrow(found, options)):
         return table
     raw = found.whole()
-    data = as_utf8(raw, name, request.dialect.encoding)
+    data = as_utf8(raw, name, options.dialect.encoding)
     if is_json(data[:_HEAD]):
-        return _of_records(json_records(data, name), _with_header(request))
+        return _from_records(json_records(data, name), _with_header(options))
     if is_arff(data[:_HEAD]):
         records, texts = arff_records(data, name)
-        return replace(_of_records(iter(records), _with_header(request)), declared_text=texts)
-    is_new = request.dialect.encoding is not None or data != raw
+        return replace(_from_records(iter(records), _with_header(options)), declared_text=texts)
+    is_new = options.dialect.encoding is not None or data != raw
     del raw
-    return (is_new and _quickly(Source(name, data), request)) or _row_by_row(data, request)
+    return (is_new and _read_with_arrow(FileBytes(name, data), options)) or _read_with_python(
+        data, options
+    )
 
 
-def _with_header(request: _Request) -> _Request:
-    return replace(request, expect=(), dialect=replace(request.dialect, header=True))
+def _with_header(options: _ReadOptions) -> _ReadOptions:
+    return replace(options, expect=(), dialect=replace(options.dialect, header=True))
 
 
-def _quickly(source: Source, request: _Request) -> Table | None:
-    """By Arrow, for delimited UTF-8 with nothing odd in it."""
+def _read_with_arrow(source: FileBytes, options: _ReadOptions) -> Table | None:
+    """The fast path for regular delimited UTF-8. It returns None for anything else."""
     head = source.head(_HEAD)
     is_whole = len(head) < _HEAD
     head = (head if is_whole else head[: head.rfind(b"\n") + 1]).removeprefix(b"\xef\xbb\xbf")
@@ -104,18 +114,22 @@ def _quickly(source: Source, request: _Request) -> Table | None:
         return None
     style = find_style(head)
     top = list(
-        islice(filled(delimited_records(head, request.name, style, whole=False)), 3 * WITHIN)
+        islice(
+            filled(delimited_records(head, options.name, style, whole=False)), 3 * MAX_HEADER_ROW
+        )
     )
     if style.delimiter == " " or style.backslash or len(top) < (2 if is_whole else 10):
         return None
-    header = find_header(top, request.name, request.expect, request.dialect.header)
+    header = find_header(top, options.name, options.expect, options.dialect.header)
     body = top[header.start :]
     if not body or len(header.names) < 2:
         return None
-    habits = _habits(body, request.dialect, style.delimiter)
-    # Between semicolons, 1.234 is not plainly a number until something shows the decimal mark.
-    mark = habits.decimal or habits.mark_of_file or (None if habits.semicolons else ".")
-    places = [at for at, own in enumerate(header.names) if not request.as_text(own.strip(BLANKS))]
+    hints = _format_hints(body, options.dialect, style.delimiter)
+    # Between semicolons, 1.234 is ambiguous until something shows the decimal mark.
+    mark = hints.decimal or hints.mark_of_file or (None if hints.semicolons else ".")
+    places = [
+        at for at, title in enumerate(header.names) if not options.as_text(title.strip(BLANKS))
+    ]
     types = arrow_csv.plain_types(body, places, mark)
     start = sum(map(len, source.head(_HEAD).splitlines(keepends=True)[: body[0][0] - 1]))
     footer = find_footer(source.tail(_TAIL), style.delimiter)
@@ -127,15 +141,15 @@ def _quickly(source: Source, request: _Request) -> Table | None:
 
     @cache
     def rows() -> NDArray[np.int64]:
-        """Only an error needs them."""
+        """Row numbers take a second pass, so they are found only for an error message."""
         records = delimited_records(
-            source.whole().removeprefix(b"\xef\xbb\xbf"), request.name, style
+            source.whole().removeprefix(b"\xef\xbb\xbf"), options.name, style
         )
         return np.array([row for row, _ in islice(filled(records), header.start, None)])
 
-    _announce(request.name, header, footer)
+    _warn_of_skipped_rows(options.name, header, footer)
     written = as_pandas_reads(head, header.row, style)
-    return _table(header.names, columns, rows, request, habits, written=written)
+    return _table(header.names, columns, rows, options, hints, written=written)
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -146,45 +160,45 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _row_by_row(data: bytes, request: _Request) -> Table:
+def _read_with_python(data: bytes, options: _ReadOptions) -> Table:
     style = find_style(data)
     is_table = style.delimiter.encode() in data[:_HEAD]
     footer = find_footer(data[-_TAIL:], style.delimiter) if is_table else []
     for line in reversed(footer):
         data = data[: data.rindex(line)]
-    records = delimited_records(data, request.name, style)
-    return _of_records(records, request, (data, style), footer)
+    records = delimited_records(data, options.name, style)
+    return _from_records(records, options, (data, style), footer)
 
 
-def _of_records(
+def _from_records(
     records: Iterator[Record],
-    request: _Request,
-    text: tuple[bytes, Style] | None = None,
+    options: _ReadOptions,
+    text: tuple[bytes, CsvStyle] | None = None,
     footer: Sequence[bytes] = (),
 ) -> Table:
     records, delimiter = filled(records), text[1].delimiter if text else None
-    top = list(islice(records, 3 * WITHIN))
+    top = list(islice(records, 3 * MAX_HEADER_ROW))
     if top and top[0][0] == 0:  # the format itself names the columns
         header = Header(top[0][1], 0, 0, 1)
     else:
-        header = find_header(top, request.name, request.expect, request.dialect.header)
+        header = find_header(top, options.name, options.expect, options.dialect.header)
     body = top[header.start :]
-    habits = _habits(body, request.dialect, delimiter)
+    hints = _format_hints(body, options.dialect, delimiter)
     columns, rows = collect(
-        chain(body, records), request.name, header.names, short_rows_allowed=delimiter is None
+        chain(body, records), options.name, header.names, short_rows_allowed=delimiter is None
     )
-    _announce(request.name, header, footer)
+    _warn_of_skipped_rows(options.name, header, footer)
     written = as_pandas_reads(text[0], header.row, text[1]) if text else ()
-    return _table(header.names, columns, lambda: rows, request, habits, written=written)
+    return _table(header.names, columns, lambda: rows, options, hints, written=written)
 
 
-def _habits(body: Sequence[Record], dialect: Dialect, delimiter: str | None) -> Habits:
-    rows = body[: max(20, 2 * SAMPLED // len(body[0][1]))] if body else []
+def _format_hints(body: Sequence[Record], dialect: Dialect, delimiter: str | None) -> FormatHints:
+    rows = body[: max(20, 2 * SAMPLE_SIZE // len(body[0][1]))] if body else []
     mark = decimal_mark({cell for _, cells in rows for cell in cells if len(cell) < 50})
-    return Habits(dialect.decimal, dialect.day_first, mark, delimiter == ";")
+    return FormatHints(dialect.decimal, dialect.day_first, mark, delimiter == ";")
 
 
-def _announce(name: str, header: Header, footer: Sequence[bytes]) -> None:
+def _warn_of_skipped_rows(name: str, header: Header, footer: Sequence[bytes]) -> None:
     if header.skipped:
         warn(
             f"{name}: the header is row {header.row}; the {header.skipped} row(s) above it "
@@ -199,13 +213,11 @@ def _announce(name: str, header: Header, footer: Sequence[bytes]) -> None:
         )
 
 
-def _declared(table: pa.Table, request: _Request) -> Table:
-    names, dialect = table.column_names, request.dialect
-    rows, habits = (
-        partial(np.arange, 1, table.num_rows + 1),
-        Habits(dialect.decimal, dialect.day_first),
-    )
-    found = _table(names, table.columns, rows, request, habits, typed.index_columns(table))
+def _from_typed(table: pa.Table, options: _ReadOptions) -> Table:
+    names, dialect = table.column_names, options.dialect
+    rows = partial(np.arange, 1, table.num_rows + 1)
+    hints = FormatHints(dialect.decimal, dialect.day_first)
+    found = _table(names, table.columns, rows, options, hints, typed.index_columns(table))
     return replace(found, declared_text=set(found.cells), is_typed=True)
 
 
@@ -213,36 +225,36 @@ def _table(
     names: Sequence[str],
     columns: Sequence[Cells],
     rows: Callable[[], NDArray[np.int64]],
-    request: _Request,
-    habits: Habits,
+    options: _ReadOptions,
+    hints: FormatHints,
     saved_index: Collection[str] = (),
     written: Sequence[str] = (),
 ) -> Table:
     if not columns or not len(columns[0]):
-        raise InputError(f"{request.name} has a header and no rows. Check the export.")
+        raise InputError(f"{options.name} has a header and no rows. Check the export.")
     cells, headers, index = dict[str, Cells](), dict[str, str | int](), set[str]()
     written = written if len(written) == len(names) else names
     for place, (name, column) in enumerate(zip(names, columns, strict=True)):
         key = name.strip(BLANKS)
         if not key and is_text(column) and pc.all(pc.equal(trimmed(column), "")).as_py():
-            continue  # a spreadsheet's margin
+            continue  # this is a spreadsheet's empty margin
         if key in cells:
-            raise InputError(f"{request.name} has two columns named {key!r}. Rename one of them.")
+            raise InputError(f"{options.name} has two columns named {key!r}. Rename one of them.")
         is_index = name in saved_index or (
-            is_saved_index(key, column) if key else not cells and _names_rows(column)
+            is_saved_index(key, column) if key else not cells and _is_row_label(column)
         )
         key = key or f"unnamed_{place + 1}"
         cells[key] = column
         index |= {key} if is_index else set()
-        if request.dialect.header is False and key == str(place):
+        if options.dialect.header is False and key == str(place):
             headers[key] = place
         elif written[place] != key:
             headers[key] = written[place] or f"Unnamed: {place}"
-    return Table(request.name, cells, rows, habits, headers, index)
+    return Table(options.name, cells, rows, hints, headers, index)
 
 
-def _names_rows(cells: Cells) -> bool:
+def _is_row_label(cells: Cells) -> bool:
     """Whether a first column with no header numbers or names the rows."""
-    values = [str(value).removesuffix(".0") for value in distinct(cells.slice(0, SAMPLED))[1]]
-    is_unique = len(values) == min(len(cells), SAMPLED)
+    values = [str(value).removesuffix(".0") for value in distinct(cells.slice(0, SAMPLE_SIZE))[1]]
+    is_unique = len(values) == min(len(cells), SAMPLE_SIZE)
     return all(map(str.isdigit, values)) or (is_unique and not any(map(is_numeral, values)))

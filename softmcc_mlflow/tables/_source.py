@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked and within the limits."""
+"""A file's bytes, decompressed and within the size limits."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ from .._errors import InputError, listing
 
 _LIMIT_VARIABLE = "SOFTMCC_MAX_FILE_MB"
 _DEFAULT_LIMIT_MB = 1024
-MAX_COLUMNS = 20_000
+_MAX_COLUMNS = 20_000
 _CHUNK = 1 << 24
 _PEEK = 1 << 20
-_PACKINGS: dict[str, tuple[bytes, Any]] = {
+_COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh[1-9]1AY&SY", bz2.open),
     "xz": (rb"\xfd7zXZ\x00", lzma.open),
@@ -30,7 +30,7 @@ _PACKINGS: dict[str, tuple[bytes, Any]] = {
 
 
 @dataclass(frozen=True)
-class Source:
+class FileBytes:
     """A plain file stays on disk, for Arrow to stream; anything else is held as bytes."""
 
     name: str
@@ -54,7 +54,7 @@ class Source:
             return file.read()
 
 
-def limit_bytes() -> int:
+def _limit_bytes() -> int:
     given = os.environ.get(_LIMIT_VARIABLE, str(_DEFAULT_LIMIT_MB))
     if not given.isdecimal() or not int(given):
         raise InputError(f"{_LIMIT_VARIABLE} is {given!r}. Set it to a whole number of megabytes.")
@@ -62,56 +62,56 @@ def limit_bytes() -> int:
 
 
 def check_size(size: float, name: str) -> None:
-    if size > limit_bytes():
+    if size > _limit_bytes():
         raise InputError(
-            f"{name} is over the limit of {limit_bytes() >> 20:,} MB, unpacked. Split or sample "
+            f"{name} is over the limit of {_limit_bytes() >> 20:,} MB, unpacked. Split or sample "
             f"it, or raise {_LIMIT_VARIABLE} if the machine has the memory."
         )
 
 
 def check_columns(count: int, name: str) -> None:
-    if count > MAX_COLUMNS:
+    if count > _MAX_COLUMNS:
         raise InputError(
-            f"{name} has {count:,} columns, over the limit of {MAX_COLUMNS:,}. "
+            f"{name} has {count:,} columns, over the limit of {_MAX_COLUMNS:,}. "
             "Check that it has one row for each observation."
         )
 
 
-def open_source(source: str | Path, name: str) -> Source:
-    """A file, or standard input for "-". Its packing is known by its content, not by its name."""
+def open_source(source: str | Path, name: str) -> FileBytes:
+    """Open a file, or standard input for "-". Compression is detected from the content."""
     try:
         if str(source) == "-":
-            found = Source(name, _read_within_limit(sys.stdin.buffer, name))
+            file_bytes = FileBytes(name, _read_within_limit(sys.stdin.buffer, name))
         elif Path(source).is_file():
             check_size(Path(source).stat().st_size, name)
-            found = Source(name, Path(source))
+            file_bytes = FileBytes(name, Path(source))
         else:  # a pipe can be read only once
             with Path(source).open("rb") as file:
-                found = Source(name, _read_within_limit(file, name))
-        found = _unpacked(found)
+                file_bytes = FileBytes(name, _read_within_limit(file, name))
+        file_bytes = _unpacked(file_bytes)
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
-    if not found.head().strip():
+    if not file_bytes.head().strip():
         raise InputError(f"{name} is empty. Give a table with a header and rows.")
-    return found
+    return file_bytes
 
 
-def _unpacked(source: Source) -> Source:
+def _unpacked(source: FileBytes) -> FileBytes:
     head, name = source.head(16), source.name
-    for packing, (magic, unpack) in _PACKINGS.items():
+    for compression, (magic, unpack) in _COMPRESSIONS.items():
         if re.match(magic, head):
             try:
                 with source.open() as file, unpack(file) as packed:
-                    return Source(name, _read_within_limit(packed, name))
+                    return FileBytes(name, _read_within_limit(packed, name))
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
                 raise InputError(
-                    f"{name} is a damaged {packing} file ({error}). Copy it again."
+                    f"{name} is a damaged {compression} file ({error}). Copy it again."
                 ) from None
     return _unzipped(source) if head.startswith(b"PK\x03\x04") else source
 
 
-def _unzipped(source: Source) -> Source:
-    """The one file in a zip archive. A workbook is a zip archive too, and stays as it is."""
+def _unzipped(source: FileBytes) -> FileBytes:
+    """Extract a zip archive's only file. A workbook is a zip archive too, and is left alone."""
     with source.open() as file:
         if not zipfile.is_zipfile(file):
             return source
@@ -120,7 +120,10 @@ def _unzipped(source: Source) -> Source:
                 names = [
                     n for n in archive.namelist() if not re.search(r"/$|(^|/)(\.|__MACOSX)", n)
                 ]
-                if any(own.startswith("xl/") or own == "mimetype" for own in names):
+                if any(
+                    member_name.startswith("xl/") or member_name == "mimetype"
+                    for member_name in names
+                ):
                     return source
                 if len(names) != 1:
                     raise InputError(
@@ -128,7 +131,7 @@ def _unzipped(source: Source) -> Source:
                         f"({listing(map(repr, names), 4)}). Unpack it, and name the table."
                     )
                 with archive.open(names[0]) as member:
-                    return Source(source.name, _read_within_limit(member, source.name))
+                    return FileBytes(source.name, _read_within_limit(member, source.name))
         except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
             raise InputError(
                 f"{source.name} is a damaged or locked zip archive ({error}). Unpack it first."

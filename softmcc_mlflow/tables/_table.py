@@ -16,7 +16,15 @@ from numpy.typing import NDArray
 from .._errors import InputError, listing, unknown, warn
 from ..metrics import Floats
 from ._frames import FORMATS, MANY_LEVELS
-from ._infer import SAMPLED, Habits, NotOfItsKind, infer, is_numeral, number_column, sample_of
+from ._infer import (
+    SAMPLE_SIZE,
+    FormatHints,
+    MixedColumn,
+    infer,
+    is_numeral,
+    number_column,
+    sample_of,
+)
 from .portable._cells import (
     BLANKS,
     Cells,
@@ -25,8 +33,8 @@ from .portable._cells import (
     floats,
     is_number,
     is_text,
-    plain,
     text_of,
+    to_cells,
     trimmed,
 )
 from .portable._column import Column
@@ -35,7 +43,7 @@ from .portable._description import header_key
 
 @dataclass(frozen=True)
 class Dialect:
-    """What a file cannot always say for itself."""
+    """The user's options for what cannot always be detected from a file."""
 
     encoding: str | None = None
     decimal: str | None = None
@@ -53,24 +61,24 @@ class Dialect:
                 )
 
 
-def among(*names: str | None) -> Callable[[str], bool]:
-    """A test for the columns that go by these names."""
+def name_matcher(*names: str | None) -> Callable[[str], bool]:
+    """A predicate for whether a column has one of these names, in any case or spacing."""
     keys = {header_key(name) for name in names if name is not None}
     return lambda name: header_key(name) in keys
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are text, or typed if the format was or Arrow could plainly convert them.
+    """Cells are text, unless the format has types or Arrow converted them while reading.
 
-    ``rows`` gives the file's row numbers, ``headers`` a name as pandas reads it where that
-    differs, and ``index`` the columns that only number the rows.
+    ``rows`` gives the file's row numbers, ``headers`` a name as pandas reads it where that differs,
+    and ``index`` the columns that only number the rows.
     """
 
     name: str
     cells: dict[str, Cells]
     rows: Callable[[], NDArray[np.int64]]
-    habits: Habits
+    hints: FormatHints
     headers: Mapping[str, str | int]
     index: Collection[str]
     declared_text: Collection[str] = field(default=())
@@ -82,7 +90,7 @@ class Table:
     def find(self, wanted: str) -> str | None:
         if wanted in self.cells:
             return wanted
-        alike = list(filter(among(wanted), self.cells))
+        alike = list(filter(name_matcher(wanted), self.cells))
         if len(alike) > 1:
             raise InputError(
                 f"{self.name} has several columns like {wanted!r}: {listing(map(repr, alike))}. "
@@ -94,7 +102,7 @@ class Table:
         if (found := self.find(wanted)) is not None:
             return found
         for name, cells in self.cells.items():
-            top = plain(cells.slice(0, 100 * SAMPLED))
+            top = to_cells(cells.slice(0, 100 * SAMPLE_SIZE))
             if (
                 is_text(top)
                 and pc.any(pc.equal(pc.utf8_lower(trimmed(top)), wanted.lower())).as_py()
@@ -110,14 +118,14 @@ class Table:
 
     def distinct(self, column: str) -> tuple[NDArray[np.int32], list[str]]:
         """Each row's index into the column's distinct texts, which are in order of appearance."""
-        codes, values = distinct(plain(self.cells[column]))
+        codes, values = distinct(to_cells(self.cells[column]))
         places: dict[str, int] = {}
         texts = ((text_of(value) or "").strip(BLANKS) for value in values)
         merged = np.array([places.setdefault(text, len(places)) for text in texts], dtype=np.int32)
         return codes if len(places) == len(values) else merged[codes], list(places)
 
     def texts(self, column: str, *, blanks: bool = False) -> NDArray[Any]:
-        """Names and ids, as typed."""
+        """The cells as text, for names and ids."""
         codes, texts = self.distinct(column)
         if "" in texts and not blanks:
             raise self.fault(
@@ -126,53 +134,52 @@ class Table:
         return np.array(texts, dtype=object)[codes]
 
     def numbers(self, column: str) -> Floats:
-        """NaN where a value is missing."""
-        cells = plain(self.cells[column])
+        """The cells as numbers, with NaN where a value is missing."""
+        cells = to_cells(self.cells[column])
         if is_number(cells):
             return floats(cells)
         texts = cells if is_text(cells) else cells.cast(pa.string())
-        with self.naming_the_row(column):
-            values, strays = number_column(column, texts, sample_of(texts), self.habits).parse(
-                texts
-            )
-        if strays:
-            text = min(strays, key=strays.__getitem__)
-            raise self.fault(column, strays[text], f"{text!r} is not a number. Correct the cell.")
+        with self.locating_errors(column):
+            described = number_column(column, texts, sample_of(texts), self.hints)
+            values, invalid = described.parse(texts)
+        if invalid:
+            text = min(invalid, key=invalid.__getitem__)
+            raise self.fault(column, invalid[text], f"{text!r} is not a number. Correct the cell.")
         return values
 
     def features(self, columns: Sequence[str], categorical: Collection[str] = ()) -> pd.DataFrame:
-        """The columns as numbers, dates or text, whichever they hold. The table lets go of them.
+        """The columns as numbers, dates or text. They are removed from the table, to save memory.
 
         The frame's ``attrs`` say how they were written, for the description of its columns.
         """
         values, formats = {}, {}
         for name in columns:
-            with self.naming_the_row(name):
+            with self.locating_errors(name):
                 column, values[name] = self._feature(name, name in categorical)
             del self.cells[name]
             column, default = replace(column, header=self.headers.get(name)), Column("", "other")
             keys = ("header", "mark", "day_first", "last_year", "gaps")
-            own = {k: v for k in keys if (v := getattr(column, k)) != getattr(default, k)}
-            formats[name] = own | ({"kind": "text"} if column.kind == "category" else {})
+            written = {k: v for k in keys if (v := getattr(column, k)) != getattr(default, k)}
+            formats[name] = written | ({"kind": "text"} if column.kind == "category" else {})
         frame = pd.DataFrame(values, copy=False)
-        frame.attrs[FORMATS] = {name: own for name, own in formats.items() if own}
+        frame.attrs[FORMATS] = {name: written for name, written in formats.items() if written}
         return frame
 
     def _feature(self, name: str, categorical: bool) -> tuple[Column, Any]:
-        cells, habits = self.cells[name], self.habits
+        cells, hints = self.cells[name], self.hints
         if pa.types.is_dictionary(cells.type):
             return Column(name, "category"), cells.to_pandas()
-        cells = plain(cells)
+        cells = to_cells(cells)
         if not is_text(cells) and categorical:
             cells = pa.chunked_array([pa.array(self.texts(name, blanks=True), pa.string())])
         found: tuple[Column, Any] | None = None
         if not is_text(cells):
-            mark = None if self.is_typed else habits.decimal or habits.mark_of_file
+            mark = None if self.is_typed else hints.decimal or hints.mark_of_file
             nullable = {pa.bool_(): pd.BooleanDtype()} if cells.null_count else {}
             values = cells.to_pandas(date_as_object=False, types_mapper=nullable.get)
             found = Column(name, "number", mark=mark if is_number(cells) else None), values
         elif not categorical and not self._stays_text(name, cells):
-            found = infer(name, cells, habits)
+            found = infer(name, cells, hints)
         if found is None:
             texts = trimmed(cells)
             return Column(name, "category"), pc.if_else(
@@ -186,7 +193,7 @@ class Table:
         return column, values
 
     def _stays_text(self, name: str, texts: Cells) -> bool:
-        """Declared text is read as dates, or as many different fractions, and as nothing else."""
+        """A column declared as text stays so, unless it holds dates or many distinct fractions."""
         sample = set(sample_of(texts)) if name in self.declared_text else set()
         numerals = set(filter(is_numeral, sample))
         if numerals == sample and sum(not text.isdigit() for text in numerals) > MANY_LEVELS:
@@ -199,10 +206,10 @@ class Table:
         return bool(numerals) or (bool(sample) and not any(c.isdigit() for c in "".join(sample)))
 
     @contextmanager
-    def naming_the_row(self, column: str) -> Iterator[None]:
+    def locating_errors(self, column: str) -> Iterator[None]:
         try:
             yield
-        except NotOfItsKind as error:
+        except MixedColumn as error:
             fix = "Correct the cell or, if the column holds categories, name it with --categorical."
             raise self.fault(column, error.row, f"{error} {fix}") from None
         except Unreadable as error:

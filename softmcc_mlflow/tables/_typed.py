@@ -11,23 +11,23 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from .._errors import InputError
-from ._source import Source, check_columns, check_size
+from ._source import FileBytes, check_columns, check_size
 
 _BATCH = 4096
 
 
-def read_parquet(source: Source) -> pa.Table:
+def read_parquet(source: FileBytes) -> pa.Table:
     try:
         with source.open() as opened:
             file = pq.ParquetFile(opened)
             _check_declared_size([file.metadata], source.name)
-            return _gathered(file.iter_batches(_BATCH), file.schema_arrow, source.name)
+            return _to_table(file.iter_batches(_BATCH), file.schema_arrow, source.name)
     except (pa.ArrowException, OSError) as error:
         raise _damaged(source.name, "Parquet", error) from None
 
 
 def read_folder(folder: Path, name: str) -> pa.Table:
-    """Parts as Spark and Dask write them, in the order of their names."""
+    """Read a folder of Parquet parts, as Spark and Dask write it, in the order of their names."""
     import pyarrow.dataset as ds
 
     try:
@@ -36,20 +36,20 @@ def read_folder(folder: Path, name: str) -> pa.Table:
         if not parts:
             raise InputError(f"{name} is a folder with no Parquet file. Name the table's file.")
         _check_declared_size(parts, name)
-        return _gathered(dataset.to_batches(batch_size=_BATCH), dataset.schema, name)
+        return _to_table(dataset.to_batches(batch_size=_BATCH), dataset.schema, name)
     except (pa.ArrowException, OSError) as error:
         raise InputError(
             f"{name} is a folder, but not of Parquet parts alone ({error}). Name one file."
         ) from None
 
 
-def read_feather(source: Source) -> pa.Table:
+def read_feather(source: FileBytes) -> pa.Table:
     try:
         with source.open() as opened:
             file = pa.ipc.open_file(opened)
             check_columns(len(file.schema), source.name)
             batches = map(file.get_batch, range(file.num_record_batches))
-            return _gathered(batches, file.schema, source.name)
+            return _to_table(batches, file.schema, source.name)
     except (pa.ArrowException, OSError) as error:
         raise _damaged(source.name, "Feather", error) from None
 
@@ -71,13 +71,13 @@ def _check_declared_size(parts: list[Any], name: str) -> None:
     check_size(max(stored, sum(4 * part.num_rows * part.num_columns for part in parts)), name)
 
 
-def _gathered(batches: Iterable[pa.RecordBatch], schema: pa.Schema, name: str) -> pa.Table:
+def _to_table(batches: Iterable[pa.RecordBatch], schema: pa.Schema, name: str) -> pa.Table:
     kept, size = [], 0
     for batch in batches:
         kept.append(batch)
         check_size((size := size + batch.nbytes) / 2, name)
     table = pa.Table.from_batches(kept, schema)
-    # Parquet keeps only categories of text; pandas notes the others, and its periods, apart.
+    # Parquet keeps only text categories. pandas records other categories, and periods, in metadata.
     for noted in (schema.pandas_metadata or {}).get("columns", ()):
         place = schema.get_field_index(str(noted.get("field_name")))
         if place < 0:

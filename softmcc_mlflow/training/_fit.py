@@ -135,7 +135,7 @@ def _fit(
     config: FitConfig,
     encoded: Callable[[], Encoded] | None,
 ) -> FitResult:
-    from ..tables.portable._model import TableModel, model_input, own_output
+    from ..tables.portable._model import TableModel, model_input, raw_output
 
     view, fitted_encoder = requirements.view, None
     if view == "encoded":
@@ -159,7 +159,7 @@ def _fit(
     positive = positive_column(
         inner, labels, original_labels=requirements.original_labels or requirements.prefit
     )
-    outputs = [own_output(inner, part, positive) for part in rows[1:]]
+    outputs = [raw_output(inner, part, positive) for part in rows[1:]]
     model = TableModel(description.to_json(), view, [[fitted_encoder, inner]], positive)
     per_row = (time.perf_counter() - fitted) / max(1, sum(map(len, outputs)))
     costs = {fmt.FIT_SECONDS: fitted - started, fmt.PREDICT_MS: 1e6 * per_row}

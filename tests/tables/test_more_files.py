@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import softmcc_mlflow as sm
 from softmcc_mlflow import tables
 from softmcc_mlflow.tables import _reader
-from softmcc_mlflow.tables._source import Source
+from softmcc_mlflow.tables._source import FileBytes
 from tests.support.data import softmcc
 
 FRAME = pd.DataFrame({"x": [1.5, 2.5, 0.5], "g": ["a", "b, c", "a"], "y": ["no", "yes", "no"]})
@@ -208,18 +208,20 @@ def test_arrow_and_python_read_a_file_alike(rows, delimiter, end):
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter, lineterminator=end).writerows([("x", "y"), *rows])
     data = text.getvalue().encode()
-    request = _reader._Request("f", ["y"], tables.Dialect(), lambda name: False)
+    request = _reader._ReadOptions("f", ["y"], tables.Dialect(), lambda name: False)
 
     def outcome(reader):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
-                table = reader() or _reader._row_by_row(data, request)
+                table = reader() or _reader._read_with_python(data, request)
                 return table.features(list(table.cells)).astype(str).to_csv()
             except sm.InputError as error:
                 return str(error)
 
-    assert outcome(lambda: _reader._quickly(Source("f", data), request)) == outcome(lambda: None)
+    assert outcome(lambda: _reader._read_with_arrow(FileBytes("f", data), request)) == outcome(
+        lambda: None
+    )
 
 
 def test_one_telling_number_anywhere_settles_the_decimal_mark(read):

@@ -218,3 +218,10 @@ def test_the_size_limit_holds_however_the_file_is_packed(read, monkeypatch, pack
 def test_too_many_columns_are_refused(read):
     with pytest.raises(sm.InputError, match="20,001 columns"):
         read(",".join(["label", *map(str, range(20_000))]) + "\n")
+
+
+def test_the_format_hints_are_spelled_as_in_the_hashes_of_stored_runs(tmp_path):
+    (path := tmp_path / "rows.csv").write_text("a;b\n1,5;2\n")
+    assert repr(tables.open_table(path).hints) == (
+        "Habits(decimal=None, day_first=None, mark_of_file=',', semicolons=True)"
+    )

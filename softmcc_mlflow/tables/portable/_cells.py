@@ -1,8 +1,10 @@
-"""Any column of pandas or Arrow, as Arrow values of a few plain types."""
+"""A pandas or Arrow column as Arrow values of a few types. A "gap" is a missing value."""
 
 from __future__ import annotations
 
 import datetime
+import re
+import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
@@ -15,31 +17,37 @@ from numpy.typing import NDArray
 
 Cells = Any  # pyarrow.ChunkedArray
 BLANKS = " \t\r\n\u00a0\u2007\u202f\u200b\u3000\ufeff"
-# What pandas.read_csv turns into a gap, even in a column of text.
+# pandas.read_csv reads these words as gaps, even in a column of text.
 PANDAS_GAPS = frozenset(
     {"", "#N/A", "#N/A N/A", "#NA", "-1.#IND", "-1.#QNAN", "-NaN", "-nan", "1.#IND", "1.#QNAN"}
     | {"<NA>", "N/A", "NA", "NULL", "NaN", "None", "n/a", "nan", "null"}
 )
-# Gaps among numbers or dates, in any letter case.
+# Among numbers or dates these words are gaps too, in any letter case.
 GAPS = frozenset({text.lower() for text in PANDAS_GAPS} | {"nat", "?", "-", ".", "\\n"})
 _UNIFORM = ("string", "floating", "integer", "mixed-integer-float", "boolean", "empty")
+_WHOLE = re.compile(r"[+-]?[0-9]{1,40}(\.0*)?")
+_FRACTION = re.compile(
+    r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?|[+-]?inf(inity)?", re.I
+)
+_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d[\d:.Z+-]*")
+_NO_BREAK = dict.fromkeys((0xA0, 0x2007, 0x202F), " ")
 
 
 class Unreadable(ValueError):
-    """A cell, by its place in the column, and what is wrong with it."""
+    """A cell cannot be read. ``row`` is its position in the column."""
 
     def __init__(self, row: Any, problem: str) -> None:
         super().__init__(problem)
         self.row = int(row)
 
 
-def plain(column: Any, *, for_numbers: bool = False) -> Cells:
-    """Numbers, booleans, timestamps, dates, durations, times or text; a mixture becomes text."""
+def to_cells(column: Any, *, for_numbers: bool = False) -> Cells:
+    """Convert to numbers, booleans, timestamps, dates, durations, times or text (for a mixture)."""
     cells = column if isinstance(column, pa.ChunkedArray) else _of_series(column, for_numbers)
     if pa.types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
     kind = cells.type
-    if pa.types.is_decimal(kind):  # through text, which rounds as a file's reader does
+    if pa.types.is_decimal(kind):  # going through text rounds as a file's reader does
         return cells.cast(pa.string()).cast(pa.float64())
     if pa.types.is_null(kind) or str(kind) == "string_view":
         return cells.cast(pa.string())
@@ -55,7 +63,7 @@ def _of_series(column: pd.Series, for_numbers: bool) -> Cells:
     kind = column.dtype
     if isinstance(kind, pd.CategoricalDtype):
         codes = column.cat.codes.to_numpy()
-        levels = plain(pd.Series(kind.categories), for_numbers=for_numbers)
+        levels = to_cells(pd.Series(kind.categories), for_numbers=for_numbers)
         return levels.take(pa.array(codes, mask=codes < 0))
     if isinstance(kind, pd.SparseDtype):
         column = column.sparse.to_dense()
@@ -84,7 +92,7 @@ def _as_texts(values: list[Any], for_numbers: bool) -> Cells:
 
 
 def text_of(value: Any) -> str | None:
-    """A value as a file would spell it; None for a gap."""
+    """A value as a file would spell it, or None for a gap."""
     if isinstance(value, str):
         return value
     if pd.api.types.is_scalar(value) and pd.isna(value):
@@ -112,21 +120,21 @@ def trimmed(texts: Cells) -> Cells:
 
 
 def spellings(words: Collection[str]) -> list[str]:
-    """The usual letter cases of gap markers, which spares Arrow from folding every cell."""
+    """The words in their usual letter cases, so that Arrow need not fold the case of every cell."""
     return sorted(
-        {own for word in words for own in (word, word.upper(), word.title())} | PANDAS_GAPS
+        {form for word in words for form in (word, word.upper(), word.title())} | PANDAS_GAPS
     )
 
 
-def without(texts: Cells, words: Collection[str]) -> Cells:
-    """Trimmed, with null in place of the usual spellings of these words."""
+def mask_gaps(texts: Cells, words: Collection[str]) -> Cells:
+    """Trim the texts, and turn the usual spellings of these words into nulls."""
     texts = trimmed(texts)
     is_gap = pc.is_in(texts, pa.array(spellings(words), texts.type))
     return pc.if_else(is_gap, None, texts) if pc.any(is_gap).as_py() else texts
 
 
 def distinct(cells: Cells) -> tuple[NDArray[np.int32], list[Any]]:
-    """Each row's index into the distinct values, which are in order of appearance."""
+    """Factorize: each row's code, and the distinct values in order of appearance."""
     if not len(cells):
         return np.zeros(0, np.int32), []
     coded = pc.dictionary_encode(cells, null_encoding="encode")
@@ -138,10 +146,33 @@ def floats(cells: Cells) -> NDArray[np.float64]:
     return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(), dtype=np.float64)
 
 
-def converts(texts: Cells, kind: Any) -> Cells | None:
-    """Arrow's own strict conversion, if it takes every cell. Failing is slow, so a few go first."""
+def try_cast(texts: Cells, kind: Any) -> Cells | None:
+    """Arrow's strict cast, or None if it fails. Failing is slow, so a few cells are tried first."""
     try:
         texts.slice(0, 200).cast(kind)
         return texts.cast(kind)
     except pa.ArrowException:
         return None
+
+
+def level_key(value: Any) -> str | None:
+    """A key for a category's value that does not depend on its type; None for a missing value.
+
+    The same cell reaches a model as "04303", 4303 or 4303.0, depending on who read the file and on
+    the other rows of its batch. All of those have one key.
+    """
+    text = (text_of(value) or "").strip(BLANKS)
+    if text in PANDAS_GAPS:
+        return None
+    if text.lower() in ("true", "false"):
+        return text.title()
+    if _WHOLE.fullmatch(text):
+        return str(int(text.partition(".")[0]))
+    if _FRACTION.fullmatch(text):
+        number = float(text)
+        return str(int(number)) if number.is_integer() else f"{number:.14g}"
+    if _TIMESTAMP.fullmatch(text):
+        with suppress(ValueError):
+            timestamp = pd.to_datetime(text, utc=True).tz_localize(None)
+            return str(timestamp).removesuffix(" 00:00:00")
+    return unicodedata.normalize("NFC", text).translate(_NO_BREAK)

@@ -1,4 +1,4 @@
-"""One column's description, and its cells read by it. No cell's value depends on another's."""
+"""One column's description, and how its cells are read. No cell's value depends on another's."""
 
 from __future__ import annotations
 
@@ -23,35 +23,39 @@ from ._cells import (
     floats,
     is_number,
     is_text,
-    plain,
+    level_key,
     text_of,
+    to_cells,
     trimmed,
 )
-from ._dates import moments, read_dates, read_durations
-from ._levels import level_key
-from ._numbers import ambiguity, decimal_mark, first_two_way, read_numbers
+from ._dates import read_dates, read_durations, to_datetimes
+from ._numbers import ambiguity, decimal_mark, first_ambiguous_row, read_numbers
 
-# "other" is handed on untouched, to a candidate that reads the table itself.
+# A column of kind "other" is handed on untouched, to a candidate that reads the table itself.
 Kind = Literal["number", "flag", "date", "duration", "category", "prose", "other"]
 GAP, UNKNOWN = -1, -2
 _TRUTH = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0}
 _DAY_MS = 86_400_000
+# These are distances beyond the training range, in widths of that range. A warning needs most
+# values to be far out, or any one to be extreme.
+_FAR, _FAR_FOR_DATES, _EXTREME = 0.5, 2.0, 100.0
+_RARE, _MIN_ROWS = 0.2, 20
 
 
 @dataclass(frozen=True)
 class Column:
     name: str | int
     kind: Kind
-    # How its text is written. ``header`` is its name as pandas reads it, where that differs.
+    # These say how its text is written. ``header`` is pandas' name for it, where that differs.
     header: str | int | None = None
     mark: str | None = None
     day_first: bool | None = None
     last_year: int = 2049
     gaps: tuple[str, ...] = ()
-    # The pandas type that it was fitted in, and what its objects or levels were if not text.
+    # These give its dtype in training, and the type of its objects or levels if not text.
     dtype: str | None = None
     objects: str | None = None
-    # What it held. ``gap_level`` is a level, such as "NA", that pandas reads as a gap.
+    # These say what it held. ``gap_level`` is a level, such as "NA", that pandas reads as a gap.
     levels: tuple[Any, ...] = ()
     gap_level: str | None = None
     span: tuple[float, ...] = ()
@@ -59,8 +63,8 @@ class Column:
     unknown_share: float = 0.0
 
     def read(self, column: Any) -> NDArray[Any]:
-        """Floats, times, codes into ``levels`` or texts, as the kind has it."""
-        cells = plain(column, for_numbers=self.kind == "number")
+        """Floats, times, codes into ``levels`` or texts, depending on the column's kind."""
+        cells = to_cells(column, for_numbers=self.kind == "number")
         if self.kind == "category":
             codes, values = distinct(cells)
             return np.array([self.code_of(value) for value in values], dtype=np.int32)[codes]
@@ -74,19 +78,19 @@ class Column:
                 cells if is_text(cells) else pa.chunked_array([pa.nulls(len(cells), pa.string())])
             )
             self._check_mark(texts)
-            parsed, strays = self.parse(texts)
-            if strays:
-                text, row = min(strays.items(), key=lambda stray: stray[1])
+            parsed, invalid = self.parse(texts)
+            if invalid:
+                text, row = min(invalid.items(), key=lambda stray: stray[1])
                 raise Unreadable(row, f"{text!r} is not a {self.kind}. Correct or clear the cell.")
         else:
-            parsed = self._typed(cells)
+            parsed = self._read_typed(cells)
         if parsed.dtype.kind == "f" and np.isinf(parsed).any():
             raise Unreadable(np.isinf(parsed).argmax(), "it is infinite. Cap or clear it.")
         # Text has more digits than the single precision that the model was fitted on.
         return parsed.astype(np.float32).astype(float) if self.dtype == "float32" else parsed
 
     def parse(self, texts: Cells) -> tuple[NDArray[Any], dict[str, int]]:
-        """The values of a column of text, and the first row of each text that has none."""
+        """Parse a column of text into values, and give the first row of each text that has none."""
         gaps = GAPS | set(self.gaps)
         if self.kind == "number":
             return read_numbers(texts, self.mark, gaps)
@@ -96,9 +100,9 @@ class Column:
             return read_durations(texts, gaps)
         codes, values = distinct(trimmed(texts))
         words = [(level_key(value) or "").lower() for value in values]
-        strays = [code for code, word in enumerate(words) if word not in {*_TRUTH, *gaps}]
+        invalid = [code for code, word in enumerate(words) if word not in {*_TRUTH, *gaps}]
         found = np.array([_TRUTH.get(word, np.nan) for word in words])[codes]
-        return found, {values[code]: int((codes == code).argmax()) for code in strays[:9]}
+        return found, {values[code]: int((codes == code).argmax()) for code in invalid[:9]}
 
     def code_of(self, value: Any) -> int:
         key = level_key(value)
@@ -108,7 +112,7 @@ class Column:
     def _codes(self) -> dict[str | None, int]:
         keys = [level_key(level) for level in self.levels]
         exact = {key: code for code, key in reversed(list(enumerate(keys)))}
-        # Beside a blank, pandas rounds a long code to a float.
+        # In a column that has a blank, pandas rounds a long numeric code to a float.
         long = [key for key in exact if key and len(key) > 15 and key.isascii() and key.isdigit()]
         rounded = Counter(level_key(float(key)) for key in long)
         alone = (key for key in long if rounded[level_key(float(key))] == 1)
@@ -119,22 +123,25 @@ class Column:
         other = "." if self.mark == "," else ","
         if self.kind == "number":
             with_other = texts.filter(pc.match_substring(texts, other)).slice(0, 2000).to_pylist()
-            if decimal_mark(with_other) == other and (row := first_two_way(texts)) is not None:
+            if (
+                decimal_mark(with_other) == other
+                and (row := first_ambiguous_row(texts)) is not None
+            ):
                 raise ambiguity(row, texts[row].as_py())
 
-    def _typed(self, cells: Cells) -> NDArray[Any]:
+    def _read_typed(self, cells: Cells) -> NDArray[Any]:
         kind = cells.type
         if self.kind in ("number", "flag") and is_number(cells):
             return floats(cells)
         if self.kind == "date" and (pa.types.is_timestamp(kind) or pa.types.is_date(kind)):
-            return moments(cells)
+            return to_datetimes(cells)
         if self.kind == "duration" and (pa.types.is_duration(kind) or pa.types.is_time(kind)):
             if pa.types.is_time(kind):
                 cells = cells.cast(pa.time64("us"), safe=False).cast(pa.int64())
             return np.asarray(cells.cast(pa.duration("us"), safe=False).to_numpy())
         wrong = cells.is_valid().to_numpy()
         if self.kind == "date" and is_number(cells):
-            # Milliseconds since 1970, as pandas and JavaScript write JSON; no other unit fits.
+            # pandas and JavaScript write dates to JSON as milliseconds since 1970.
             ms = floats(cells)
             wrong &= ~((abs(ms) < 1e13) & ((abs(ms) > 1e10) | (ms % _DAY_MS == 0)))
             if not wrong.any():
@@ -152,3 +159,39 @@ def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind not in "Mm":
         return values
     return np.where(np.isnat(values), np.nan, values.view(np.int64) / 1e6)
+
+
+def drift_warning(column: Column, values: NDArray[Any]) -> str | None:
+    """A warning if the values, as ``column.read`` gave them, are unlike those in training."""
+    if column.kind in ("prose", "other") or not len(values):
+        return None
+    is_gap = values == GAP if column.kind == "category" else np.isnan(values := as_numbers(values))
+    present, where = values[~is_gap], f"Column {column.name!r}"
+    if len(values) >= _MIN_ROWS and is_gap.mean() > 0.9 and column.gap_share < _RARE:
+        return f"{where} is empty in {is_gap.mean():.0%} of the rows, and seldom was in training."
+    if not len(present):
+        return None
+    if column.kind == "category":
+        share = (present == UNKNOWN).mean()
+        if share <= 0.5 or column.unknown_share >= _RARE:
+            return None
+        return (
+            f"{where} has values that were unknown in training in {share:.0%} of its filled rows. "
+            "Check their spelling, and that it is the right column."
+        )
+    if not column.span:
+        return None
+    low, high = column.span
+    beyond = np.maximum(low - present, present - high) / (high - low or max(abs(high), 1.0))
+    far = beyond > (_FAR_FOR_DATES if column.kind == "date" else _FAR)
+    if far.mean() <= 0.5 and beyond.max() <= _EXTREME:
+        return None
+
+    def shown(value: float) -> str:
+        is_date = column.kind == "date"
+        return str(np.datetime64(int(value), "s"))[:10] if is_date else f"{value:.4g}"
+
+    return (
+        f"{where} has {far.sum():,} of {len(present):,} values far outside the training range of "
+        f"{shown(low)} to {shown(high)}, such as {shown(present[beyond.argmax()])}. Check its unit."
+    )

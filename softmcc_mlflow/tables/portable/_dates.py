@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ._cells import Cells, Unreadable, converts, distinct, without
+from ._cells import Cells, Unreadable, distinct, mask_gaps, try_cast
 
 Times = NDArray[Any]  # datetime64[us] in UTC, or timedelta64[us]
 
@@ -48,19 +48,19 @@ def date_parts(text: str) -> dict[str, Any] | None:
 def read_dates(
     texts: Cells, day_first: bool | None, last_year: int, gaps: Collection[str]
 ) -> tuple[Times, dict[str, int]]:
-    """The values, with NaT for a gap; and the first row of each text that is neither.
+    """The values, with NaT for a gap, and the first row of each text that is neither.
 
     A year of two digits is the latest such year up to ``last_year``.
     """
-    texts = without(texts, gaps)
-    converted = _of_iso(texts)
+    texts = mask_gaps(texts, gaps)
+    converted = _cast_iso(texts)
     if converted is None and (reordered := _year_first(texts, day_first)) is not None:
-        converted = _of_iso(reordered)
+        converted = _cast_iso(reordered)
     if converted is not None:
-        return moments(converted), {}
+        return to_datetimes(converted), {}
 
-    def parse(odd: list[str], rows: list[int]) -> Times:
-        iso = [_iso(*cell, day_first, last_year) for cell in zip(odd, rows, strict=True)]
+    def parse(values: list[str], rows: list[int]) -> Times:
+        iso = [_iso(*cell, day_first, last_year) for cell in zip(values, rows, strict=True)]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             dates = pd.to_datetime(
@@ -68,44 +68,44 @@ def read_dates(
             )
         return np.asarray(dates.dt.tz_localize(None), dtype="datetime64[us]")
 
-    return _each_once(texts, gaps, parse, "datetime64[us]")
+    return _parse_distinct(texts, gaps, parse, "datetime64[us]")
 
 
 def read_durations(texts: Cells, gaps: Collection[str]) -> tuple[Times, dict[str, int]]:
-    """As pandas and ISO 8601 spell them, or a time of day. A bare number has no unit."""
+    """Parse pandas' and ISO 8601's durations, and times of day. A bare number is refused."""
 
-    def parse(odd: list[str], _: list[int]) -> Times:
-        with_unit = [None if re.fullmatch(r"[-+\d.e]+", text) else text for text in odd]
+    def parse(values: list[str], _: list[int]) -> Times:
+        with_unit = [None if re.fullmatch(r"[-+\d.e]+", text) else text for text in values]
         spans = pd.to_timedelta(pd.Series(with_unit, dtype=object), errors="coerce")
         return np.asarray(spans, dtype="timedelta64[us]")
 
-    return _each_once(without(texts, gaps), gaps, parse, "timedelta64[us]")
+    return _parse_distinct(mask_gaps(texts, gaps), gaps, parse, "timedelta64[us]")
 
 
-def moments(cells: Cells) -> Times:
-    """Arrow's timestamps or dates."""
+def to_datetimes(cells: Cells) -> Times:
+    """Convert Arrow's timestamps or dates to NumPy's, in UTC."""
     zone = getattr(cells.type, "tz", None)
     return np.asarray(cells.cast(pa.timestamp("us", zone), safe=False).to_numpy(), "datetime64[us]")
 
 
-def _each_once(
+def _parse_distinct(
     texts: Cells, gaps: Collection[str], parse: Callable[[list[str], list[int]], Times], kind: str
 ) -> tuple[Times, dict[str, int]]:
-    codes, odd = distinct(texts)
+    codes, values = distinct(texts)
     first = np.unique(codes, return_index=True)[1]
-    present = [code for code, text in enumerate(odd) if text and text.lower() not in gaps]
-    found = np.full(len(odd), "NaT", dtype=kind)
-    found[present] = parse([odd[code] for code in present], first[present].tolist())
-    return found[codes], {odd[c]: int(first[c]) for c in present if np.isnat(found[c])}
+    present = [code for code, text in enumerate(values) if text and text.lower() not in gaps]
+    found = np.full(len(values), "NaT", dtype=kind)
+    found[present] = parse([values[code] for code in present], first[present].tolist())
+    return found[codes], {values[c]: int(first[c]) for c in present if np.isnat(found[c])}
 
 
-def _of_iso(texts: Cells) -> Cells | None:
-    naive = converts(texts, pa.timestamp("us"))
-    return converts(texts, pa.timestamp("us", "UTC")) if naive is None else naive
+def _cast_iso(texts: Cells) -> Cells | None:
+    naive = try_cast(texts, pa.timestamp("us"))
+    return try_cast(texts, pa.timestamp("us", "UTC")) if naive is None else naive
 
 
 def _year_first(texts: Cells, day_first: bool | None) -> Cells | None:
-    """31/01/2024 10:30 as ISO 8601, in Arrow, if every cell has that width."""
+    """Rewrite texts like 31/01/2024 10:30 as ISO 8601, if every cell has that fixed width."""
     if day_first is None or not pc.all(pc.match_substring_regex(texts, _FIXED_WIDTH)).as_py():
         return None
     raw, spans = texts.cast(pa.large_binary()), ((0, 2), (3, 5), (6, 10), (10, 19))

@@ -15,15 +15,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ._cells import Unreadable
-from ._column import Column, as_numbers
-from ._drift import drift
+from ._column import Column, as_numbers, drift_warning
 from ._restore import restored
 
 Warn = Callable[[str], None]
+# pandas gives these names to a frame's index when it saves or resets it.
+INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)*|__index_level_\d+__|index|level_0|")
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Unfit(ValueError):
-    """Rows that a model cannot read. ``row`` counts from 0."""
+    """A model cannot read these rows. ``row`` counts from 0."""
 
     def __init__(self, problem: str, column: Any = None, row: int | None = None) -> None:
         super().__init__(problem if row is None else f"Column {column!r}, row {row}: {problem}")
@@ -36,15 +38,15 @@ def header_key(name: Any) -> str:
 
 
 def find_columns(wanted: Iterable[Any], present: Iterable[Any]) -> dict[Any, Any]:
-    """The present name for each wanted one that has it: the same, or the only one like it."""
+    """Map each wanted name to the same name, or else to the only similar one, among ``present``."""
     names, alike = list(wanted), dict[str, list[Any]]()
-    held = list(present)
-    exact = set(names) & set(held)
-    for name in held:
+    available = list(present)
+    exact = set(names) & set(available)
+    for name in available:
         if name not in exact:
             alike.setdefault(header_key(name), []).append(name)
     found = {name: [name] if name in exact else alike.get(header_key(name), []) for name in names}
-    return {name: own[0] for name, own in found.items() if len(own) == 1}
+    return {name: matches[0] for name, matches in found.items() if len(matches) == 1}
 
 
 @dataclass(frozen=True)
@@ -57,13 +59,16 @@ class Description:
     @classmethod
     def from_json(cls, text: str) -> Description:
         listed: list[dict[str, Any]] = [
-            {key: tuple(own) if isinstance(own, list) else own for key, own in fields.items()}
+            {
+                key: tuple(value) if isinstance(value, list) else value
+                for key, value in fields.items()
+            }
             for fields in json.loads(text)
         ]
         return cls(tuple(Column(**fields) for fields in listed))
 
     def numbers(self, X: Any, warn: Warn | None = None) -> pd.DataFrame:
-        """For an encoder: dates as seconds, categories as codes and prose as text, by position."""
+        """The encoder's input by position: dates as seconds, categories as codes, prose as text."""
         frame = self.frame_of(X)
         found = self.locate(frame.columns)
         self.require(found)
@@ -71,7 +76,7 @@ class Description:
         return pd.DataFrame(dict(enumerate(read)), copy=False)
 
     def as_fitted(self, X: Any, warn: Warn | None = None) -> pd.DataFrame:
-        """For a candidate that reads the table itself: those of its columns that are there."""
+        """The columns that are present, in their training types, for a model with no encoder."""
         frame, found = self.frame_of(X), {}
         for column, given, values in self.read(frame, self.locate(frame.columns), warn):
             if column.kind == "other" and warn and pd.api.types.infer_dtype(given) == "string":
@@ -79,12 +84,30 @@ class Description:
                     f"Column {column.name!r} has only text, but the model was fitted on other "
                     "objects, and may not know these values. Give it as in training."
                 )
-            own = given if column.kind == "other" else restored(column, given, values)
-            found[column.name] = own.reset_index(drop=True)
+            series = given if column.kind == "other" else restored(column, given, values)
+            found[column.name] = series.reset_index(drop=True)
         return pd.DataFrame(found)
 
+    def row_keys(self, X: Any) -> NDArray[np.uint64]:
+        """A hash of each row, by which a model recognises its training rows without keeping them.
+
+        It does not depend on row order or file format. Numbers count to single precision.
+        """
+        frame = self.frame_of(X)
+        found = self.locate(frame.columns)
+        readable = (column for column in self.columns if column.kind != "other")
+        hashed = Description(tuple(c for c in readable if not INDEX_NAME.fullmatch(str(c.name))))
+        hashed.require(found)
+        keys = np.zeros(len(frame), dtype=np.uint64)
+        for _, _, values in hashed.read(frame, found, None):
+            if values.dtype.kind == "f":
+                with np.errstate(over="ignore"):
+                    values = np.where(np.isnan(values), np.inf, values + 0.0).astype(np.float32)
+            keys = keys * _HASH_MULTIPLIER + pd.util.hash_array(values)
+        return keys
+
     def frame_of(self, X: Any) -> pd.DataFrame:
-        """An array, or a frame with no names, is taken by position."""
+        """Convert to a frame. An array, or a frame with no names, is matched by position."""
         frame = X.to_pandas() if hasattr(X, "to_pandas") else X
         if isinstance(X, dict) and all(np.ndim(value) == 0 for value in X.values()):
             frame = [X]
@@ -97,13 +120,15 @@ class Description:
         return frame.set_axis(names, axis=1) if unnamed else frame
 
     def locate(self, present: Iterable[Any]) -> dict[Any, Any]:
-        held = list(present)
-        found = find_columns((column.name for column in self.columns), held)
-        return {c.name: c.header for c in self.columns if c.header in held} | found
+        available = list(present)
+        found = find_columns((column.name for column in self.columns), available)
+        return {c.name: c.header for c in self.columns if c.header in available} | found
 
     def require(self, found: Iterable[Any]) -> None:
-        held = set(found)
-        if lacking := [repr(column.name) for column in self.columns if column.name not in held]:
+        available = set(found)
+        if lacking := [
+            repr(column.name) for column in self.columns if column.name not in available
+        ]:
             more = f" and {len(lacking) - 8} more" if len(lacking) > 8 else ""
             raise Unfit(
                 f"The data lacks {', '.join(lacking[:8])}{more}, which the model was fitted on. "
@@ -121,6 +146,6 @@ class Description:
                 values = np.empty(0) if column.kind == "other" else column.read(given)
             except Unreadable as error:
                 raise Unfit(str(error), found[column.name], error.row) from None
-            if warn is not None and (words := drift(column, values)):
+            if warn is not None and (words := drift_warning(column, values)):
                 warn(words)
             yield column, given, values

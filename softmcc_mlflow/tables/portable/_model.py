@@ -1,4 +1,4 @@
-"""A fitted candidate behind the description of its table. This is the model that is logged."""
+"""The model that is logged: a fitted candidate that reads its input by a table's description."""
 
 from __future__ import annotations
 
@@ -16,16 +16,15 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 
 from ._column import as_numbers
 from ._description import Description, Unfit, Warn
-from ._memory import row_keys
 
-# What the candidate is given: the encoder's matrix; the table in its fitted types; the same with
-# text as categories and times as seconds; or the table without its names.
+# A view is the form of a candidate's input: the encoder's matrix; the table in its training types;
+# the same with text as categories and times as seconds; or the table as an array.
 View = Literal["encoded", "table", "in place", "array"]
 _parsed = lru_cache(maxsize=8)(Description.from_json)
 
 
 def standard_config(transform_output: str = "default") -> AbstractContextManager[Any]:
-    """scikit-learn as it is unless configured, whatever the process has set."""
+    """Use scikit-learn's default configuration, whatever this process has set."""
     config: AbstractContextManager[Any] = sklearn.config_context(
         transform_output=transform_output,
         enable_metadata_routing=False,
@@ -54,8 +53,8 @@ def model_input(description: Description, view: View, X: Any, warn: Warn | None 
     return table
 
 
-def own_output(model: Any, rows: Any, positive: int) -> NDArray[np.float64]:
-    """Both classes' probabilities, the positive's last; without any, the positive's margin."""
+def raw_output(model: Any, rows: Any, positive: int) -> NDArray[np.float64]:
+    """Both classes' probabilities, the positive's last, or else the positive's margin."""
     if not hasattr(model, "predict_proba"):
         return np.asarray(model.decision_function(rows), dtype=np.float64) * (2 * positive - 1)
     output = np.asarray(model.predict_proba(rows), dtype=np.float64)
@@ -72,10 +71,10 @@ def as_score(output: NDArray[np.float64], smoothing: float) -> NDArray[np.float6
 class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """Class 1, and so the second column of ``predict_proba``, is the positive class.
 
-    ``columns`` is the description as JSON. Each member is an encoder, or None, and a model, whose
-    own output has the positive class in column ``positive``. The answer is the mean over the
-    members, each after ``line``: a smoothing of its probability, a slope and an intercept.
-    ``seen`` holds the keys of the table's rows, and ``seen_until`` its last time.
+    ``columns`` is the description as JSON. Each member is an encoder, or None, and a model whose
+    output has the positive class in column ``positive``. The answer is the mean over the members,
+    each recalibrated by ``line``: a smoothing of its probability, a slope and an intercept.
+    ``seen`` holds the hashes of the training rows, and ``seen_until`` their latest time.
     """
 
     def __init__(
@@ -113,7 +112,7 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def fit(self, X: Any, y: Any) -> TableModel:
-        """It stays as it was fitted, like a FrozenEstimator."""
+        """Do nothing, like a FrozenEstimator."""
         return self
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
@@ -123,18 +122,20 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
                 return np.empty((0, 2))
             try:
                 with standard_config(self.transform_output):
-                    answers = [self._of_member(encoder, own, rows) for encoder, own in self.members]
+                    answers = [
+                        self._member_proba(encoder, model, rows) for encoder, model in self.members
+                    ]
                 return np.asarray(np.mean(answers, axis=0))
             except (KeyError, ValueError, IndexError):
-                if self.view in ("table", "in place"):  # only the candidate knows which it needs
+                if self.view in ("table", "in place"):  # only the candidate knows its columns
                     self.description.require(rows.columns)
                 raise
         except Unfit as error:
-            raise _for_the_server(error) from None
+            raise _as_mlflow_error(error) from None
 
-    def _of_member(self, encoder: Any, model: Any, rows: Any) -> NDArray[np.float64]:
+    def _member_proba(self, encoder: Any, model: Any, rows: Any) -> NDArray[np.float64]:
         encoded = rows.copy() if encoder is None else encoder.transform(rows)
-        output = own_output(model, encoded, self.positive)
+        output = raw_output(model, encoded, self.positive)
         if self.line is None:
             return output
         smoothing, slope, intercept = self.line
@@ -142,25 +143,25 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return np.column_stack((1 - p, p))
 
     def row_keys(self, X: Any) -> NDArray[np.uint64]:
-        return row_keys(self.description, X)
+        return self.description.row_keys(X)
 
     def predict(self, X: Any) -> NDArray[np.int64]:
         return (self.predict_proba(X)[:, 1] > 0.5).astype(np.int64)
 
 
 def _warn(message: str) -> None:
-    ours = sys.modules.get("softmcc_mlflow._errors")
-    if ours is None:
+    errors = sys.modules.get("softmcc_mlflow._errors")
+    if errors is None:
         warnings.warn(message, UserWarning, stacklevel=2)
     else:
-        ours.warn(message)
+        errors.warn(message)
 
 
-def _for_the_server(error: Unfit) -> Exception:
-    """MLflow's model server tells the caller the cause only of an error of its own kind."""
-    theirs = getattr(sys.modules.get("mlflow.exceptions"), "MlflowException", None)
-    if theirs is None:
+def _as_mlflow_error(error: Unfit) -> Exception:
+    """MLflow's model server shows an error's message only if it is an MlflowException."""
+    mlflow_error = getattr(sys.modules.get("mlflow.exceptions"), "MlflowException", None)
+    if mlflow_error is None:
         return error
-    both: Any = type("Unfit", (theirs, ValueError), {"unfit": error})
+    both: Any = type("Unfit", (mlflow_error, ValueError), {"unfit": error})
     found: Exception = both.invalid_parameter_value(str(error))
     return found

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ._cells import Cells, Unreadable, converts, distinct, floats, without
+from ._cells import Cells, Unreadable, distinct, floats, mask_gaps, try_cast
 
-_DRESSING = re.compile(r"^['$€£¥]+|[$€£¥]$|[\s\u200b]")
+_DECORATION = re.compile(r"^['$€£¥]+|[$€£¥]$|[\s\u200b]")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I | re.ASCII)
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d+)?")
 _TO_ASCII = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | {ord("−"): ord("-")}  # full width
 _OTHER_MARK = {".": ",", ",": "."}
@@ -24,22 +24,22 @@ class Ambiguous(ValueError):
     """1,234 and 1.234 are each two different numbers until the decimal mark is known."""
 
 
-def _bare(text: str) -> tuple[str, bool]:
-    """Without currency, spaces and the percent sign; and whether there was one."""
+def _stripped(text: str) -> tuple[str, bool]:
+    """The text without currency, spaces and a percent sign, and whether it had that sign."""
     text = text.strip().translate(_TO_ASCII)
-    if text.startswith("(") and text.endswith(")"):  # an accountant's negative
+    if text.startswith("(") and text.endswith(")"):  # accountants write a negative in brackets
         text = f"-{text[1:-1]}"
-    if re.search(r"\d\s+(\d{1,2}|\d{4,})(?!\d)", text):  # spaces group thousands, nothing else
+    if re.search(r"\d\s+(\d{1,2}|\d{4,})(?!\d)", text):  # a space may only group thousands
         return text, False
     sign = "-" if text.startswith("-") else ""
-    text = sign + _DRESSING.sub("", text.removeprefix(sign))
+    text = sign + _DECORATION.sub("", text.removeprefix(sign))
     percent = text.endswith("%") or text.startswith("%")
     return (text.replace("%", "", 1) if percent else text), percent
 
 
-def _own_mark(bare: str) -> str | None:
-    """The decimal mark that a number shows by itself."""
-    if _EITHER.fullmatch(bare):
+def _evident_mark(bare: str) -> str | None:
+    """The decimal mark that this number alone proves, if any."""
+    if _AMBIGUOUS.fullmatch(bare):
         return None
     if grouped := _GROUPED.fullmatch(bare):
         return grouped[2] or _OTHER_MARK.get(grouped[1])
@@ -48,19 +48,19 @@ def _own_mark(bare: str) -> str | None:
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
-    """The one mark that all the telling numbers among these agree on."""
-    marks = {_own_mark(_bare(text)[0]) for text in texts} - {None}
+    """The decimal mark on which all the unambiguous numbers among the texts agree, if any."""
+    marks = {_evident_mark(_stripped(text)[0]) for text in texts} - {None}
     return marks.pop() if len(marks) == 1 else None
 
 
 def parse_number(text: str, mark: str | None) -> float | None:
-    """None if it is no number. ``mark`` settles only what the number itself leaves open."""
-    bare, percent = _bare(text)
-    if _EITHER.fullmatch(bare):
+    """The number, or None. ``mark`` is used only where the text itself is ambiguous."""
+    bare, percent = _stripped(text)
+    if _AMBIGUOUS.fullmatch(bare):
         if mark is None:
             raise Ambiguous(text)
     else:
-        mark = _own_mark(bare) or "."
+        mark = _evident_mark(bare) or "."
     if (grouped := _GROUPED.fullmatch(bare)) and grouped[1] != mark:
         bare = bare.replace(grouped[1], "")
     bare = bare.replace(mark, ".")
@@ -74,29 +74,29 @@ def parse_number(text: str, mark: str | None) -> float | None:
 def read_numbers(
     texts: Cells, mark: str | None, gaps: Collection[str]
 ) -> tuple[NDArray[np.float64], dict[str, int]]:
-    """The values, with NaN for a gap; and the first row of each text that is neither.
+    """The values, with NaN for a gap, and the first row of each text that is neither.
 
-    With no mark a lone point is a decimal point, and 1,234 raises.
+    Without ``mark``, a lone point is a decimal point, and 1,234 raises.
     """
-    texts = without(texts, gaps)
-    if mark != "," and (converted := converts(texts, pa.float64())) is not None:
+    texts = mask_gaps(texts, gaps)
+    if mark != "," and (converted := try_cast(texts, pa.float64())) is not None:
         return floats(converted), {}
-    values = floats(_usual(texts, mark)).copy()
+    values = floats(_cast_common_forms(texts, mark)).copy()
     rest = np.flatnonzero(np.isnan(values) & texts.is_valid().to_numpy())
-    codes, odd = distinct(texts.take(rest))
+    codes, unparsed = distinct(texts.take(rest))
     first = rest[np.unique(codes, return_index=True)[1]]
-    found, strays = np.full(len(odd), np.nan), {}
-    for code, text in enumerate(odd):
+    parsed, invalid = np.full(len(unparsed), np.nan), {}
+    for code, text in enumerate(unparsed):
         try:
             value = parse_number(text, mark if mark or "," in text else ".")
         except Ambiguous:
             raise ambiguity(first[code], text) from None
         if value is not None or text.lower() in ("true", "false"):
-            found[code] = text.lower() == "true" if value is None else value
+            parsed[code] = text.lower() == "true" if value is None else value
         elif text.lower() not in gaps:
-            strays[text] = int(first[code])
-    values[rest] = found[codes]
-    return values, strays
+            invalid[text] = int(first[code])
+    values[rest] = parsed[codes]
+    return values, invalid
 
 
 def ambiguity(row: int, text: str) -> Unreadable:
@@ -105,14 +105,16 @@ def ambiguity(row: int, text: str) -> Unreadable:
     )
 
 
-def first_two_way(texts: Cells) -> int | None:
-    """The first row such as 1.234, whose value depends on the decimal mark."""
-    row = pc.index(pc.match_substring_regex(texts, rf"^[^0-9.,]*{_EITHER.pattern}[^0-9.,]*$"), True)
+def first_ambiguous_row(texts: Cells) -> int | None:
+    """The first row with a text such as 1.234, whose value depends on the decimal mark."""
+    row = pc.index(
+        pc.match_substring_regex(texts, rf"^[^0-9.,]*{_AMBIGUOUS.pattern}[^0-9.,]*$"), True
+    )
     return None if row.as_py() < 0 else int(row.as_py())
 
 
-def _usual(texts: Cells, mark: str | None) -> Cells:
-    """The common forms, in Arrow: thousands, a currency sign in front and a percent sign behind."""
+def _cast_common_forms(texts: Cells, mark: str | None) -> Cells:
+    """Parse in Arrow what has only thousands marks, a currency sign or a percent sign."""
     point = mark or "."
     grouped = rf"|[1-9]\d{{0,2}}(\{_OTHER_MARK[point]}\d{{3}})+" if mark else ""
     form = rf"^[$€£¥]?-?(\d+{grouped})(\{point}\d+)?%?$"

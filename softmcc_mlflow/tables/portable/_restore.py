@@ -1,4 +1,4 @@
-"""A column in the very type and spelling that a candidate was fitted on."""
+"""Gives a column the exact type and spelling that a candidate was fitted on."""
 
 from __future__ import annotations
 
@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._cells import BLANKS, GAPS, distinct, plain, text_of
+from ._cells import BLANKS, GAPS, distinct, level_key, text_of, to_cells
 from ._column import GAP, UNKNOWN, Column
-from ._levels import level_key
 
 _OBJECTS: dict[str, Callable[[Any], Any]] = {
     "boolean": bool,
@@ -28,16 +27,17 @@ def restored(column: Column, given: pd.Series, values: NDArray[Any]) -> pd.Serie
     """``values`` are what ``column.read`` made of ``given``."""
     if column.kind == "category":
         return _levels(column, given)
-    held = pd.api.types.infer_dtype(given)
+    inferred = pd.api.types.infer_dtype(given)
     if column.objects:
-        make = None if held == column.objects else _OBJECTS[column.objects]
+        make = None if inferred == column.objects else _OBJECTS[column.objects]
         cells = given if make is None else pd.Series(values)
         return pd.Series(
-            [None if pd.isna(own) else make(own) if make else own for own in cells], dtype=object
+            [None if pd.isna(cell) else make(cell) if make else cell for cell in cells],
+            dtype=object,
         )
     if column.kind == "prose":
         values = values if column.gap_level == "" else np.where(values == "", np.nan, values)
-    elif str(given.dtype) == column.dtype and held != "string":
+    elif str(given.dtype) == column.dtype and inferred != "string":
         return given
     found = pd.Series(values)
     if column.kind == "date" and "," in (column.dtype or ""):  # its type names a time zone
@@ -51,7 +51,7 @@ def restored(column: Column, given: pd.Series, values: NDArray[Any]) -> pd.Serie
 
 
 def _levels(column: Column, given: pd.Series) -> pd.Series:
-    codes, values = distinct(plain(given))
+    codes, values = distinct(to_cells(given))
     exact = {level for level in column.levels if isinstance(level, str)}
 
     def level(value: Any) -> Any:
@@ -67,9 +67,9 @@ def _levels(column: Column, given: pd.Series) -> pd.Series:
 
     found = [level(value) for value in values]
     if column.dtype in ("category", "ordered"):
-        place = {own: code for code, own in enumerate(column.levels)}
+        place = {name: code for code, name in enumerate(column.levels)}
         kind = pd.CategoricalDtype(list(column.levels), ordered=column.dtype == "ordered")
-        places = np.array([place.get(own, -1) for own in found], dtype=np.intp)
+        places = np.array([place.get(name, -1) for name in found], dtype=np.intp)
         if column.objects:
             kind = pd.CategoricalDtype(list(map(_interval, column.levels)), kind.ordered)
         return pd.Series(pd.Categorical.from_codes(places[codes], dtype=kind))
@@ -80,6 +80,6 @@ def _levels(column: Column, given: pd.Series) -> pd.Series:
 
 
 def _interval(text: str) -> Any:
-    ends = (float(own) if set(own) & set(".en") else int(own) for own in text[1:-1].split(", "))
+    ends = (float(end) if set(end) & set(".en") else int(end) for end in text[1:-1].split(", "))
     closed: Any = {"(]": "right", "[)": "left", "[]": "both", "()": "neither"}[text[0] + text[-1]]
     return pd.Interval(next(ends), next(ends), closed)
