@@ -175,10 +175,17 @@ def test_a_pickled_champion_answers_alike(release, saved_model):
     assert_answers_alike(champion, release)
 
 
-@only_0_2
-def test_pickled_public_names_are_todays(release):
-    held = unpickled(release, "public")
-    assert held == {name: getattr(sm, name) for name in held}
+def test_every_public_name_is_found_where_a_pickle_looks_for_it(release):
+    class NamesWhatMoved(pickle.Unpickler):
+        def find_class(self, module, name):
+            try:
+                return super().find_class(module, name)
+            except (ImportError, AttributeError):
+                return f"{module}.{name}"
+
+    with (release / "pickles" / "public.pickle").open("rb") as file:
+        held = NamesWhatMoved(file).load()
+    assert [found for name, found in held.items() if found != getattr(sm, name)] == []
 
 
 def test_pickled_scores_are_whole(release):
@@ -186,7 +193,6 @@ def test_pickled_scores_are_whole(release):
     assert (dict(scores), scores.diagnostics) == (then["scores"], then["diagnostics"])
 
 
-@only_0_2
 def test_scores_pickled_before_their_diagnostics_were_read_still_give_them(release):
     scores = unpickled(release, "scores_with_unread_diagnostics")
     then = answers_in(release / "pickles")
@@ -201,7 +207,6 @@ def test_pickled_scorers_score_alike(release):
     assert_alike(now, answers_in(release / "pickles")["scorers"])
 
 
-@only_0_2
 def test_a_pickled_verdict_decision_and_report_are_whole(release, tmp_path):
     then = answers_in(release / "pickles")
     assert_alike(dataclasses.asdict(unpickled(release, "verdict")), then["verdict"])
