@@ -3,17 +3,60 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from mlflow.models.evaluation.artifacts import ImageEvaluationArtifact, ParquetEvaluationArtifact
 from mlflow.models.evaluation.base import EvaluationResult
 
 from softmcc_mlflow import models, tracking
-from softmcc_mlflow._errors import InputError
-from softmcc_mlflow.metrics import columns_of, read_labels
+from softmcc_mlflow._errors import InputError, unknown
+from softmcc_mlflow.metrics import Thresholds, columns_of, read_labels
 
-from ._caller import runs_beside_builtin, whole_spark_frame
-from ._config import Config, read_config
+from ._evaluator import NAME, runs_beside_builtin, whole_spark_frame
+
+
+@dataclass(frozen=True)
+class Config:
+    candidate: str | None = None
+    repeat: int | None = None
+    setting: str | None = None
+    family: str | None = None
+    order: int | None = None
+    partition: tracking.fmt.Partition = "validation"
+    pos_label: Any = None
+    sample_weight: Any = None
+    sample_weights: Any = None
+    row_id: Any = None
+    groups: Any = None
+    thresholds: Thresholds | None = None
+    store_predictions: bool = True
+    overwrite: bool = False
+    allow_hard_predictions: bool = False
+    log_figure: bool = False
+    col_mapping: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def weights(self) -> Any:
+        return self.sample_weights if self.sample_weight is None else self.sample_weight
+
+
+def read_config(given: Mapping[str, Any] | None) -> Config:
+    given = given or {}
+    if set(given) == {NAME} and isinstance(given[NAME], Mapping):
+        given = given[NAME]  # the nested form, which MLflow unwraps only for a list of evaluators
+    known = [item.name for item in fields(Config)]
+    for key in given:
+        if key not in known:
+            raise unknown("softmcc evaluator_config key", key, known)
+    config = Config(**given)
+    if config.sample_weight is not None and config.sample_weights is not None:
+        raise InputError("sample_weight and sample_weights are the same option. Give one of them.")
+    for switch in ("allow_hard_predictions", "log_figure"):
+        if getattr(config, switch) not in (True, False):
+            raise InputError(f"{switch} must be True or False, not {getattr(config, switch)!r}.")
+    return config
 
 
 def evaluate(
@@ -72,7 +115,7 @@ def evaluate(
     if has_extras:
         from ._extras import Extras
 
-        theirs = Extras(rows.sample.p, entry.metrics).evaluate(
+        extras = Extras(rows.sample.p, entry.metrics).evaluate(
             model_type=model_type,
             dataset=dataset,
             run_id=run_id,
@@ -83,8 +126,8 @@ def evaluate(
             predictions=predictions,
         )
         prefix = "test_" if config.partition == "test" else ""
-        extra = {prefix + k: float(v) for k, v in theirs.metrics.items() if math.isfinite(v)}
-        artifacts |= theirs.artifacts
+        extra = {prefix + k: float(v) for k, v in extras.metrics.items() if math.isfinite(v)}
+        artifacts |= extras.artifacts
 
     root, name = entry.run.info.artifact_uri, f"softmcc_{config.partition}"
     with tracking.connect("log the evaluation", probe=False) as client:
@@ -110,8 +153,8 @@ def evaluate(
 def _predict(model: Any, dataset: Any, column: str | None, config: Config) -> tracking.Predictions:
     labels = read_labels(dataset.labels_data, config.pos_label)
     classes, hard = (labels.positive, labels.negative), config.allow_hard_predictions
+    options = (config.weights, config.row_id, config.groups)
     if model is not None:
-        options = (config.weights, config.row_id, config.groups)
         aside = [option for option in options if isinstance(option, str)]
         p = models.predict_probabilities(
             model, dataset.features_data, *classes, column=column, allow_hard=hard, aside=aside
@@ -121,18 +164,12 @@ def _predict(model: Any, dataset: Any, column: str | None, config: Config) -> tr
         p = models.read_output(dataset.predictions_data, *classes, source, allow_hard=hard)
     else:
         raise InputError("There is nothing to score. Pass a model, or predictions='COLUMN'.")
-    return tracking.Predictions.check(
-        dataset.labels_data,
-        p,
-        config.pos_label,
-        models.values_of(config.weights, dataset.features_data),
-        models.values_of(config.row_id, dataset.features_data),
-        models.values_of(config.groups, dataset.features_data),
-    )
+    values = (models.values_of(option, dataset.features_data) for option in options)
+    return tracking.Predictions.check(dataset.labels_data, p, config.pos_label, *values)
 
 
 def _from_spark(frame: Any, dataset: Any, config: Config) -> tracking.Predictions:
-    """All of its rows, and only the columns that are needed."""
+    """Collects every row of the Spark frame, but only the columns that are scored."""
     column = dataset.predictions_name
     y, output, *others = columns_of(
         frame, dataset.targets_name, column, config.weights, config.row_id, config.groups

@@ -18,9 +18,9 @@ from softmcc_mlflow.metrics import Floats
 class Extras(BuiltInEvaluator):
     """Returns the user's metrics without logging them, and logs the user's artifacts."""
 
-    def __init__(self, probabilities: Floats, ours: Mapping[str, float]) -> None:
+    def __init__(self, probabilities: Floats, scores: Mapping[str, float]) -> None:
         BuiltInEvaluator.__init__(self)
-        self._probabilities, self._ours = pd.Series(probabilities), ours
+        self._probabilities, self._scores = pd.Series(probabilities), scores
 
     @classmethod
     def can_evaluate(cls, *, model_type: Any, evaluator_config: Any, **kwargs: Any) -> bool:
@@ -32,12 +32,12 @@ class Extras(BuiltInEvaluator):
     def _evaluate(
         self, model: Any, extra_metrics: Any, custom_artifacts: Any = None, **kwargs: Any
     ) -> EvaluationResult:
-        if clash := [metric.name for metric in extra_metrics if metric.name in self._ours]:
+        if clash := [metric.name for metric in extra_metrics if metric.name in self._scores]:
             raise InputError(
                 f"The softmcc evaluator already logs {listing(clash)}. Rename the extra metric."
             )
         self.metrics_values |= {
-            key: MetricValue(aggregate_results={key: value}) for key, value in self._ours.items()
+            key: MetricValue(aggregate_results={key: value}) for key, value in self._scores.items()
         }
         targets = self.dataset.labels_data
         try:
@@ -49,5 +49,5 @@ class Extras(BuiltInEvaluator):
             raise MlflowException(f"An extra metric ({names}) failed: {error!r}") from error
         self.evaluate_and_log_custom_artifacts(custom_artifacts, self._probabilities, targets)
         BuiltInEvaluator._update_aggregate_metrics(self)
-        theirs = {k: v for k, v in self.aggregate_metrics.items() if k not in self._ours}
-        return EvaluationResult(theirs, self.artifacts)
+        extra = {k: v for k, v in self.aggregate_metrics.items() if k not in self._scores}
+        return EvaluationResult(extra, self.artifacts)

@@ -21,20 +21,20 @@ from ..tracking import fmt
 
 @dataclass
 class HoldOutFile:
-    """A file's cells, which each model reads in its own way. ``aside`` are no features."""
+    """A file's cells, which each model types for itself. The columns ``aside`` are not features."""
 
     table: Table
     categorical: Sequence[str]
     aside: Sequence[str]
 
     def __post_init__(self) -> None:
-        # The file's row numbers go to the workers as values, not as a way back to the file.
+        # A worker may not reach the file, so the row numbers for its errors are read now.
         self.table = replace(self.table, rows=partial(np.asarray, self.table.rows()))
 
 
 @dataclass(frozen=True)
 class HoldOut:
-    """``blank`` has all but the probabilities. It equals only the copies that workers are sent."""
+    """``blank`` holds labels, weights, ids and groups. ``identity`` makes comparison cheap."""
 
     features: Any = field(compare=False)
     blank: tracking.Predictions = field(compare=False)
@@ -50,26 +50,30 @@ class HoldOut:
         X = X.to_pandas() if hasattr(X, "to_pandas") else X
         if not isinstance(X, HoldOutFile) and not hasattr(X, "shape"):
             X = np.asarray(X)
-        aside = [own for own in options if isinstance(own, str)]
-        labels, *values = (models.values_of(own, X) for own in (y, *options))
+        aside = [option for option in options if isinstance(option, str)]
+        labels, *values = (models.values_of(option, X) for option in (y, *options))
         X = X.drop(columns=y) if isinstance(y, str) else X
         size = len(read_labels(labels, pos_label).mask)
-        held = len(X.table) if isinstance(X, HoldOutFile) else (*X.shape, 0)[0]
-        if held != size:
-            raise InputError(f"X has {held} rows and y has {size}. Pass the same rows.")
+        n_rows = len(X.table) if isinstance(X, HoldOutFile) else (*X.shape, 0)[0]
+        if n_rows != size:
+            raise InputError(f"X has {n_rows} rows and y has {size}. Pass the same rows.")
         blank = tracking.Predictions.check(labels, np.zeros(size), pos_label, *values)
         return cls(X, blank, aside, output_column)
 
     def describe(self, name: str) -> tuple[str, tracking.DataNote]:
         """A hash of all that decides a model's scores, and the note for its run."""
-        X, blank, how = self.features, self.blank, list[Any]()
+        X, blank, reading = self.features, self.blank, list[Any]()
         if isinstance(X, HoldOutFile):
-            how = [X.categorical, repr(X.table.hints)]
+            reading = [X.categorical, repr(X.table.hints)]
             # A model that names one of these columns still gets it.
-            how += [(name, _content_hash(X.table.texts(name, blanks=True))) for name in X.aside]
+            reading += [(name, _content_hash(X.table.texts(name, blanks=True))) for name in X.aside]
             X = models.rows_for(None, X.table, X.categorical, X.aside)
         dtypes = dict(X.dtypes) if isinstance(X, pd.DataFrame) else {}
-        content = [_content_hash(X), [(key, str(own)) for key, own in dtypes.items()], how]
+        content = [
+            _content_hash(X),
+            [(name, str(dtype)) for name, dtype in dtypes.items()],
+            reading,
+        ]
         labels = blank.fingerprint, blank.groups_hash, blank.positive, blank.negative
         key = fmt.short_hash(content, labels)
         return key, tracking.DataNote.of(name, key, len(blank.sample.y), dtypes, "eval")

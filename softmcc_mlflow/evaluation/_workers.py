@@ -35,7 +35,7 @@ class Scoring:
 
 @dataclass(frozen=True)
 class Scored:
-    """``p`` is None after an error. ``seen`` counts the rows that it remembers from training."""
+    """``p`` is None after an error. ``seen`` counts the rows that the model was trained on."""
 
     name: str
     p: Floats | None
@@ -58,7 +58,7 @@ def score_model(holdout: HoldOut, task: Scoring) -> Scored:
         return Scored(task.name, None, f"gives no probabilities for these rows: {cause}")
     finally:
         model = None
-        gc.collect()  # a pyfunc refers to itself
+        gc.collect()  # a pyfunc is in a reference cycle, which keeps its memory
 
 
 def _scored(holdout: HoldOut, name: str, model: Any) -> Scored:
@@ -69,21 +69,17 @@ def _scored(holdout: HoldOut, name: str, model: Any) -> Scored:
     with naming:
         p = models.predict_probabilities(
             model,
-            rows.copy(),  # the next model must get them as they were
+            rows.copy(),  # a model may edit its input, which the next one needs
             blank.positive,
             blank.negative,
             column=holdout.output_column,
             aside=holdout.aside,
         )
     p = sample_for(read_labels(blank.sample.y), p).p
-    raw, seen = models.raw_model(model), 0
-    if models.is_described(raw):
-        if (training := models.training_rows(model)) and training.are_distinct:
-            seen = int(np.isin(training.keys_of(rows), training.keys).sum())
-        return Scored(name, p, seen=seen)
-    while steps := getattr(raw, "steps", None):
-        raw = steps[-1][1]
-    return Scored(name, p, estimator=None if raw is None else type(raw).__name__)
+    training, seen = models.training_rows(model), 0
+    if training is not None and training.are_distinct:
+        seen = int(np.isin(training.keys_of(rows), training.keys).sum())
+    return Scored(name, p, estimator=models.estimator_name(model), seen=seen)
 
 
 def score_all(
@@ -93,7 +89,7 @@ def score_all(
     n_jobs: int,
     scheduler: Any,
 ) -> Generator[Scored]:
-    """Only the models that workers have in hand, or are about to, are held in memory."""
+    """Models are fetched as workers become free, so only a few are in memory at a time."""
 
     def lost(task: Scoring, why: str) -> Scored:
         return Scored(task.name, None, f"was lost on the cluster: {why}")
@@ -103,22 +99,22 @@ def score_all(
             score_model, holdout, map(fetch, names), scheduler, lost, sparingly=True
         )
         return
-    waiting, in_hand = list(reversed(names)), dict[str, None]()
+    waiting, running = list(reversed(names)), dict[str, None]()
 
     def tasks() -> Iterator[Scoring]:
         while waiting:
-            in_hand[name := waiting.pop()] = None
+            running[name := waiting.pop()] = None
             yield fetch(name)
 
-    workers = worker_count(n_jobs, max(2, len(names)))  # one alone would run in this process
+    workers = worker_count(n_jobs, max(2, len(names)))  # joblib runs a single job in-process
     while waiting:
         try:
             for result in run_locally(score_model, holdout, tasks(), workers):
-                del in_hand[result.name]
+                del running[result.name]
                 yield result
-        except WorkerDied:  # alone, each shows whether it was the cause
-            for name in list(in_hand):
-                del in_hand[name]
+        except WorkerDied:  # rerun each model alone, to find the one that crashed
+            for name in list(running):
+                del running[name]
                 try:
                     yield from run_locally(score_model, holdout, [fetch(name)], workers)
                 except WorkerDied:

@@ -1,17 +1,24 @@
 """Probabilities out of any MLflow model, and models to and from the store."""
 
+from ._answers import read_output
 from ._catalog import Listed, models_behind, models_in
-from ._columns import fitted_columns, is_described, is_ours, raw_model, wanted_columns
-from ._files import naming_the_row, rows_for
-from ._inputs import values_of
-from ._load import LoadError, check_loading_is_allowed, load
+from ._inputs import naming_the_row, rows_for, values_of
+from ._inspect import (
+    TrainingRows,
+    estimator_name,
+    estimator_params,
+    fitted_columns,
+    is_described,
+    is_ours,
+    raw_model,
+    training_rows,
+    wanted_columns,
+)
+from ._load import LoadError, Packed, check_loading_is_allowed, load, pack, unpacked
 from ._outputs import final_of, models_of
-from ._packed import Packed, pack, unpacked
-from ._params import estimator_params
-from ._probabilities import predict_probabilities, read_output
 from ._references import in_source, is_ready, uri_of
 from ._save import log_model
-from ._training_rows import TrainingRows, training_rows
+from .flavors import predict_probabilities
 
 __all__ = [
     "Listed",
@@ -19,6 +26,7 @@ __all__ = [
     "Packed",
     "TrainingRows",
     "check_loading_is_allowed",
+    "estimator_name",
     "estimator_params",
     "final_of",
     "fitted_columns",

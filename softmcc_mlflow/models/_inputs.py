@@ -1,52 +1,53 @@
-"""The user's rows, cut and typed as one model needs them."""
+"""The user's rows, from a frame or a file, selected and typed as one model needs them."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError, listing, unknown, warn
-from ..tables import Description, find_columns
-from ._columns import description_of, fitted_columns, input_schema, is_described
+from ..tables import Description, Table, described_rows, find_columns, typed_rows
+from ._inspect import description_of, input_schema, text_columns, wanted_columns
 
 
-def estimator_input(model: Any, raw: Any, features: Any, aside: Collection[str]) -> Any:
-    """What ``predict`` would have handed the estimator: the raw model skips the signature.
+class RowsError(InputError):
+    """A column is missing, or a cell cannot be read. ``row`` counts from 0."""
 
-    ``aside`` are columns that the caller named for another use, such as weights.
-    """
-    if is_described(raw):
-        return features
-    schema = input_schema(model)
-    if schema is not None:
-        features = _under(schema, features, aside, keep_dtypes=True)
-    elif isinstance(features, pd.DataFrame) and (description := description_of(model)):
-        features = _as_described(description, features)
-    if not isinstance(features, pd.DataFrame):
-        return features
-    names = fitted_columns(raw)
-    if names is None:
-        if getattr(raw, "n_features_in_", None) == features.shape[1]:
-            return features
-        features = features.drop(columns=[name for name in aside if name in features])
-    else:
-        features = _select(features, names, "The data")
-    booster = getattr(raw, "booster_", raw)
-    if getattr(booster, "pandas_categorical", None):  # LightGBM takes text only as categories
-        texts = [n for n, own in features.items() if pd.api.types.infer_dtype(own) == "string"]
-        features = features.astype(dict.fromkeys(texts, "category"))
-    return features
+    def __init__(self, unfit: Any) -> None:
+        super().__init__(str(unfit))
+        self.problem, self.column, self.row = unfit.problem, unfit.column, unfit.row
+
+
+def rows_for(
+    model: Any, table: Table, categorical: Sequence[str], aside: Sequence[str]
+) -> pd.DataFrame:
+    """A file's rows. ``categorical`` and ``aside`` matter only if the model has no description."""
+    if description := description_of(model):
+        return described_rows(table, description)
+    texts = {table.column(name): set[Any]() for name in categorical} | text_columns(model)
+    return typed_rows(table, wanted_columns(model), texts, aside)
+
+
+@contextmanager
+def naming_the_row(table: Table, rows: pd.DataFrame) -> Iterator[None]:
+    """Make errors give the file's row numbers. ``rows`` may be a part of the table."""
+    try:
+        yield
+    except RowsError as error:
+        if error.row is None:
+            raise InputError(f"{table.name}: {error}") from None
+        raise table.fault(str(error.column), rows.index[error.row], str(error.problem)) from None
 
 
 def pyfunc_input(model: Any, features: Any, aside: Collection[str]) -> Any:
     """A copy, since the user's code may edit it, in types that pass the model's signature."""
     schema = input_schema(model)
     if schema is not None and isinstance(features, pd.DataFrame) and not schema.is_tensor_spec():
-        features = _under(schema, features, aside, keep_dtypes=False)
+        features = fit_signature(schema, features, aside, keep_dtypes=False)
     return features.copy() if hasattr(features, "copy") else features
 
 
@@ -60,8 +61,8 @@ def values_of(option: Any, features: Any) -> Any:
     return features[option]
 
 
-def _select(features: pd.DataFrame, names: list[Any], subject: str) -> pd.DataFrame:
-    """LightGBM stores spaces as underscores, and a file may differ in letter case."""
+def select_columns(features: pd.DataFrame, names: list[Any], subject: str) -> pd.DataFrame:
+    """Names match loosely: LightGBM stores spaces as underscores, and a file may differ in case."""
     found = find_columns(names, features.columns)
     if lacking := [repr(name) for name in names if name not in found]:
         raise InputError(
@@ -70,9 +71,9 @@ def _select(features: pd.DataFrame, names: list[Any], subject: str) -> pd.DataFr
     return features[list(found.values())].set_axis(names, axis=1)
 
 
-def _as_described(description: Description, features: pd.DataFrame) -> pd.DataFrame:
-    """For a model that does not carry its description. Categories and times suit it as they are."""
-    rows = _select(features, [column.name for column in description.columns], "The data")
+def as_described(description: Description, features: pd.DataFrame) -> pd.DataFrame:
+    """Rows for a model of release 0.1.0, which cannot parse text into numbers or dates itself."""
+    rows = select_columns(features, [column.name for column in description.columns], "The data")
     as_text = tuple(
         column
         for column in description.columns
@@ -84,7 +85,7 @@ def _as_described(description: Description, features: pd.DataFrame) -> pd.DataFr
     return rows.reset_index(drop=True).assign(**dict(read.items()))
 
 
-def _under(schema: Any, features: Any, aside: Collection[str], *, keep_dtypes: bool) -> Any:
+def fit_signature(schema: Any, features: Any, aside: Collection[str], *, keep_dtypes: bool) -> Any:
     from mlflow.exceptions import MlflowException
     from mlflow.models.utils import _enforce_schema
 
@@ -94,12 +95,12 @@ def _under(schema: Any, features: Any, aside: Collection[str], *, keep_dtypes: b
         if is_frame and schema.has_input_names() and not schema.is_tensor_spec():
             present = find_columns(schema.input_names(), features.columns)
             specs = [spec for spec in schema.inputs if spec.required or spec.name in present]
-            rows = _select(features, [spec.name for spec in specs], f"{subject}: it")
+            rows = select_columns(features, [spec.name for spec in specs], f"{subject}: it")
             return pd.DataFrame(
-                {own.name: _typed(rows[own.name], own, keep_dtypes) for own in specs}
+                {spec.name: _cast_column(rows[spec.name], spec, keep_dtypes) for spec in specs}
             )
         if is_frame and not schema.has_input_names():
-            features = features.drop(columns=[name for name in aside if name in features])
+            features = features.drop(columns=list(aside), errors="ignore")
             features = features.to_numpy() if schema.is_tensor_spec() else features
         elif is_frame and len(schema.inputs) == 1:
             features = features.to_numpy()
@@ -111,7 +112,7 @@ def _under(schema: Any, features: Any, aside: Collection[str], *, keep_dtypes: b
         raise InputError(f"{subject}: {error}") from None
 
 
-def _typed(column: pd.Series, spec: Any, keep_dtypes: bool) -> pd.Series:
+def _cast_column(column: pd.Series, spec: Any, keep_dtypes: bool) -> pd.Series:
     """MLflow infers a signature from category and nullable columns, and then refuses them."""
     from mlflow.models.utils import _enforce_schema
     from mlflow.types import Schema

@@ -18,46 +18,42 @@ from typing import Any
 
 import cloudpickle
 
-from ._portable import package_name
-
 # What every model needs to be run, whether or not it holds one of their objects.
-_ALWAYS = {"sklearn": "scikit-learn"} | {
-    own: own for own in ("pandas", "numpy", "scipy", "pyarrow")
-}
+_ALWAYS = {"sklearn": "scikit-learn"} | {n: n for n in ("pandas", "numpy", "scipy", "pyarrow")}
 _REGISTRY = threading.RLock()
 _THIS_PROJECT = ("softmcc_mlflow", "softmcc_evaluator", "softmcc_optuna")
 
 
 @dataclass(frozen=True)
-class Parts:
+class Dependencies:
     """``local`` modules cannot be installed, so their code must be saved with the model."""
 
     pins: list[str]
     local: list[ModuleType]
 
 
-def parts_of(estimator: Any) -> Parts:
-    """From the objects in it, and from the imports in those of its functions that are saved."""
+def dependencies_of(estimator: Any, bundled: str) -> Dependencies:
+    """Found from the estimator's objects, and from the imports in functions pickled by value."""
     pins, local, seen = dict[str, None](), list[ModuleType](), set[str]()
     while found := sorted((_modules_in(estimator, local) | set(_ALWAYS)) - seen):
         seen |= set(found)
-        held = len(local)
-        for name in set(found) - {"__main__", package_name(), *sys.stdlib_module_names}:
-            if owners := _owners(name):
-                pins |= {f"{own}=={_version(own)}": None for own in owners}
+        known = len(local)
+        for name in set(found) - {"__main__", bundled, *sys.stdlib_module_names}:
+            if packages := _distributions(name):
+                pins |= {f"{package}=={_version(package)}": None for package in packages}
             elif name in sys.modules and getattr(sys.modules[name], "__spec__", None):
                 local.append(sys.modules[name])
-        if len(local) == held:
+        if len(local) == known:
             break
-    return Parts(sorted(pins), local)
+    return Dependencies(sorted(pins), local)
 
 
 @contextmanager
 def by_value(modules: list[ModuleType]) -> Iterator[None]:
-    """Meanwhile, cloudpickle saves the code of these modules and not just their names."""
+    """Within the block, cloudpickle saves the code of these modules and not just their names."""
     with _REGISTRY:
-        held = cloudpickle.list_registry_pickle_by_value()
-        added = [module for module in modules if module.__name__ not in held]
+        registered = cloudpickle.list_registry_pickle_by_value()
+        added = [module for module in modules if module.__name__ not in registered]
         for module in added:
             cloudpickle.register_pickle_by_value(module)
         try:
@@ -70,7 +66,7 @@ def by_value(modules: list[ModuleType]) -> Iterator[None]:
 def _modules_in(estimator: Any, local: list[ModuleType]) -> set[str]:
     found: set[str] = set()
 
-    class Watching(cloudpickle.Pickler):  # type: ignore[misc]
+    class RecordingPickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, value: Any) -> Any:
             if isinstance(value, ModuleType):
                 found.add(value.__name__)
@@ -83,12 +79,12 @@ def _modules_in(estimator: Any, local: list[ModuleType]) -> set[str]:
 
     # What cannot be pickled is reported when the model is saved.
     with by_value(local), suppress(TypeError, pickle.PickleError):
-        Watching(io.BytesIO(), protocol=5, buffer_callback=lambda _: None).dump(estimator)
+        RecordingPickler(io.BytesIO(), protocol=5, buffer_callback=lambda _: None).dump(estimator)
     return {name.partition(".")[0] for name in found}
 
 
 def _imports(code: CodeType) -> Iterator[str]:
-    yield from (own.argval for own in dis.get_instructions(code) if own.opname == "IMPORT_NAME")
+    yield from (op.argval for op in dis.get_instructions(code) if op.opname == "IMPORT_NAME")
 
 
 def _is_editable(name: str) -> bool:
@@ -101,7 +97,7 @@ def _version(distribution: str) -> str:
 
 
 @cache
-def _owners(module: str) -> list[str]:
+def _distributions(module: str) -> list[str]:
     """The installed distributions that provide a module. Listing them all takes a second."""
     if module in _THIS_PROJECT or _is_editable(module):
         return []
@@ -109,8 +105,8 @@ def _owners(module: str) -> list[str]:
         return [_ALWAYS[module]]
     # Python 3.10 knows only the distributions that list their modules in top_level.txt.
     found = importlib.metadata.packages_distributions().get(module) or [
-        own.metadata["Name"]
-        for own in importlib.metadata.distributions()
-        if re.search(rf"^{re.escape(module)}(/|\.py,)", own.read_text("RECORD") or "", re.M)
+        package.metadata["Name"]
+        for package in importlib.metadata.distributions()
+        if re.search(rf"^{re.escape(module)}(/|\.py,)", package.read_text("RECORD") or "", re.M)
     ]
     return list(dict.fromkeys(found))

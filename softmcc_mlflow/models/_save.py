@@ -1,24 +1,33 @@
-"""Saving a fitted estimator as a logged model."""
+"""Saving a fitted estimator as a logged model, with a copy of the code that reads its columns."""
 
 from __future__ import annotations
 
+import hashlib
 import importlib.metadata
+import importlib.util
 import pickle
+import shutil
+import sys
 import tempfile
+import threading
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
+from ..tables import portable
 from ..tracking import fmt
-from ._columns import is_described
-from ._portable import detached, signature, write_package
-from ._requirements import by_value, parts_of
+from ._inspect import is_described
+from ._requirements import by_value, dependencies_of
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
 
+PREFIX = "softmcc_columns_"
+_SOURCE = Path(portable.__file__).parent
+_IMPORTING = threading.Lock()
 # Beyond skops' own list: the parts of calibrators, encoders and trees.
 _TRUSTED = [
     "numpy.dtype",
@@ -69,11 +78,11 @@ def _save(estimator: Any, folder: Path, identity: dict[str, Any]) -> str:
     options: dict[str, Any] = {}
     trusted = _TRUSTED
     if is_described(estimator):
-        options = {"signature": signature(estimator), "code_paths": [str(write_package(folder))]}
-        estimator = detached(estimator)
+        options = {"signature": signature(estimator), "code_paths": [str(_write_package(folder))]}
+        estimator = _detached(estimator)
         trusted = [*_TRUSTED, f"{type(estimator).__module__}.TableModel"]
     # Left to itself MLflow infers the requirements in a subprocess, which takes seconds.
-    parts = parts_of(estimator)
+    needs = dependencies_of(estimator, _package_name())
 
     def save(serializer: str, **more: Any) -> str:
         mlflow.sklearn.save_model(
@@ -83,7 +92,7 @@ def _save(estimator: Any, folder: Path, identity: dict[str, Any]) -> str:
             serialization_format=serializer,
             pyfunc_predict_fn="predict_proba",
             pip_requirements=[
-                *parts.pins,
+                *needs.pins,
                 f"{serializer}=={importlib.metadata.version(serializer)}",
             ],
             **options | more,
@@ -91,13 +100,58 @@ def _save(estimator: Any, folder: Path, identity: dict[str, Any]) -> str:
         return str(folder / serializer)
 
     # Older MLflow lacks skops.
-    if "skops" in mlflow.sklearn.SUPPORTED_SERIALIZATION_FORMATS and not parts.local:
+    if "skops" in mlflow.sklearn.SUPPORTED_SERIALIZATION_FORMATS and not needs.local:
         with suppress(MlflowException):
             return save("skops", skops_trusted_types=trusted)
     try:
-        with by_value(parts.local):
+        with by_value(needs.local):
             return save("cloudpickle")
     except (TypeError, pickle.PickleError, MlflowException) as error:
         raise InputError(
             f"The model cannot be saved: {error}. Keep only picklable parts in it."
         ) from None
+
+
+@cache
+def _package_name() -> str:
+    """The copy of ``tables.portable`` is named by its content, so releases can share a process."""
+    code = b"".join(path.read_bytes() for path in sorted(_SOURCE.glob("*.py")))
+    return PREFIX + hashlib.sha256(code).hexdigest()[:12]
+
+
+def _write_package(folder: Path) -> Path:
+    target = folder / _package_name()
+    shutil.copytree(_SOURCE, target, ignore=shutil.ignore_patterns("__pycache__"))
+    return target
+
+
+def _detached(model: Any) -> Any:
+    """The same model as an instance of the copy's class."""
+    name = _package_name()
+    with _IMPORTING:
+        if f"{name}._model" not in sys.modules:
+            spec = importlib.util.spec_from_file_location(name, _SOURCE / "__init__.py")
+            assert spec is not None
+            sys.modules[name] = importlib.util.module_from_spec(spec)
+        module = importlib.import_module(f"{name}._model")
+    return module.TableModel(**model.get_params(deep=False))
+
+
+def signature(model: Any) -> Any:
+    """Any type passes, since the model reads text, numbers and dates itself.
+
+    A column that may come under two names, or that the candidate may not need, is optional to
+    MLflow; the model says if it is missing.
+    """
+    import numpy as np
+    from mlflow.models import ModelSignature
+    from mlflow.types.schema import AnyType, ColSpec, Schema, TensorSpec
+
+    columns, specs = model.description.columns, list[Any]()
+    for column in columns:
+        names = [name for name in (column.name, column.header) if name is not None]
+        required = len(names) == 1 and model.view != "table"
+        specs += [ColSpec(AnyType(), name, required) for name in names]
+    if [column.name for column in columns] == list(range(len(columns))):  # fitted on an array
+        specs = [ColSpec(AnyType()) for _ in columns]
+    return ModelSignature(Schema(specs), Schema([TensorSpec(np.dtype("float64"), (-1, 2))]))

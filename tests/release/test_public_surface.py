@@ -8,7 +8,7 @@ import click
 
 import softmcc_mlflow as sm
 import softmcc_optuna
-from softmcc_evaluator._config import Config
+from softmcc_evaluator._evaluate import Config
 from softmcc_mlflow.cli import main
 
 PUBLIC = {

@@ -25,7 +25,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import softmcc_mlflow as sm
 from softmcc_mlflow import tables
-from softmcc_mlflow.models._portable import signature
+from softmcc_mlflow.models._save import signature
 from softmcc_mlflow.training import FitConfig, Problem, fit_repeat
 
 pytestmark = pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
