@@ -6,6 +6,7 @@ except ImportError as error:
     raise ImportError("softmcc_optuna needs Optuna. Install softmcc-mlflow[optuna].") from error
 
 from ._factory import estimator_objective
-from ._search import Search, log_trial
+from ._log import log_trial
+from ._search import Search
 
 __all__ = ["Search", "estimator_objective", "log_trial"]

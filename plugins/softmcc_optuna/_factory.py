@@ -28,7 +28,8 @@ from softmcc_mlflow.training import (
 )
 
 from ._link import link_of
-from ._trials import MIXED, attach_model, mean_score, record, runs_of
+from ._log import attach_model, record
+from ._trials import MIXED_ROWS, mean_score, runs_of
 
 _TABLE = "softmcc_table"
 # The factory's objective that each study last ran, however the user wrapped it.
@@ -116,7 +117,7 @@ class FactoryObjective:
         if known != data.digest:
             trial.study.set_user_attr(_TABLE, data.digest)
         if known not in (None, data.digest):
-            warn(f"The study's earlier trials had other rows or features. {MIXED}", "runs")
+            warn(f"The study's earlier trials had other rows or features. {MIXED_ROWS}", "runs")
         for repeat, note in enumerate(problem.plan.notes):
             if repeat and trial.should_prune():
                 raise optuna.TrialPruned

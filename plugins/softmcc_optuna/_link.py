@@ -40,14 +40,14 @@ def link_of(study: optuna.Study) -> StudyLink:
     return StudyLink(**study.user_attrs[_ATTRIBUTE])
 
 
-def settle(
+def link_study(
     client: MlflowClient,
     study: optuna.Study,
     experiment_id: str,
     selector: str,
     thresholds: Thresholds,
 ) -> str | None:
-    """Give a new study its parent run, or check a resumed one. Return the run made, if any."""
+    """Give a new study its parent run, or check a resumed one. Returns any run that it made."""
     made = None
     if _ATTRIBUTE not in study.user_attrs:
         setting = _free_setting(client, study, experiment_id)
@@ -58,18 +58,18 @@ def settle(
                 client, made, params={"selector": selector, "study": study.study_name}
             )
         if _ATTRIBUTE not in study.user_attrs:  # another process may have been first
-            home = StudyLink(experiment_id, made, setting, selector, thresholds)
-            study.set_user_attr(_ATTRIBUTE, dataclasses.asdict(home))
-    home = link_of(study)
+            link = StudyLink(experiment_id, made, setting, selector, thresholds)
+            study.set_user_attr(_ATTRIBUTE, dataclasses.asdict(link))
+    link = link_of(study)
     wanted = {"experiment_id": experiment_id, "selector": selector, "thresholds": thresholds}
     for name, value in wanted.items():
-        if getattr(home, name) != value:
+        if getattr(link, name) != value:
             raise InputError(
-                f"Study {study.study_name!r} began with {name} {getattr(home, name)!r}, not "
+                f"Study {study.study_name!r} began with {name} {getattr(link, name)!r}, not "
                 f"{value!r}. Resume it as it began, or give a new study_name."
             )
-    is_here = tracking.unless_absent(client.get_run, home.parent_run_id) is not None
-    if not is_here and next(runs_under(client, home), None) is None:
+    parent_exists = tracking.unless_absent(client.get_run, link.parent_run_id) is not None
+    if not parent_exists and next(runs_under(client, link), None) is None:
         raise tracking.StoreError(
             f"The runs of study {study.study_name!r} are not at {tracking.store_name()}: they are "
             "in another store, or mlflow gc removed them. Use that store, or a new study_name."
@@ -77,9 +77,9 @@ def settle(
     return made
 
 
-def runs_under(client: MlflowClient, home: StudyLink) -> Iterator[Run]:
-    wanted = f"tags.`{fmt.PARENT}` = '{home.parent_run_id}'"
-    return tracking.all_runs(client, home.experiment_id, wanted, deleted_too=True)
+def runs_under(client: MlflowClient, link: StudyLink) -> Iterator[Run]:
+    wanted = f"tags.`{fmt.PARENT}` = '{link.parent_run_id}'"
+    return tracking.all_runs(client, link.experiment_id, wanted, deleted_too=True)
 
 
 def _free_setting(client: MlflowClient, study: optuna.Study, experiment_id: str) -> str:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import optuna
 import pandas as pd
@@ -25,62 +24,14 @@ from softmcc_mlflow.metrics import (
 )
 from softmcc_mlflow.operating_point import ThresholdRule
 from softmcc_mlflow.stats import VALIDATION_RATIO, overlap_factor
-from softmcc_mlflow.tracking import fmt
 from softmcc_mlflow.training import blas_limited, fit_the_leader
 
 from . import _trials as trials
 from ._factory import OBJECTIVES, FactoryObjective
-from ._link import link_of, runs_under, settle
-
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
-    from mlflow.entities import Run
+from ._link import link_of, link_study
+from ._runs import TrialRuns, active_runs
 
 _OF_THE_PROMOTION = ("final", "decide", "policy", "refresh")
-
-
-def log_trial(
-    trial: optuna.Trial,
-    y_true: Any,
-    y_prob: Any,
-    *,
-    repeat: int = 0,
-    partition: fmt.Partition = "validation",
-    model: Any = None,
-    pos_label: Any = None,
-    sample_weight: Any = None,
-    row_id: Any = None,
-    groups: Any = None,
-) -> float:
-    """Log one repeat of a trial from inside your own objective, and report it to the pruner.
-
-    Parameters
-    ----------
-    trial : optuna.Trial
-        Of a :class:`Search`.
-    y_true, y_prob, repeat, partition, pos_label, sample_weight, row_id, groups
-        As for :func:`softmcc_mlflow.log_predictions`. In a repeat, all trials share their rows.
-    model : fitted estimator, optional
-        Logged with the run. A champion needs one, on any one repeat.
-
-    Returns
-    -------
-    float
-        The selector's mean over the trial's repeats so far. Return it from the objective.
-
-    Examples
-    --------
-    >>> from softmcc_optuna import Search, log_trial
-    >>> trial = Search("tuning", "auroc").study.ask()
-    >>> log_trial(trial, [0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])
-    0.75
-    """
-    rows = tracking.Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id, groups)
-    trials.record(trial, rows, repeat, partition)
-    if model is not None:
-        with tracking.connect(f"log the model of trial {trial.number}", probe=False) as client:
-            trials.attach_model(client, trials.run_for(client, trial, int(repeat)), model)
-    return trials.mean_score(trial)
 
 
 class Search:
@@ -124,7 +75,7 @@ class Search:
         directions = study_options.pop("directions", None) or [
             study_options.get("direction") or wanted
         ]
-        if [str(getattr(own, "name", own)).lower() for own in directions] != [wanted]:
+        if [str(getattr(item, "name", item)).lower() for item in directions] != [wanted]:
             raise InputError(
                 f"A Search has the one direction of its selector, {wanted!r} for {key}. Leave out "
                 "direction and directions; a floor at promotion can hold a second goal."
@@ -142,18 +93,18 @@ class Search:
             raise InputError(
                 f"Give a study or the options for one ({', '.join(study_options)}), not both."
             )
-        if [own.name.lower() for own in study.directions] != [wanted]:
+        if [item.name.lower() for item in study.directions] != [wanted]:
             raise InputError(
                 f"{key} needs a study with the one direction {wanted!r}. Make a new study."
             )
         self.study = study
-        self._listed_rows: dict[int, dict[str, str]] = defaultdict(dict)
         with tracking.connect("start the study") as client:
             experiment_id = tracking.experiment_id(client, experiment, create=True)
-            self._parent_made = settle(client, study, experiment_id, key, mode)
+            created_parent = link_study(client, study, experiment_id, key, mode)
+        self._trial_runs = TrialRuns(study, created_parent)
         complete = study.get_trials(False, [TrialState.COMPLETE])
-        if any(trials.scores_of(own) and not trials.rows_of(own) for own in complete):
-            self._reconcile()
+        if any(trials.scores_of(trial) and not trials.rows_of(trial) for trial in complete):
+            self._trial_runs.reconcile()
 
     @property
     def parent_run_id(self) -> str:
@@ -194,29 +145,31 @@ class Search:
         >>> search.best_trial.number
         0
         """
-        sign, stopped = direction(link_of(self.study).selector), trials.stopped_early(self.study)
+        finished = self._finished()
+        if not finished:
+            raise InputError("No trial has finished with a score. Call log_trial in the objective.")
+        sign = direction(link_of(self.study).selector)
+        shared = set.intersection(*(set(trials.scores_of(trial)) for trial in finished))
+        return min(finished, key=lambda t: (-sign * trials.mean_score(t, shared), t.number))
+
+    def _finished(self) -> list[FrozenTrial]:
+        """The trials that can win. Raises if all that finished scored rows no longer in use."""
+        stopped, rows_of = trials.stopped_early(self.study), self._trial_runs.rows_of
         complete = self.study.get_trials(False, [TrialState.COMPLETE])
         scored = [t for t in complete if trials.scores_of(t) and t.number not in stopped]
         if not scored:
-            raise InputError("No trial has finished with a score. Call log_trial in the objective.")
+            return []
         # The pruner may have stopped every trial on the new rows.
-        last = next((t for t in self.study.get_trials(False)[::-1] if self._rows_of(t)), scored[-1])
-        newest = self._rows_of(last)
-        if stale := {t.number for t in scored if trials.on_other_rows(self._rows_of(t), newest)}:
+        last = next((t for t in self.study.get_trials(False)[::-1] if rows_of(t)), scored[-1])
+        if stale := {t.number for t in scored if trials.rows_differ(rows_of(t), rows_of(last))}:
             words = (
                 f"Trial {listing(sorted(stale), 4)} scored other rows than trial {last.number}, "
-                f"and cannot be the best. {trials.MIXED}"
+                f"and cannot be the best. {trials.MIXED_ROWS}"
             )
             if len(stale) == len(scored):
                 raise InputError(words)
             warn(words, "runs")
-        scored = [trial for trial in scored if trial.number not in stale]
-        shared = set.intersection(*(set(trials.scores_of(trial)) for trial in scored))
-        return min(scored, key=lambda t: (-sign * trials.mean_score(t, shared), t.number))
-
-    def _rows_of(self, trial: FrozenTrial) -> dict[str, str]:
-        """For a trial of release 0.1.0, from its runs as they were last listed."""
-        return trials.rows_of(trial) or self._listed_rows[trial.number]
+        return [trial for trial in scored if trial.number not in stale]
 
     def optimize(
         self,
@@ -247,12 +200,16 @@ class Search:
             OBJECTIVES[self.study] = objective
         if register is not None:
             selection.check_ready_to_promote(register, "champion")
-        callbacks = [lambda _, trial: self._close(trial), *(options.pop("callbacks", None) or ())]
+        callbacks = [
+            lambda _, trial: self._trial_runs.close(trial),
+            *(options.pop("callbacks", None) or ()),
+        ]
         try:
             with blas_limited if options.get("n_jobs", 1) != 1 else nullcontext():
                 self.study.optimize(objective, n_trials, callbacks=callbacks, **options)
         finally:
-            self._reconcile()  # Optuna skips the callbacks for a trial whose error it lets through
+            # Optuna skips the callbacks for a trial whose error it lets through.
+            self._trial_runs.reconcile()
         if any(map(trials.scores_of, self.study.get_trials(False, [TrialState.COMPLETE]))):
             self._check_best()
         if register is None and asked.get("final"):
@@ -276,7 +233,7 @@ class Search:
             )
         value = trials.mean_score(trial) if state == TrialState.COMPLETE else None
         frozen = self.study.tell(trial, value, state)
-        self._close(frozen)
+        self._trial_runs.close(frozen)
         return frozen
 
     def rank(self, selector: str | None = None, **options: Any) -> pd.DataFrame:
@@ -290,8 +247,8 @@ class Search:
         >>> search.rank("brier")["candidate"].tolist()
         ['trial_0']
         """
-        self._reconcile()
-        return ranking.rank(**self._runs(options | ({"selector": selector} if selector else {})))
+        self._refresh()
+        return ranking.rank(**self._scoped(options | ({"selector": selector} if selector else {})))
 
     def analyze_stability(self, **options: Any) -> stability.StabilityReport:
         """:func:`softmcc_mlflow.analyze_stability` on the finished trials.
@@ -304,8 +261,8 @@ class Search:
         >>> search.analyze_stability(write=False).verdict["winner"]
         ['“trial_0” is the only candidate.']
         """
-        self._reconcile()
-        return stability.analyze_stability(**self._runs(options))
+        self._refresh()
+        return stability.analyze_stability(**self._scoped(options))
 
     def promote(self, model_name: str, **options: Any) -> selection.Decision:
         """:func:`softmcc_mlflow.promote_champion`, with the finished trials as challengers.
@@ -324,7 +281,7 @@ class Search:
         >>> search.promote("tuned").outcome
         'promoted'
         """
-        self._reconcile()
+        self._trial_runs.reconcile()
         self._check_best()
         return self._promote(model_name, **options)
 
@@ -336,7 +293,7 @@ class Search:
                 options["validation_data"] = self._objective().origin(self.study, final=final)
             elif final and not options.get("dry_run"):
                 self._fit_the_best()
-        return selection.promote_champion(model_name=model_name, **self._runs(options))
+        return selection.promote_champion(model_name=model_name, **self._scoped(options))
 
     def _objective(self) -> FactoryObjective:
         if self.study not in OBJECTIVES:
@@ -347,57 +304,35 @@ class Search:
         return OBJECTIVES[self.study]
 
     def _fit_the_best(self) -> None:
-        home, origin = link_of(self.study), self._objective().origin(self.study, final=True)
-        fit_the_leader(origin, int(home.experiment_id), tracking.Query(home.setting), home.selector)
+        link, origin = link_of(self.study), self._objective().origin(self.study, final=True)
+        fit_the_leader(origin, int(link.experiment_id), tracking.Query(link.setting), link.selector)
 
-    def _runs(self, options: dict[str, Any]) -> dict[str, Any]:
-        home = link_of(self.study)
-        if any(map(trials.scores_of, self.study.get_trials(False, [TrialState.COMPLETE]))):
-            self.best_trial  # noqa: B018  (it refuses if every finished trial is on earlier rows)
-        own = {"experiment": int(home.experiment_id), "setting": home.setting}
-        return {"selector": home.selector} | options | own
+    def _refresh(self) -> None:
+        """Bring the runs up to date before they are read, and refuse if all are on old rows."""
+        self._trial_runs.reconcile()
+        self._finished()
 
-    def _close(self, trial: FrozenTrial) -> None:
-        runs, stopped = list(trials.runs_of(trial).values()), trials.stopped_early(self.study)
-        with tracking.connect(f"end the runs of trial {trial.number}", probe=False) as client:
-            trials.close(client, link_of(self.study), trial, runs, stopped=trial.number in stopped)
-
-    def _reconcile(self) -> None:
-        """Close the runs of trials that ended by a plain ``tell``, a crash or an error."""
-        home, stopped = link_of(self.study), trials.stopped_early(self.study)
-        ended = {t.number: t for t in self.study.get_trials(False) if t.state in trials.STATUS}
-        with tracking.connect("end the runs of finished trials") as client:
-            seen, still_open = set(), defaultdict(list)
-            for run in runs_under(client, home):
-                tags = run.data.tags
-                seen.add(number := int(tags.get(fmt.TRIAL, -1)))
-                if fmt.FINGERPRINT in tags:
-                    self._listed_rows[number][tags[fmt.REPEAT]] = tags[fmt.FINGERPRINT][:16]
-                wrong = ("RUNNING", "FINISHED") if number in stopped else ("RUNNING",)
-                if run.info.status in wrong and _is_active(run):
-                    still_open[number].append(run.info.run_id)
-            for number, trial in ended.items():
-                # Under a parent that lost the race to another process's, or removed for good.
-                elsewhere = [] if number in seen else list(trials.runs_of(trial).values())
-                left = still_open[number] or [own.info.run_id for own in _kept(client, elsewhere)]
-                if left or not (number in seen or elsewhere):
-                    trials.close(client, home, trial, left, stopped=number in stopped)
-            if self._parent_made not in (None, home.parent_run_id):
-                client.delete_run(self._parent_made)  # it lost the race to another process's
-                self._parent_made = None
+    def _scoped(self, options: dict[str, Any]) -> dict[str, Any]:
+        link = link_of(self.study)
+        scope = {"experiment": int(link.experiment_id), "setting": link.setting}
+        return {"selector": link.selector} | options | scope
 
     def _check_best(self) -> None:
-        best, home = self.best_trial, link_of(self.study)
+        best, link = self.best_trial, link_of(self.study)
         with tracking.connect("check the best trial") as client:
-            runs = _kept(client, [trials.runs_of(best)[own] for own in trials.scores_of(best)])
+            runs = active_runs(
+                client, [trials.runs_of(best)[key] for key in trials.scores_of(best)]
+            )
             if not runs:
                 return
             trial = ranking.logged("best", [tracking.as_candidate(run) for run in runs])
-            checks = [check_calibration(own) for at in range(len(runs)) if (own := trial.rows(at))]
+            checks = [
+                check_calibration(rows) for at in range(len(runs)) if (rows := trial.rows(at))
+            ]
             splits = distinct_splits([trial])
             factor = overlap_factor(len(splits), validation_ratio(trial, splits, VALIDATION_RATIO))
             name = {"softmcc.best_trial": str(best.number)}
-            for parent in _kept(client, [home.parent_run_id]):
+            for parent in active_runs(client, [link.parent_run_id]):
                 score = {"best_score": trials.mean_score(best)}
                 tracking.log_batch(client, parent.info.run_id, score, name)
         if checks and (found := miscalibration(checks, factor)):
@@ -407,13 +342,3 @@ class Search:
                 "compare with search.rank('brier').",
                 "calibration",
             )
-
-
-def _is_active(run: Run) -> bool:
-    return bool(run.info.lifecycle_stage == "active")
-
-
-def _kept(client: MlflowClient, run_ids: Iterable[str]) -> list[Run]:
-    """Less those that were deleted, or removed by ``mlflow gc``."""
-    runs = (tracking.unless_absent(client.get_run, run_id) for run_id in run_ids)
-    return [run for run in runs if run is not None and _is_active(run)]
