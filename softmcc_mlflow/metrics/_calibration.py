@@ -15,7 +15,7 @@ from ._soft import soft_mcc_of
 from .kernel import CLIP, RowCollector, Tally, dot
 
 # The bins are narrow near 0, where nearly all rows of an imbalanced problem lie.
-BIN_EDGES = np.array([0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0])
+_BIN_EDGES = np.array([0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0])
 _MIN_RATIO = 1.4
 _MIN_Z = 2.5
 
@@ -36,8 +36,7 @@ class Calibration(NamedTuple):
 
 
 def check_calibration(sample: Sample) -> Calibration:
-    y, p = sample.y.astype(float), sample.p
-    w = np.full(len(p), 1 / len(p)) if sample.w is None else sample.w / sample.w.sum()
+    y, p, w = sample.y.astype(float), sample.p, sample.weights / sample.weights.sum()
     residual, noise = y - p, p * (1 - p)
 
     def error(factor: Floats) -> float:
@@ -57,9 +56,8 @@ def logged_calibration(metrics: Mapping[str, float], info: SampleInfo) -> Calibr
     expected = forecast * (1 - forecast) * (1 - metrics["softmcc_kappa"] ** 2)
     rows = min(info.positives / share, info.negatives / (1 - share))
     error = math.sqrt(max(metrics["brier"], expected) / rows)
-    return Calibration(
-        CalibrationGap(share, forecast, error), CalibrationGap(metrics["brier"], expected, error)
-    )
+    brier = CalibrationGap(metrics["brier"], expected, error)
+    return Calibration(CalibrationGap(share, forecast, error), brier)
 
 
 def miscalibration(checks: Sequence[Calibration], variance_factor: float) -> str | None:
@@ -91,10 +89,9 @@ def miscalibration(checks: Sequence[Calibration], variance_factor: float) -> str
 
 def reliability_sums(sample: Sample) -> Floats:
     """For each bin: the weight, the weighted probability and the weighted positives."""
-    bins = BIN_EDGES[1:-1].searchsorted(sample.p, "right")
-    w = np.ones(len(bins)) if sample.w is None else sample.w
+    bins, w = _BIN_EDGES[1:-1].searchsorted(sample.p, "right"), sample.weights
     return np.stack(
-        [np.bincount(bins, terms, len(BIN_EDGES) - 1) for terms in (w, w * sample.p, w * sample.y)]
+        [np.bincount(bins, terms, len(_BIN_EDGES) - 1) for terms in (w, w * sample.p, w * sample.y)]
     ).astype(float)
 
 
@@ -132,8 +129,7 @@ def recalibrated(sample: Sample) -> Sample:
 
 def _fit_line(rows: Sample) -> tuple[Floats, dict[str, float]]:
     """The logits, and the logistic line fitted to them, which is empty if there is none."""
-    x = logit(rows.p)
-    w = np.ones(len(x)) if rows.w is None else rows.w
+    x, w = logit(rows.p), rows.weights
     x1, x0 = x[rows.y & (w > 0)], x[~rows.y & (w > 0)]
     # Without overlap between the classes, the likelihood has no maximum.
     if x1.min() >= x0.max() or x0.min() >= x1.max():
@@ -143,7 +139,7 @@ def _fit_line(rows: Sample) -> tuple[Floats, dict[str, float]]:
 
 def _apply_line(rows: Sample, x: Floats, line: dict[str, float]) -> Floats:
     """Recalibrate. A falling line is made flat, or it would turn an inverted forecast around."""
-    w = np.ones(len(x)) if rows.w is None else rows.w
+    w = rows.weights
     if line.get("calibration_slope", 0.0) > 0:
         z = line["calibration_intercept"] + line["calibration_slope"] * x
         return np.asarray(0.5 + 0.5 * np.tanh(z / 2))

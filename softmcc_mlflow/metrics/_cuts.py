@@ -62,10 +62,8 @@ def cut_scores(sample: Sample, counts: Tally, grid: Floats | None) -> dict[str, 
             best_mcc = _better(best_mcc, mcc(tp, fp, positives, negatives), cuts)
             best_f1 = _better(best_f1, f1(tp, fp, positives), cuts)
     if grid is None:
-        thresholds = {
-            cut: _midpoint_below(sample, counts, cut) for cut in {best_mcc[1], best_f1[1]}
-        }
-        best_mcc, best_f1 = ((value, thresholds[cut]) for value, cut in (best_mcc, best_f1))
+        midpoints = {cut: _midpoint_below(sample, counts, cut) for cut in {best_mcc[1], best_f1[1]}}
+        best_mcc, best_f1 = ((value, midpoints[cut]) for value, cut in (best_mcc, best_f1))
     else:
         tp, fp = counts.flagged(grid)
         best_mcc = _better((-np.inf, 0.0), mcc(tp, fp, positives, negatives), grid)

@@ -27,7 +27,7 @@ def paired_standard_error(
 
     ``key`` is a selector or ``SEPARATION``. The groups are those of ``a``.
     """
-    w = np.ones(len(a.y)) if a.w is None else a.w
+    w = a.weights
     if key in BOOTSTRAPPED:
         return _bootstrap(a, b, w, key, thresholds, np.random.default_rng(seed))
     floor = _permutation_error(a, b, w, np.random.default_rng(seed)) if key == "mcc_05" else 0.0
@@ -37,7 +37,7 @@ def paired_standard_error(
 
 def soft_mcc_error(sample: Sample) -> float:
     """The delta-method error of SoftMCC for rows in groups."""
-    w = np.full(len(sample.y), 1 / len(sample.y)) if sample.w is None else sample.w / sample.w.sum()
+    w = sample.weights / sample.weights.sum()
     return _error(_influence(sample, w, "softmcc"), w, sample.groups)
 
 

@@ -32,6 +32,10 @@ class Sample:
     rare_rows: Rows | None = None  # see Labels.rare_rows
     groups: Rows | None = None
 
+    @property
+    def weights(self) -> Floats:
+        return np.ones(len(self.y)) if self.w is None else self.w
+
     def take(self, rows: Mask | Rows) -> Sample:
         """The given rows alone. The caller must make sure that both classes remain."""
         w = None if self.w is None else self.w[rows]

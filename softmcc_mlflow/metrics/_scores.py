@@ -121,14 +121,10 @@ def score(
 
 def score_sample(sample: Sample, thresholds: Thresholds) -> Scores:
     grid = None if thresholds == "exact" else quantile_grid(sample)
-    rows, extra_cuts = (
-        merge_ties(sample) or sample,
-        _HALF if grid is None else np.append(grid, _HALF),
-    )
-    counts, softmcc = (
-        tally(rows, extra_cuts, weights_are_counts=rows is not sample),
-        soft_mcc_of(rows),
-    )
+    rows = merge_ties(sample) or sample
+    extra_cuts = _HALF if grid is None else np.append(grid, _HALF)
+    counts = tally(rows, extra_cuts, weights_are_counts=rows is not sample)
+    softmcc = soft_mcc_of(rows)
     values = dict.fromkeys(SELECTORS, softmcc)  # the selectors come first, in the paper's order
     values |= cut_scores(rows, counts, grid) | moment_scores(counts, softmcc)
     if sample.groups is not None:

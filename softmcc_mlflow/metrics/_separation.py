@@ -21,8 +21,7 @@ _QUANTILE = np.vectorize(NormalDist().inv_cdf, otypes=[float])
 
 def separation(sample: Sample) -> tuple[float, Floats]:
     """The separation, and each row's first-order effect on it up to a constant."""
-    y, p = sample.y, sample.p
-    w = np.ones(len(y)) if sample.w is None else sample.w
+    y, p, w = sample.y, sample.p, sample.weights
     counts = tally(sample)
     values, (positives, negatives) = counts.cuts, counts.totals
     inverse, share = values.searchsorted(p[y]), counts.positives / positives

@@ -98,7 +98,7 @@ def moment_scores(counts: Tally, softmcc: float) -> dict[str, float]:
     """The scores that follow from each class's mean and variance.
 
     They are Brier, SoftMCC's factors ρ and κ, the bridge gap, the delta-method interval and the
-    soft confusion counts. A suffix 1 marks the positives, and 0 the negatives.
+    soft confusion counts. Below, a is a class's anchor and s its sums; 1 marks the positives.
     """
     (a1, s1, squared1), (a0, s0, squared0) = counts.positive_moments, counts.negative_moments
     positives, negatives = s1.zeroth, s0.zeroth
@@ -148,9 +148,7 @@ def permuted_soft_mcc(samples: Sequence[Sample], draws: int, rng: np.random.Gene
 
     A shuffle only decides which rows hold the rarer class, so only those rows are drawn.
     """
-    y = samples[0].y
-    w = np.ones(len(y)) if samples[0].w is None else samples[0].w
-    w = w / w.sum()
+    y, w = samples[0].y, samples[0].weights / samples[0].weights.sum()
     # A term is one row's part of the covariance, divided by the forecast's side of the denominator.
     terms = np.zeros((len(y), len(samples)))
     for column, sample in enumerate(samples):

@@ -14,7 +14,6 @@ from ._paired import (
 )
 from ._ranks import (
     concordance,
-    critical_difference,
     friedman,
     midranks,
     rank_agreement,
@@ -30,7 +29,6 @@ __all__ = [
     "cliffs_delta",
     "concordance",
     "corrected_error",
-    "critical_difference",
     "friedman",
     "holm",
     "leader_count",

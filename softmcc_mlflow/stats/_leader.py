@@ -43,15 +43,11 @@ def behind_the_leader(values: Floats, validation_ratio: float, rng: np.random.Ge
             break
         draws = drawn[outdated]
         best[outdated] = np.where(remaining, draws, -np.inf).argmax(axis=1)
-        gaps = (
-            (drawn[outdated, best[outdated]][:, None] - draws)
-            / distance[best[outdated]]
-            * remaining
-        )
+        leaders = best[outdated]
+        gaps = (drawn[outdated, leaders][:, None] - draws) / distance[leaders] * remaining
         worst[outdated], largest[outdated] = gaps.argmax(axis=1), gaps.max(axis=1)
-        running_p = max(
-            running_p, (1 + np.count_nonzero(largest >= observed[column] - 1e-12)) / (1 + _DRAWS)
-        )
+        as_extreme = np.count_nonzero(largest >= observed[column] - 1e-12)
+        running_p = max(running_p, (1 + as_extreme) / (1 + _DRAWS))
         p[column], remaining[column] = running_p, False
         outdated = (best == column) | (worst == column)
     return p

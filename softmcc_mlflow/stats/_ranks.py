@@ -31,9 +31,8 @@ def concordance(ranks: Floats) -> Floats:
     """Tie-corrected Kendall's W of (..., repeats, candidates); NaN if every repeat is all ties."""
     centred = _centred(ranks)
     maximum = ranks.shape[-2] * (centred**2).sum(axis=(-2, -1))
-    return np.asarray(
-        (centred.sum(axis=-2) ** 2).sum(axis=-1) / np.where(maximum > 0, maximum, np.nan)
-    )
+    spread = (centred.sum(axis=-2) ** 2).sum(axis=-1)
+    return np.asarray(spread / np.where(maximum > 0, maximum, np.nan))
 
 
 def why_no_concordance(ranks: Floats) -> str | None:

@@ -42,6 +42,14 @@ def as_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
     return text.encode()
 
 
+def decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def _detect(data: bytes, name: str) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -50,11 +58,9 @@ def _detect(data: bytes, name: str) -> str:
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(head) // 4:
             return encoding
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return "latin-1" if b"\x00" in head else _code_page(data, name)
-    return "utf-8"
+    if decodes(data, "utf-8"):
+        return "utf-8"
+    return "latin-1" if b"\x00" in head else _code_page(data, name)
 
 
 def _code_page(data: bytes, name: str) -> str:
@@ -68,9 +74,7 @@ def _code_page(data: bytes, name: str) -> str:
     encoding = best.encoding if best and not accents_only else "cp1252"
     if _is_cyrillic(non_ascii) and not (best and best.coherence > 0.3 and len(non_ascii) > 500):
         encoding = "cp1251"
-    try:
-        data.decode(encoding)
-    except UnicodeDecodeError:
+    if not decodes(data, encoding):
         encoding = best.encoding if best else "latin-1"
     warn(
         f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, use --encoding.",

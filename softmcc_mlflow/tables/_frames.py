@@ -174,8 +174,8 @@ def _observed(column: Column, given: pd.Series, *, as_given: bool) -> Column:
             problem = f"cannot be read at row {error.row}: {error}"
         raise InputError(f"Column {column.name!r} {problem}") from None
     if column.kind == "category":
-        shares = (float((values == code).mean()) for code in (GAP, UNKNOWN))
-        return replace(column, gap_share=next(shares), unknown_share=next(shares))
+        gaps, unknown = (float((values == code).mean()) for code in (GAP, UNKNOWN))
+        return replace(column, gap_share=gaps, unknown_share=unknown)
     present = values[~np.isnan(values)]
     span = (float(present.min()), float(present.max())) if len(present) else ()
     return replace(column, span=span, gap_share=1 - len(present) / len(values))

@@ -51,9 +51,8 @@ def sample_of(texts: Cells) -> list[str]:
     """A sample of the filled cells, spread over the whole column."""
 
     def spread(cells: Cells) -> Cells:
-        return cells.take(
-            np.linspace(0, len(cells) - 1, min(len(cells), SAMPLE_SIZE)).astype(np.intp)
-        )
+        rows = np.linspace(0, len(cells) - 1, min(len(cells), SAMPLE_SIZE))
+        return cells.take(rows.astype(np.intp))
 
     found = mask_gaps(spread(texts), GAPS).drop_null()
     if len(found) < SAMPLE_SIZE / 10 < len(texts):
@@ -145,9 +144,7 @@ def _parsed(column: Column, texts: Cells) -> tuple[Column, NDArray[Any]]:
             and len(np.unique(values[:100_000])) > _MANY_VALUES
         )
         if not are_gaps:
-            row, text = min(
-                (row, text) for text, row in invalid.items() if text.lower() in unlisted
-            )
+            row, text = min((at, text) for text, at in invalid.items() if text.lower() in unlisted)
             raise MixedColumn(row, f"{text!r} is not a {column.kind}.")
         warn(
             f"Column {column.name!r} holds {column.kind}s, and {listing(map(repr, invalid))} is "

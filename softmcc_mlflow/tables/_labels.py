@@ -91,9 +91,7 @@ def read_label_column(
     pieces = np.array_split(codes, 1 + len(codes) // 2**18)
     counts = np.sum([np.bincount(piece, minlength=len(texts)) for piece in pieces], axis=0)
     size = {meaning: int(counts[group].sum()) for meaning, group in spellings.items()}
-    shown = {
-        m: _label(texts[max(group, key=lambda c: counts[c])]) for m, group in spellings.items()
-    }
+    shown = {m: _label(texts[max(group, key=counts.item)]) for m, group in spellings.items()}
     if len(size) == 1:
         raise InputError(
             f"{table.name}, column {column!r}: every label is {texts[0]!r}. "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from codecs import BOM_UTF8
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -17,7 +18,7 @@ from .._errors import InputError, warn
 from . import _arrow_csv as arrow_csv
 from . import _typed as typed
 from ._delimited import CsvStyle, as_pandas_reads, delimited_records, find_footer, find_style
-from ._encoding import as_utf8
+from ._encoding import as_utf8, decodes
 from ._frames import is_saved_index
 from ._header import MAX_HEADER_ROW, Header, find_header, has_names
 from ._infer import SAMPLE_SIZE, FormatHints, is_numeral
@@ -37,6 +38,7 @@ from .portable._cells import BLANKS, Cells, distinct, is_text, trimmed
 from .portable._numbers import decimal_mark
 
 _HEAD, _TAIL = 1 << 20, 1 << 12
+_TOP_ROWS = 3 * MAX_HEADER_ROW  # the header and the formats are inferred from this many rows
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as plain .xlsx or CSV",
     b"ORC\n": "an ORC file. Save it as Parquet or CSV",
@@ -82,9 +84,8 @@ def open_table(
         return _from_typed(typed.read_feather(found), options)
     if head.startswith(b"PK\x03\x04"):
         fits = partial(has_names, expect=expect)
-        return _from_records(
-            excel_records(found.whole(), name, options.dialect.sheet, fits), options
-        )
+        rows = excel_records(found.whole(), name, options.dialect.sheet, fits)
+        return _from_records(rows, options)
     if options.dialect.encoding is None and (table := _read_with_arrow(found, options)):
         return table
     raw = found.whole()
@@ -94,11 +95,10 @@ def open_table(
     if is_arff(data[:_HEAD]):
         records, texts = arff_records(data, name)
         return replace(_from_records(iter(records), _with_header(options)), declared_text=texts)
-    is_new = options.dialect.encoding is not None or data != raw
+    was_recoded = options.dialect.encoding is not None or data != raw
     del raw
-    return (is_new and _read_with_arrow(FileBytes(name, data), options)) or _read_with_python(
-        data, options
-    )
+    table = _read_with_arrow(FileBytes(name, data), options) if was_recoded else None
+    return table or _read_with_python(data, options)
 
 
 def _with_header(options: _ReadOptions) -> _ReadOptions:
@@ -109,15 +109,11 @@ def _read_with_arrow(source: FileBytes, options: _ReadOptions) -> Table | None:
     """The fast path for regular delimited UTF-8. It returns None for anything else."""
     head = source.head(_HEAD)
     is_whole = len(head) < _HEAD
-    head = (head if is_whole else head[: head.rfind(b"\n") + 1]).removeprefix(b"\xef\xbb\xbf")
-    if b"\x00" in head or is_json(head) or is_arff(head) or not _is_utf8(head):
+    head = (head if is_whole else head[: head.rfind(b"\n") + 1]).removeprefix(BOM_UTF8)
+    if b"\x00" in head or is_json(head) or is_arff(head) or not decodes(head, "utf-8"):
         return None
     style = find_style(head)
-    top = list(
-        islice(
-            filled(delimited_records(head, options.name, style, whole=False)), 3 * MAX_HEADER_ROW
-        )
-    )
+    top = list(islice(filled(delimited_records(head, options.name, style, whole=False)), _TOP_ROWS))
     if style.delimiter == " " or style.backslash or len(top) < (2 if is_whole else 10):
         return None
     header = find_header(top, options.name, options.expect, options.dialect.header)
@@ -127,9 +123,7 @@ def _read_with_arrow(source: FileBytes, options: _ReadOptions) -> Table | None:
     hints = _format_hints(body, options.dialect, style.delimiter)
     # Between semicolons, 1.234 is ambiguous until something shows the decimal mark.
     mark = hints.decimal or hints.mark_of_file or (None if hints.semicolons else ".")
-    places = [
-        at for at, title in enumerate(header.names) if not options.as_text(title.strip(BLANKS))
-    ]
+    places = [i for i, name in enumerate(header.names) if not options.as_text(name.strip(BLANKS))]
     types = arrow_csv.plain_types(body, places, mark)
     start = sum(map(len, source.head(_HEAD).splitlines(keepends=True)[: body[0][0] - 1]))
     footer = find_footer(source.tail(_TAIL), style.delimiter)
@@ -142,22 +136,12 @@ def _read_with_arrow(source: FileBytes, options: _ReadOptions) -> Table | None:
     @cache
     def rows() -> NDArray[np.int64]:
         """Row numbers take a second pass, so they are found only for an error message."""
-        records = delimited_records(
-            source.whole().removeprefix(b"\xef\xbb\xbf"), options.name, style
-        )
+        records = delimited_records(source.whole().removeprefix(BOM_UTF8), options.name, style)
         return np.array([row for row, _ in islice(filled(records), header.start, None)])
 
     _warn_of_skipped_rows(options.name, header, footer)
     written = as_pandas_reads(head, header.row, style)
     return _table(header.names, columns, rows, options, hints, written=written)
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
 
 
 def _read_with_python(data: bytes, options: _ReadOptions) -> Table:
@@ -177,7 +161,7 @@ def _from_records(
     footer: Sequence[bytes] = (),
 ) -> Table:
     records, delimiter = filled(records), text[1].delimiter if text else None
-    top = list(islice(records, 3 * MAX_HEADER_ROW))
+    top = list(islice(records, _TOP_ROWS))
     if top and top[0][0] == 0:  # the format itself names the columns
         header = Header(top[0][1], 0, 0, 1)
     else:

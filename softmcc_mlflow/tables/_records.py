@@ -23,7 +23,7 @@ from .portable._cells import BLANKS, Cells
 # A record is the row's number, as an editor or a spreadsheet shows it, and its cells.
 Record = tuple[int, list[str]]
 _CELLS_PER_BATCH = 500_000
-_SNIFFED_ROWS = 200
+_SNIFFED = 200
 _ARFF_ATTRIBUTE = re.compile(r"@attribute\s+('[^']*'|\"[^\"]*\"|\S+)\s*(.*)", re.IGNORECASE)
 
 
@@ -62,9 +62,8 @@ def collect(
         by_column = zip(*(cells for _, cells in batch), strict=True)
         for column, values in zip(packed, by_column, strict=True):
             column.append(pa.array(values, pa.large_string()))
-    return [pa.chunked_array(chunks, pa.large_string()) for chunks in packed], np.array(
-        rows, np.int64
-    )
+    columns = [pa.chunked_array(chunks, pa.large_string()) for chunks in packed]
+    return columns, np.array(rows, np.int64)
 
 
 def is_json(head: bytes) -> bool:
@@ -144,11 +143,10 @@ def excel_records(
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(sum(member.file_size for member in archive.infolist()), name)
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        sheets = {page.title: page for page in book.worksheets}
+        sheets = {worksheet.title: worksheet for worksheet in book.worksheets}
         if sheet is None:
             tops = {
-                title: list(islice(_sheet_records(page), _SNIFFED_ROWS))
-                for title, page in sheets.items()
+                title: list(islice(_sheet_records(sheets[title]), _SNIFFED)) for title in sheets
             }
             filled = [title for title, top in tops.items() if any(any(c) for _, c in top)]
             fitting = [title for title in filled if any(has_header(c) for _, c in tops[title])]

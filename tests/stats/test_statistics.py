@@ -7,6 +7,7 @@ from scipy import stats as scipy
 
 import softmcc_mlflow as sm
 from softmcc_mlflow import stats
+from softmcc_mlflow.stats._ranks import critical_difference
 
 TABLES = arrays(
     float, array_shapes(min_dims=2, max_dims=2, min_side=3, max_side=8), elements=st.integers(0, 4)
@@ -66,7 +67,7 @@ def test_wilcoxon_is_scipys_default_with_and_without_ties_and_zeros(pairs, decim
 
 
 def test_critical_differences_are_the_papers():
-    assert [round(stats.critical_difference(7, n), 3) for n in (18, 14)] == [2.124, 2.408]
+    assert [round(critical_difference(7, n), 3) for n in (18, 14)] == [2.124, 2.408]
 
 
 def test_the_corrected_test_is_a_t_test_with_an_inflated_variance():

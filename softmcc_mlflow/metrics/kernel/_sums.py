@@ -57,9 +57,8 @@ class Moments(NamedTuple):
         return cls(anchor, weighted, weighted if w2 is None else Sums.of(d, w2))
 
     def plus(self, other: Moments) -> Moments:
-        return Moments(
-            self.anchor, self.weighted.plus(other.weighted), self.squared.plus(other.squared)
-        )
+        weighted, squared = self.weighted.plus(other.weighted), self.squared.plus(other.squared)
+        return Moments(self.anchor, weighted, squared)
 
 
 class CollectedRows(NamedTuple):

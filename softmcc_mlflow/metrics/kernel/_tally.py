@@ -83,9 +83,8 @@ def _count_part(
     # Narrow counters stay in the cache.
     dtype = np.float64 if w is not None or len(p) >= 2**31 else np.int32
     weight, squares = np.zeros(3 * width, dtype), np.zeros(3 * width) if has_weights else None
-    counts = _PartCounts(
-        weight, squares, Moments(anchor), RowCollector(positive=False, pools=pools)
-    )
+    rest = RowCollector(positive=False, pools=pools)
+    counts = _PartCounts(weight, squares, Moments(anchor), rest)
     for rows in blocks(part):
         values, labels, weights = p[rows], y[rows], None if w is None else w[rows]
         cells, on_cut = index.locate(values)
@@ -112,9 +111,8 @@ def tally(sample: Sample, extra_cuts: Floats = _NONE, *, weights_are_counts: boo
     cuts = _sorted_unique(np.concatenate((values, extra_cuts)))
     width, has_weights = len(cuts) + 1, sample.w is not None and not weights_are_counts
     pools = LogitPools.around([p]) if len(p) > _MAX_HELD_ROWS else None
-    count = partial(
-        _count_part, sample, BucketIndex(cuts, len(p)), width, anchor, pools, has_weights
-    )
+    index = BucketIndex(cuts, len(p))
+    count = partial(_count_part, sample, index, width, anchor, pools, has_weights)
     # Each part needs its own counters, so fewer parts are used when there are many cuts.
     parts = in_parts(count, len(p), MAX_PARTS if 20 * width < len(p) else 2)
     whole, rest = parts[0], RowCollector(positive=False)
@@ -131,9 +129,8 @@ def tally(sample: Sample, extra_cuts: Floats = _NONE, *, weights_are_counts: boo
         cells = slice(plane * width, (plane + 1) * width - 1)
         for block in blocks(slice(0, len(cuts))):
             w2 = None if squares is None else squares[cells][block]
-            moments = moments.plus(
-                Moments.of(moments.anchor, cuts[block], counts[cells][block], w2)
-            )
+            added = Moments.of(moments.anchor, cuts[block], counts[cells][block], w2)
+            moments = moments.plus(added)
         return moments
 
     between, tied, positives = counts.reshape(3, width)

@@ -59,10 +59,7 @@ class Description:
     @classmethod
     def from_json(cls, text: str) -> Description:
         listed: list[dict[str, Any]] = [
-            {
-                key: tuple(value) if isinstance(value, list) else value
-                for key, value in fields.items()
-            }
+            {key: tuple(item) if isinstance(item, list) else item for key, item in fields.items()}
             for fields in json.loads(text)
         ]
         return cls(tuple(Column(**fields) for fields in listed))

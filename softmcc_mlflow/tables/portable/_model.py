@@ -122,9 +122,7 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
                 return np.empty((0, 2))
             try:
                 with standard_config(self.transform_output):
-                    answers = [
-                        self._member_proba(encoder, model, rows) for encoder, model in self.members
-                    ]
+                    answers = [self._member_proba(rows, *member) for member in self.members]
                 return np.asarray(np.mean(answers, axis=0))
             except (KeyError, ValueError, IndexError):
                 if self.view in ("table", "in place"):  # only the candidate knows its columns
@@ -133,7 +131,7 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         except Unfit as error:
             raise _as_mlflow_error(error) from None
 
-    def _member_proba(self, encoder: Any, model: Any, rows: Any) -> NDArray[np.float64]:
+    def _member_proba(self, rows: Any, encoder: Any, model: Any) -> NDArray[np.float64]:
         encoded = rows.copy() if encoder is None else encoder.transform(rows)
         output = raw_output(model, encoded, self.positive)
         if self.line is None:

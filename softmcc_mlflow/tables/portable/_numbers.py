@@ -14,14 +14,11 @@ from ._cells import Cells, Unreadable, distinct, floats, mask_gaps, try_cast
 
 _DECORATION = re.compile(r"^['$€£¥]+|[$€£¥]$|[\s\u200b]")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I | re.ASCII)
+# 1,234 and 1.234 are each two different numbers until the decimal mark is known.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d+)?")
 _TO_ASCII = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | {ord("−"): ord("-")}  # full width
 _OTHER_MARK = {".": ",", ",": "."}
-
-
-class Ambiguous(ValueError):
-    """1,234 and 1.234 are each two different numbers until the decimal mark is known."""
 
 
 def _stripped(text: str) -> tuple[str, bool]:
@@ -53,13 +50,10 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def parse_number(text: str, mark: str | None) -> float | None:
+def parse_number(text: str, mark: str) -> float | None:
     """The number, or None. ``mark`` is used only where the text itself is ambiguous."""
     bare, percent = _stripped(text)
-    if _AMBIGUOUS.fullmatch(bare):
-        if mark is None:
-            raise Ambiguous(text)
-    else:
+    if not _AMBIGUOUS.fullmatch(bare):
         mark = _evident_mark(bare) or "."
     if (grouped := _GROUPED.fullmatch(bare)) and grouped[1] != mark:
         bare = bare.replace(grouped[1], "")
@@ -87,10 +81,9 @@ def read_numbers(
     first = rest[np.unique(codes, return_index=True)[1]]
     parsed, invalid = np.full(len(unparsed), np.nan), {}
     for code, text in enumerate(unparsed):
-        try:
-            value = parse_number(text, mark if mark or "," in text else ".")
-        except Ambiguous:
-            raise ambiguity(first[code], text) from None
+        if mark is None and "," in text and _AMBIGUOUS.fullmatch(_stripped(text)[0]):
+            raise ambiguity(first[code], text)
+        value = parse_number(text, mark or ".")
         if value is not None or text.lower() in ("true", "false"):
             parsed[code] = text.lower() == "true" if value is None else value
         elif text.lower() not in gaps:
@@ -107,10 +100,8 @@ def ambiguity(row: int, text: str) -> Unreadable:
 
 def first_ambiguous_row(texts: Cells) -> int | None:
     """The first row with a text such as 1.234, whose value depends on the decimal mark."""
-    row = pc.index(
-        pc.match_substring_regex(texts, rf"^[^0-9.,]*{_AMBIGUOUS.pattern}[^0-9.,]*$"), True
-    )
-    return None if row.as_py() < 0 else int(row.as_py())
+    matches = pc.match_substring_regex(texts, rf"^[^0-9.,]*{_AMBIGUOUS.pattern}[^0-9.,]*$")
+    return None if (row := pc.index(matches, True).as_py()) < 0 else int(row)
 
 
 def _cast_common_forms(texts: Cells, mark: str | None) -> Cells:
