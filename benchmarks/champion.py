@@ -23,11 +23,9 @@ from threadpoolctl import threadpool_limits
 
 import softmcc_mlflow as sm
 from softmcc_mlflow.gate import guarded_order, scored
-from softmcc_mlflow.operating_point import ThresholdRule
+from softmcc_mlflow.operating_point import ThresholdRule, forecast, selection_bias, threshold_for
 from softmcc_mlflow.paper._datasets import SETTINGS, Sources, load_setting
-from softmcc_mlflow.selection._forecast import forecast
-from softmcc_mlflow.selection._luck import field_of, luck_of_the_choice
-from softmcc_mlflow.selection._threshold import threshold_for
+from softmcc_mlflow.tracking import concatenated
 from softmcc_mlflow.training import (
     FitConfig,
     Problem,
@@ -83,10 +81,10 @@ def ours(X: Any, y: Any, X_test: Any, y_test: Any) -> dict[str, dict[str, Any]]:
         (final, spent), sample = finals[name], finals[name][0].predictions.sample
         threshold, p = threshold_for(rule, sample, averaged=True), final.model.predict_proba(X_test)
         blocks = list(zip(*map(rows.get, names), strict=True))
-        luck = luck_of_the_choice(
-            field_of(blocks), names.index(name), (sample.p >= threshold).mean()
-        )
-        promised = forecast(rule, sample, luck, len(names))
+        samples = [[held_out.sample for held_out in block] for block in blocks]
+        every, share = concatenated([block[0] for block in blocks]), (sample.p >= threshold).mean()
+        bias = selection_bias(every, samples, names.index(name), share)
+        promised = forecast(rule, sample, bias, len(names))
         spent += sum(map(seconds.get, names))
         found[title] = judged(y_test, p[:, 1], p[:, 1] >= threshold, spent)
         found[title] |= {"promised": promised.mcc.value, "winner": name}

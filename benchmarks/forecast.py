@@ -1,7 +1,7 @@
 """Whether the forecast holds on a large test set, when the winner was one of many equals.
 
 Each data set has 2,000 rows with 100 positives. The candidates are those of the gate's benchmark,
-all of separation 2.0, so the winner owes its place to luck alone.
+all of separation 2.0, so the winner owes its place to bias alone.
 """
 
 from itertools import product
@@ -12,12 +12,14 @@ from scipy.special import expit, logit
 from sklearn.metrics import average_precision_score
 
 from softmcc_mlflow.metrics import Sample, mcc
-from softmcc_mlflow.operating_point import ThresholdRule
-from softmcc_mlflow.selection import MEASURES
-from softmcc_mlflow.selection._forecast import forecast
-from softmcc_mlflow.selection._luck import field_of, luck_of_the_choice
-from softmcc_mlflow.selection._threshold import threshold_for
-from softmcc_mlflow.tracking import Predictions
+from softmcc_mlflow.operating_point import (
+    MEASURES,
+    ThresholdRule,
+    forecast,
+    selection_bias,
+    threshold_for,
+)
+from softmcc_mlflow.tracking import Predictions, concatenated
 from softmcc_mlflow.training._splits import group_folds, make_splits
 
 from .harness import header, row
@@ -42,7 +44,8 @@ def trial(seed: int, count: int, final: bool) -> list[list[float]]:
     splits = make_splits(y, every, 12, seed) if final else [(every[::2], every[1::2], None)]
     blocks = [(v, np.ascontiguousarray(fitted(X[t], y[t])(X[v]).T)) for t, v, _ in splits]
     winner = int(np.mean([soft_mcc(y[v], p) for v, p in blocks], axis=0).argmax())
-    field = field_of([[Predictions(Sample(y[v], own), v) for own in p] for v, p in blocks])
+    rows = concatenated([Predictions(Sample(y[v], p[0]), v) for v, p in blocks])
+    samples = [[Sample(y[v], column) for column in p] for v, p in blocks]
     folds, x = group_folds(y, every, seed) if final else splits, X[:, winner]
     members = [fitted(x[t], y[t]) for t, _, _ in folds]
     held_out = Sample(
@@ -58,8 +61,8 @@ def trial(seed: int, count: int, final: bool) -> list[list[float]]:
     found = []
     for rule in map(ThresholdRule.parse, RULES):
         threshold = threshold_for(rule, held_out, averaged=final)
-        luck = luck_of_the_choice(field, winner, (held_out.p >= threshold).mean())
-        promised, flags = forecast(rule, held_out, luck, count), p_new >= threshold
+        bias = selection_bias(rows, samples, winner, (held_out.p >= threshold).mean())
+        promised, flags = forecast(rule, held_out, bias, count), p_new >= threshold
         tp, fp = (flags & y_new).sum(), (flags & ~y_new).sum()
         hard = float(mcc(*map(float, (tp, fp, y_new.sum(), (~y_new).sum()))))
         truth = tp / max(1, tp + fp), tp / y_new.sum(), 1000 * flags.mean(), hard, auprc

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 import softmcc_mlflow as sm
-from softmcc_mlflow.gate import Contender, GateConfig, judge, scored
+from softmcc_mlflow.gate import Contender, GateConfig, scored
 from softmcc_mlflow.metrics import SELECTOR_NAMES, Sample
 
 from .harness import header, row
@@ -24,7 +24,7 @@ DISTORTED += [("sharpened", 0), ("sharpened", 3), ("clipped", 3), ("0/1", 3)]
 
 
 def winners(incumbent: Contender | None, *field: Contender) -> list[str | None]:
-    return [judge(incumbent, field, GateConfig(key)).winner for key in sm.SELECTORS]
+    return [GateConfig(key).judge(incumbent, field).winner for key in sm.SELECTORS]
 
 
 def promoted(incumbent: Contender | None, *field: Contender) -> list[bool]:

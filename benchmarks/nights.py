@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 import softmcc_mlflow as sm
-from softmcc_mlflow.gate import GateConfig, Term, judge, look_of, scored
-from softmcc_mlflow.gate._looks import mixture
+from softmcc_mlflow.gate import GateConfig, InterimAnalysis, Term, scored
+from softmcc_mlflow.gate._interim import mixture
 from softmcc_mlflow.metrics import Sample
 
 from .harness import header, row
@@ -29,7 +29,8 @@ def rows(rng: np.random.Generator, *separations: float) -> tuple[np.ndarray, ...
 
 def equal_night(seed: int) -> tuple[float, float, bool]:
     y, old, new = rows(np.random.default_rng([seed, 4]), 2.0, 2.0)
-    term = look_of(sm.challenge(y, old, {"new": new}, policy="sequential")).terms["new"]
+    verdict = sm.challenge(y, old, {"new": new}, policy="sequential")
+    term = InterimAnalysis.from_text(verdict.interim).terms["new"]
     return term.score, term.weight, seed < 2000 and bool(sm.challenge(y, old, {"new": new}).winner)
 
 
@@ -62,7 +63,7 @@ def windows(seed: int, persistence: float, separation: float) -> bool:
         )
         for own in pair
     )
-    return judge(old, [new], GateConfig()).winner is not None
+    return GateConfig().judge(old, [new]).winner is not None
 
 
 def each(work, count: int, *arguments: float) -> np.ndarray:

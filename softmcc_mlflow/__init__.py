@@ -8,8 +8,10 @@ Threshold-Free Model Selection under Class Imbalance".
 from __future__ import annotations
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
+from . import _moved
 from ._errors import InputError, SoftMCCError, SoftMCCWarning, mute
 
 __version__ = "0.2.0"
@@ -18,16 +20,11 @@ if TYPE_CHECKING:
     from .evaluation import evaluate_models
     from .gate import Verdict, challenge
     from .metrics import SELECTORS, Scores, score, soft_mcc
+    from .operating_point import Forecast
+    from .promotion import champion_history, promote_champion, rollback_champion
     from .ranking import get_scorer, rank
-    from .selection import (
-        Champion,
-        Decision,
-        Forecast,
-        champion_history,
-        load_champion,
-        promote_champion,
-        rollback_champion,
-    )
+    from .registry import Decision
+    from .serving import Champion, load_champion
     from .stability import StabilityReport, analyze_stability, kendalls_w
     from .tables import read_table
     from .tracking import StoreError, load_predictions, log_predictions
@@ -67,14 +64,19 @@ __all__ = [
 _LAYERS = (
     "metrics",
     "tables",
+    "operating_point",
     "gate",
     "tracking",
     "ranking",
-    "selection",
+    "registry",
+    "serving",
+    "promotion",
     "stability",
     "training",
     "evaluation",
 )
+
+sys.modules.update({f"{__name__}.{name}": _moved for name in _moved.MODULES})
 
 if not TYPE_CHECKING:
 

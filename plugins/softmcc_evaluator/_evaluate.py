@@ -92,7 +92,7 @@ def evaluate(
             "no extra metrics; or pass frame.toPandas()."
         )
     with tracking.connect("read the run", probe=False) as client:
-        tracking.settle_async_logging()
+        tracking.flush_async_logging()
         linked = getattr(model, "model_id", None) or model_id
         if linked and linked != model_id and not models.is_ready(client, linked):
             linked = None  # a model loaded from a folder remembers an id from another store
@@ -130,11 +130,14 @@ def evaluate(
         artifacts |= extras.artifacts
 
     root, name = entry.run.info.artifact_uri, f"softmcc_{config.partition}"
-    with tracking.connect("log the evaluation", probe=False) as client:
+    with (
+        tracking.connect("log the evaluation", probe=False) as client,
+        tracking.PredictionFiles() as files,
+    ):
         if config.log_figure:
             from softmcc_mlflow.report import evaluation_figure
 
-            threshold = (tracking.own_values(entry.run, "validation") | entry.metrics)[
+            threshold = (tracking.evaluation_metrics(entry.run, "validation") | entry.metrics)[
                 "mcc_best_threshold"
             ]
             path = f"softmcc/{config.partition}.png"
@@ -143,7 +146,9 @@ def evaluate(
             artifacts[f"{name}_figure"].content  # noqa: B018  (save() needs it loaded)
         # Given a model id, MLflow logs the returned metrics itself as soon as this returns,
         # unless it only queues them.
-        entry.write(client, extra, metrics=model_id is None or tracking.logs_asynchronously())
+        entry.write(
+            client, files, extra, metrics=model_id is None or tracking.logs_asynchronously()
+        )
     if config.store_predictions:
         uri = f"{root}/{tracking.fmt.artifact_path(config.partition)}"
         artifacts[name] = ParquetEvaluationArtifact(uri, rows.to_frame())

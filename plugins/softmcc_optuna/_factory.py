@@ -11,10 +11,10 @@ import optuna
 
 from softmcc_mlflow import tracking
 from softmcc_mlflow._errors import warn
-from softmcc_mlflow.selection import Origin
 from softmcc_mlflow.tracking import fmt
 from softmcc_mlflow.training import (
     PAPER_SEED,
+    FinalFits,
     FitConfig,
     Job,
     Problem,
@@ -22,7 +22,6 @@ from softmcc_mlflow.training import (
     data_note,
     estimator_hash,
     fit_repeat,
-    origin_of,
     remember_rows,
     resolve_prefit,
 )
@@ -135,14 +134,14 @@ class FactoryObjective:
                 attach_model(client, runs_of(trial)["0"], remember_rows(problem, model), 1)
         return mean_score(trial)
 
-    def origin(self, study: optuna.Study, *, final: bool) -> Origin:
+    def final_fits(self, study: optuna.Study) -> FinalFits:
         """A trial's final fit asks the factory again, with that trial's parameters."""
 
         def estimator_of(cell: tracking.CandidateRun) -> Any:
             trial = study.trials[int(cell.run.data.tags[fmt.TRIAL])]
             return self._estimator(optuna.trial.FixedTrial(trial.params, trial.number))
 
-        return origin_of(self.problem, estimator_of, Job(fit_config=self.config), final=final)
+        return FinalFits(self.problem, estimator_of, Job(fit_config=self.config))
 
     def _estimator(self, trial: Any) -> Any:
         estimator = self.factory(trial)

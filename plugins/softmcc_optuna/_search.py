@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -11,7 +12,7 @@ import optuna
 import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 
-from softmcc_mlflow import ranking, selection, stability, tracking
+from softmcc_mlflow import promotion, ranking, stability, tracking
 from softmcc_mlflow._errors import InputError, listing, warn
 from softmcc_mlflow.gate import distinct_splits, validation_ratio
 from softmcc_mlflow.metrics import (
@@ -22,16 +23,16 @@ from softmcc_mlflow.metrics import (
     selector_key,
     threshold_mode,
 )
-from softmcc_mlflow.operating_point import ThresholdRule
+from softmcc_mlflow.registry import Decision
 from softmcc_mlflow.stats import VALIDATION_RATIO, overlap_factor
-from softmcc_mlflow.training import blas_limited, fit_the_leader
+from softmcc_mlflow.training import blas_limited
 
 from . import _trials as trials
 from ._factory import OBJECTIVES, FactoryObjective
 from ._link import link_of, link_study
 from ._runs import TrialRuns, active_runs
 
-_OF_THE_PROMOTION = ("final", "decide", "policy", "refresh")
+_OF_THE_PROMOTION = ("final", *promotion.OPTIONS)
 
 
 class Search:
@@ -178,11 +179,11 @@ class Search:
         *,
         register: str | None = None,
         **options: Any,
-    ) -> selection.Decision | None:
+    ) -> Decision | None:
         """Run ``Study.optimize``, which takes the other options, and check the best's calibration.
 
         With ``register``, the best trial then goes through the gate as champion of that model,
-        under the options ``final``, ``decide``, ``policy`` and ``refresh`` of :meth:`promote`.
+        under ``final`` and any option of the gate or the alias, as for :meth:`promote`.
         Without it, ``final=True`` makes the best trial's final fit for a later promotion.
 
         Examples
@@ -194,12 +195,11 @@ class Search:
         1
         """
         asked = {key: options.pop(key) for key in _OF_THE_PROMOTION if key in options}
-        if asked.get("decide") is not None:
-            ThresholdRule.parse(asked["decide"])
+        config = promotion.PromotionConfig.of(asked)
         if isinstance(objective, FactoryObjective):
             OBJECTIVES[self.study] = objective
         if register is not None:
-            selection.check_ready_to_promote(register, "champion")
+            promotion.check_ready_to_promote(register, config)
         callbacks = [
             lambda _, trial: self._trial_runs.close(trial),
             *(options.pop("callbacks", None) or ()),
@@ -264,7 +264,7 @@ class Search:
         self._refresh()
         return stability.analyze_stability(**self._scoped(options))
 
-    def promote(self, model_name: str, **options: Any) -> selection.Decision:
+    def promote(self, model_name: str, **options: Any) -> Decision:
         """:func:`softmcc_mlflow.promote_champion`, with the finished trials as challengers.
 
         After ``estimator_objective``, the winner is first fitted on all rows, unless the option
@@ -285,15 +285,20 @@ class Search:
         self._check_best()
         return self._promote(model_name, **options)
 
-    def _promote(self, model_name: str, **options: Any) -> selection.Decision:
-        final = options.pop("final", None)
+    def _promote(self, model_name: str, **options: Any) -> Decision:
+        final, options = options.pop("final", None), self._scoped(options)
+        inspect.signature(promotion.promote_champion).bind(model_name=model_name, **options)
+        config, query = promotion.PromotionConfig.of(options), tracking.Query.of(options)
         if final or self.study in OBJECTIVES:
             final = final is None or bool(final)
             if options.get("validation_data") is None:
-                options["validation_data"] = self._objective().origin(self.study, final=final)
-            elif final and not options.get("dry_run"):
+                promotion.check_ready_to_promote(model_name, config)
+                fits, doing = self._objective().final_fits(self.study), "promote a champion"
+                with tracking.open_runs(options["experiment"], doing) as runs:
+                    return fits.promote(runs, query, model_name, config, final=final)
+            if final and not config.dry_run:
                 self._fit_the_best()
-        return selection.promote_champion(model_name=model_name, **self._scoped(options))
+        return promotion.promote_champion(model_name=model_name, **options)
 
     def _objective(self) -> FactoryObjective:
         if self.study not in OBJECTIVES:
@@ -304,8 +309,9 @@ class Search:
         return OBJECTIVES[self.study]
 
     def _fit_the_best(self) -> None:
-        link, origin = link_of(self.study), self._objective().origin(self.study, final=True)
-        fit_the_leader(origin, int(link.experiment_id), tracking.Query(link.setting), link.selector)
+        link, fits = link_of(self.study), self._objective().final_fits(self.study)
+        with tracking.open_runs(int(link.experiment_id), "log the final fit") as runs:
+            fits.fit_the_leader(runs, tracking.Query(link.setting), link.selector)
 
     def _refresh(self) -> None:
         """Bring the runs up to date before they are read, and refuse if all are on old rows."""
@@ -319,13 +325,14 @@ class Search:
 
     def _check_best(self) -> None:
         best, link = self.best_trial, link_of(self.study)
-        with tracking.connect("check the best trial") as client:
+        with tracking.open_runs(int(link.experiment_id), "check the best trial") as run_set:
+            client = run_set.client
             runs = active_runs(
                 client, [trials.runs_of(best)[key] for key in trials.scores_of(best)]
             )
             if not runs:
                 return
-            trial = ranking.logged("best", [tracking.as_candidate(run) for run in runs])
+            trial = ranking.logged("best", [run_set.candidate(run) for run in runs])
             checks = [
                 check_calibration(rows) for at in range(len(runs)) if (rows := trial.rows(at))
             ]

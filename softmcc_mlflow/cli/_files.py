@@ -55,9 +55,9 @@ def score(
         return
     out.say(labels.describe())
     keys = dict.fromkeys(
-        key for own in sorted(found.values(), key=len, reverse=True) for key in own
+        key for scores in sorted(found.values(), key=len, reverse=True) for key in scores
     )
-    rows = ((key, *(own.get(key, float("nan")) for own in found.values())) for key in keys)
+    rows = ((key, *(scores.get(key, float("nan")) for scores in found.values())) for key in keys)
     out.print_table(["metric", *found], rows)
 
 

@@ -126,23 +126,69 @@ decide = click.option(
     help="mcc, f1, precision=0.8, recall=0.9, alerts=0.01 or cost=20. By default the alias's own "
     "rule, else mcc.",
 )
-refresh = click.option(
-    "--refresh",
-    is_flag=True,
-    help="Let the incumbent's recipe on more data take over, unless worse.",
-)
+alias = click.option("--alias", default="champion", show_default=True, help="The registry alias.")
+dry_run = click.option("--dry-run", is_flag=True, help="Decide, but leave the alias as it is.")
+NOT_PROMOTED = 3
 
 
-def policy(*choices: str) -> Decorator:
-    return click.option(
+class _Policies(click.Choice[str]):
+    """The gate's policies. They are looked up on first use, since the gate is slow to import."""
+
+    def __init__(self) -> None:
+        self.case_sensitive = True
+
+    @functools.cached_property
+    def choices(self) -> tuple[str, ...]:  # type: ignore[override]
+        from ..gate import POLICIES
+
+        return tuple(POLICIES)
+
+
+def _floors(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, float]:
+    try:
+        return {key.strip(): float(value) for key, value in (text.split("=") for text in given)}
+    except ValueError:
+        raise click.BadParameter("Write METRIC=VALUE, such as auroc=0.8.") from None
+
+
+# For every command that promotes.
+promotion = _together(
+    alias,
+    click.option(
         "--policy",
-        type=click.Choice(choices),
+        type=_Policies(),
         default="significant",
         show_default=True,
         help="What it takes to replace the incumbent.",
-    )
-
-
+    ),
+    decide,
+    click.option(
+        "--refresh",
+        is_flag=True,
+        help="Let the incumbent's recipe on more data take over, unless worse.",
+    ),
+    click.option("--alpha", default=0.05, show_default=True, help="The level of the test."),
+    click.option("--margin", default=0.0, help="The lead needed, in the selector's units."),
+    click.option(
+        "--floor",
+        "floors",
+        metavar="METRIC=VALUE",
+        multiple=True,
+        callback=_floors,
+        help="The worst mean allowed; repeatable.",
+    ),
+    click.option(
+        "--guard/--no-guard",
+        default=True,
+        help="Whether a lead must come from ordering the rows better, and not from overconfidence.",
+    ),
+    click.option("--run-id", help="The winner's run to take the model from."),
+    validation_ratio,
+    dry_run,
+    click.option(
+        "--exit-code", is_flag=True, help=f"Exit {NOT_PROMOTED} when the incumbent stays."
+    ),
+)
 pos_label = click.option("--pos-label", help="The positive label.")
 
 

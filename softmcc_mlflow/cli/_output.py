@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..metrics import SELECTOR_NAMES
+from ._options import NOT_PROMOTED
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..selection import Decision
+    from ..registry import Decision
     from ..stability import StabilityReport
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -99,8 +100,8 @@ def print_report(report: StabilityReport) -> None:
     print_table(
         ["setting", *SELECTOR_NAMES.values()],
         (
-            (name, *map(number, own["w"]))
-            for name, own in report.tables["stability"].groupby("setting", sort=False)
+            (name, *map(number, rows["w"]))
+            for name, rows in report.tables["stability"].groupby("setting", sort=False)
         ),
     )
     for section, sentences in report.verdict.items():
@@ -121,6 +122,8 @@ def print_choice(report: StabilityReport) -> None:
     decision, verdict = report.decision, report.verdict
     if decision is not None:
         print_decision(decision)
+    if not report.tables:
+        return
     if decision is None or decision.threshold is None:
         (row,) = report.tables["decision"].to_dict("records")
         if decision is None:
@@ -163,7 +166,7 @@ def print_decision(decision: Decision) -> None:
         "rule_changed": "Would change the rule" if decision.dry_run else "Rule changed",
     }
     if decision.outcome == "refused":
-        return  # fail_if_refused says why, once
+        return  # exit_on says why, once
     holder = "not set" if decision.version is None else f"version {decision.version}"
     say(f"{words[decision.outcome]}: {decision.reason}")
     say(f"  {decision.model_name}@{decision.alias} is {holder}.")
@@ -171,9 +174,12 @@ def print_decision(decision: Decision) -> None:
         say(f"  {decision.forecast}")
 
 
-def fail_if_refused(decision: Decision | None) -> None:
+def exit_on(decision: Decision | None, exit_code: bool = False) -> None:
+    """A refusal is an error. With ``exit_code``, an incumbent that stays sets the exit code."""
     if decision is not None and decision.outcome == "refused":
         raise click.ClickException(printable(decision.reason))
+    if exit_code and decision is not None and decision.outcome not in ("promoted", "refreshed"):
+        raise click.exceptions.Exit(NOT_PROMOTED)
 
 
 def leaderboard_json(board: pd.DataFrame) -> dict[str, Any]:

@@ -28,7 +28,7 @@ def rank(as_json: bool, **given: Any) -> None:
         return
     out.print_leaderboard(board)
     if board.attrs["left_out"]:
-        out.say(tracking.describe_left_out(board.attrs["left_out"]))
+        out.say(str(tracking.LeftOut(board.attrs["left_out"])))
     view = RECALIBRATED if given["recalibrate"] else given["selector"]
     out.print_links({"Leaderboard": board.attrs.get("links", {}).get(view)})
 

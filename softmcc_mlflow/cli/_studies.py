@@ -92,9 +92,8 @@ def _load_candidates(reference: str) -> Any:
     default=None,
     help="Fit the winner on all rows; by default, if it is registered.",
 )
-@options.decide
-@options.policy("significant", "best", "sequential")
-@options.refresh
+@options.promotion
+@click.option("--report/--no-report", default=True, help="Whether to run the stability job.")
 @options.output
 @options.server
 @options.dialect
@@ -109,6 +108,7 @@ def compare(
     drop: tuple[str, ...],
     categorical: tuple[str, ...],
     candidates: str | None,
+    exit_code: bool,
     as_json: bool,
     dialect: Dialect,
     **given: Any,
@@ -117,7 +117,7 @@ def compare(
     from .. import training
     from ..tables import read_dataset
 
-    own = None if candidates is None else _load_candidates(candidates)
+    estimators = None if candidates is None else _load_candidates(candidates)
     rows = read_dataset(data, target, pos_label, group, drop, categorical, dialect, time, weight)
     (out.note if as_json else out.say)(rows.labels.describe())
     given |= {key: given[key] or options.name_of(data) for key in ("experiment", "setting")}
@@ -125,7 +125,7 @@ def compare(
     report = training.compare(
         rows.features,
         rows.labels.values,
-        own,
+        estimators,
         pos_label=positive,
         groups=rows.groups,
         time=rows.features[rows.time] if keep_time and rows.time else rows.time,
@@ -144,7 +144,7 @@ def compare(
         out.print_links(
             {"Leaderboard": report.ranking.attrs["links"][given["selector"]], "Report": report.link}
         )
-    out.fail_if_refused(report.decision)
+    out.exit_on(report.decision, exit_code)
 
 
 @click.command()
@@ -175,7 +175,7 @@ def demo(as_json: bool, **given: Any) -> None:
         links = {b.attrs["setting"]: b.attrs["links"]["softmcc"] for b in done.leaderboards}
         out.print_links(links | {"Report": done.report.link})
     for decision in done.decisions:
-        out.fail_if_refused(decision)
+        out.exit_on(decision)
 
 
 @click.command()

@@ -9,8 +9,8 @@ import pandas as pd
 from .. import models, tracking
 from .._errors import InputError, listing, warn
 from ..metrics import Thresholds, selector_key, threshold_mode
-from ..ranking import rank
-from ..selection import all_versions
+from ..ranking import rank_runs
+from ..registry import Registry
 from ..tracking import fmt
 from ..training import check_n_jobs
 from ._holdout import HoldOut
@@ -102,33 +102,32 @@ def evaluate_models(
     content, data = holdout.describe(setting)
     key = fmt.short_hash(content, thresholds)
     models.check_loading_is_allowed()
-    with tracking.connect("evaluate the models") as client:
-        if model_name is None:
-            home, held = tracking.snapshot(client, int(tracking.experiment_id(client, experiment)))
-            listed = models.models_in(client, home, held.runs, filter_string)
-            where = f"Experiment {experiment!r} has no logged model"
-        else:
-            listed = models.models_behind(client, all_versions(client, model_name))
-            where = f"{tracking.registry_name()} has no version of {model_name!r}"
-        if not listed:
+    listed = [] if model_name is None else _versions_of(model_name)
+    with tracking.open_runs(experiment, "evaluate the models", create=bool(listed)) as runs:
+        if not (listed := listed or models.models_in(runs, filter_string)):
             fix = " that matches. Widen the filter." if filter_string else ". Check the name."
-            raise InputError(where + fix)
-        if model_name is not None:
-            home, held = tracking.snapshot(client, experiment)
-        job = ScoringJob(client, home, held, holdout, key, data, thresholds)
+            raise InputError(f"Experiment {experiment!r} has no logged model{fix}")
+        job = ScoringJob(runs, holdout, key, data, thresholds)
         named = job.score(listed, n_jobs, scheduler, progress)
-    names = [name for name in named if name not in job.failures]
-    job.tell(len(named))
-    if others := [name for name in job.already if name not in named]:
-        warn(
-            f"The setting {setting!r} also holds {listing(map(repr, others), 4)}, scored earlier "
-            "on these rows. A promotion hears them too, unless you name the candidates or "
-            "evaluate under another setting.",
-            "runs",
-        )
-    board = rank(
-        held, selector, setting=setting, candidates=names, write=True, recalibrate=recalibrate
-    )
+        job.report_problems(len(named))
+        if others := [name for name in job.scored if name not in named]:
+            warn(
+                f"The setting {setting!r} also holds {listing(map(repr, others), 4)}, scored "
+                "earlier on these rows. A promotion hears them too, unless you name the candidates "
+                "or evaluate under another setting.",
+                "runs",
+            )
+        query = tracking.Query(setting, None, [name for name in named if name not in job.failures])
+        board = rank_runs(runs, query, selector, write=True, recalibrate=recalibrate)
     board["model"] = [named[name].model for name in board["candidate"]]
     board.attrs |= {"failures": job.failures, "also_scored": others}
     return board
+
+
+def _versions_of(model_name: str) -> list[models.Listed]:
+    with tracking.connect("list the versions") as client:
+        if listed := models.models_behind(client, Registry(client, model_name).versions()):
+            return listed
+    raise InputError(
+        f"{tracking.registry_name()} has no version of {model_name!r}. Check the name."
+    )

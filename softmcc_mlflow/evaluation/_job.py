@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import models, tracking
 from .._errors import InputError, SoftMCCError, listing, markdown_text, warn
@@ -16,22 +16,17 @@ from ..training import progress_bar
 from ._holdout import HoldOut
 from ._workers import Scored, Scoring, score_all
 
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
-
 
 @dataclass
 class ScoringJob:
-    """``key`` names the hold-out. ``already`` holds the setting's runs on it, by candidate."""
+    """``key`` names the hold-out. ``scored`` holds the setting's runs on it, by candidate."""
 
-    client: MlflowClient
-    experiment_id: str
-    held: tracking.Snapshot
+    runs: tracking.RunSet
     holdout: HoldOut
     key: str
     data: tracking.DataNote
     thresholds: Thresholds
-    already: dict[str, tracking.CandidateRun] = field(default_factory=dict)
+    scored: dict[str, tracking.CandidateRun] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     leaks: dict[str, int] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
@@ -40,23 +35,25 @@ class ScoringJob:
         self, listed: Sequence[models.Listed], n_jobs: int, scheduler: Any, progress: bool
     ) -> dict[str, models.Listed]:
         """Every model under its candidate's name, whether or not it could be scored."""
-        found = tracking.candidates_among(self.held.runs, tracking.Query(as_logged=True)).runs
+        found = self.runs.select(tracking.Query(as_logged=True)).runs
         cells = [cell for cell in found if cell.setting == self.data.name]
         for cell in cells:
-            if fmt.HOLDOUT not in cell.run.data.tags and not self._can_stand_beside(cell):
+            if fmt.HOLDOUT not in cell.tags and not self._is_comparable(cell):
                 raise InputError(
                     f"The setting {self.data.name!r} holds runs on other rows, such as {cell}. "
                     "Give the hold-out a setting of its own."
                 )
-            if cell.run.data.tags.get(fmt.HOLDOUT, self.key) == self.key:
-                self.already[cell.candidate] = cell
-        named = _named(listed, self.already)
+            if cell.tags.get(fmt.HOLDOUT, self.key) == self.key:
+                self.scored[cell.candidate] = cell
+        named = _named(listed, self.scored)
         self.failures |= {
-            name: f"was not logged to its end: its status is {own.status}."
-            for name, own in named.items()
-            if own.status != "READY"
+            name: f"was not logged to its end: its status is {entry.status}."
+            for name, entry in named.items()
+            if entry.status != "READY"
         }
-        wanted = [n for n, own in named.items() if n not in self.failures and not self._has(n, own)]
+        wanted = [
+            n for n, entry in named.items() if n not in self.failures and not self._has(n, entry)
+        ]
         if not wanted:
             return named
         title = f"{self.data.name[:200]}: scores on {self.data.rows:,} rows"
@@ -71,14 +68,12 @@ class ScoringJob:
                 if result.p is None:
                     self.failures[result.name] = result.error
                 else:
-                    folder = folder or tracking.folder_for(
-                        self.client, self.experiment_id, self.held.runs, title, self.data
-                    )
+                    folder = folder or self.runs.folder(title, self.data)
                     self._write(result, named[result.name], order[result.name], folder)
                 advance()
         return named
 
-    def tell(self, count: int) -> None:
+    def report_problems(self, count: int) -> None:
         for note, names in self.notes.items():
             warn(f"{listing(map(repr, names), 4)} gave a {note}", "candidate")
         if self.leaks:
@@ -94,20 +89,20 @@ class ScoringJob:
         for name, error in self.failures.items():
             warn(f"The model {name!r} is left out. It {error}", "candidate")
 
-    def _can_stand_beside(self, cell: tracking.CandidateRun) -> bool:
-        theirs = cell.repeat, cell.fingerprint, cell.thresholds
-        return theirs == (0, self.holdout.blank.fingerprint, self.thresholds)
+    def _is_comparable(self, cell: tracking.CandidateRun) -> bool:
+        rows = cell.repeat, cell.fingerprint, cell.thresholds
+        return rows == (0, self.holdout.blank.fingerprint, self.thresholds)
 
-    def _recipe(self, model: models.Listed) -> str:
+    def _fit_hash(self, model: models.Listed) -> str:
         return fmt.short_hash(self.key, model.model, self.holdout.output_column)
 
     def _has(self, name: str, model: models.Listed) -> bool:
-        run = self.already[name].run if name in self.already else None
-        return run is not None and run.data.tags.get(fmt.FIT_HASH) == self._recipe(model)
+        run = self.scored[name].run if name in self.scored else None
+        return run is not None and run.data.tags.get(fmt.FIT_HASH) == self._fit_hash(model)
 
     def _fetch(self, name: str, model: models.Listed) -> Scoring:
         try:
-            return Scoring(name, models.pack(models.uri_of(self.client, model.model)))
+            return Scoring(name, models.pack(models.uri_of(self.runs.client, model.model)))
         except tracking.failures() as error:
             if not tracking.is_reachable():  # that is no fault of the model
                 raise
@@ -116,7 +111,7 @@ class ScoringJob:
     def _write(self, result: Scored, model: models.Listed, order: int, folder: str) -> None:
         assert result.p is not None
         identity = tracking.Identity(result.name, 0, self.data.name, order=order)
-        tags = identity.tags() | dict.fromkeys((fmt.FIT_HASH, fmt.DATA_HASH), self._recipe(model))
+        tags = identity.tags() | dict.fromkeys((fmt.FIT_HASH, fmt.DATA_HASH), self._fit_hash(model))
         tags |= {
             fmt.ESTIMATOR_HASH: fmt.short_hash(model.model),
             fmt.HOLDOUT: self.key,
@@ -125,8 +120,8 @@ class ScoringJob:
         words = f"Scores of the model {markdown_text(model.model)}"
         if model.run_id is not None:
             tags[fmt.SOURCE_RUN] = model.run_id
-            home = self.client.get_run(model.run_id).info.experiment_id
-            words += f", which [this run]({tracking.run_route(home, model.run_id)}) logged"
+            experiment_id = self.runs.client.get_run(model.run_id).info.experiment_id
+            words += f", which [this run]({tracking.run_route(experiment_id, model.run_id)}) logged"
         tags["mlflow.note.content"] = f"{words}."
         params = model.params | ({tracking.ESTIMATOR: result.estimator} if result.estimator else {})
         evaluation = tracking.Evaluation(
@@ -137,34 +132,29 @@ class ScoringJob:
             output_column=self.holdout.output_column,
         )
         name = f"{result.name[:150]} · {self.data.name[:90]}"
-        with tracking.new_run(self.client, self.experiment_id, name, tags) as run:
-            self.held.runs.append(
-                tracking.write_to_new_run(self.client, run, [evaluation], None, params, self.data)
-            )
+        with self.runs.new_run(name, tags) as run:
+            self.runs.log(run, [evaluation], None, params, self.data)
         self.leaks |= {result.name: result.seen} if result.seen else {}
         for note in result.warnings:
             self.notes.setdefault(note, []).append(result.name)
 
 
 def _named(
-    listed: Sequence[models.Listed], already: Mapping[str, tracking.CandidateRun]
+    listed: Sequence[models.Listed], scored: Mapping[str, tracking.CandidateRun]
 ) -> dict[str, models.Listed]:
     """A model keeps the name that it was scored under. Namesakes get a part of their id."""
-    given = {
-        cell.receipt.model: name
-        for name, cell in already.items()
-        if cell.receipt and fmt.HOLDOUT in cell.run.data.tags
-    }
+    given = {cell.model: name for name, cell in scored.items() if fmt.HOLDOUT in cell.tags}
     plain = {
-        own.model: "".join(c if c.isprintable() else " " for c in own.name).strip()[:200] or "model"
-        for own in listed
+        entry.model: "".join(c if c.isprintable() else " " for c in entry.name).strip()[:200]
+        or "model"
+        for entry in listed
     }
     times, named = Counter(plain.values()), dict[str, models.Listed]()
-    for own in listed:
-        name = given.get(own.model, plain[own.model])
-        if own.model not in given and (times[name] > 1 or name in already or name in named):
-            mark = fmt.logged_model_id(own.model) or fmt.short_hash(own.model)
-            names = (f"{name} ({mark[:length]})" for length in range(8, 40))
-            name = next(new for new in names if new not in named and new not in already)
-        named[name] = own
+    for entry in listed:
+        name = given.get(entry.model, plain[entry.model])
+        if entry.model not in given and (times[name] > 1 or name in scored or name in named):
+            suffix = fmt.logged_model_id(entry.model) or fmt.short_hash(entry.model)
+            names = (f"{name} ({suffix[:length]})" for length in range(8, 40))
+            name = next(new for new in names if new not in named and new not in scored)
+        named[name] = entry
     return named

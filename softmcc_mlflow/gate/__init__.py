@@ -1,45 +1,41 @@
 """Is the challenger better? Arrays in, a verdict out."""
 
 from ._challenge import challenge
+from ._challenger_test import ChallengerTest, p_worse
+from ._comparison import Lead, PairedComparison
+from ._config import POLICIES, GateConfig
 from ._contender import Contender, scored
-from ._floors import shortfall
 from ._guard import CALIBRATE, guarded_order, is_inflated, with_recalibrated
-from ._judge import judge, why_worse
-from ._lead import Duel, Lead
-from ._looks import Keys, Look, Term, keys_of
-from ._rules import GateConfig, Policy
-from ._sequential import FEWEST, judge_sequentially, part_of
+from ._interim import History, InterimAnalysis, Keys, Term, keys_of
+from ._sequential import MIN_CLASS_ROWS
 from ._splits import Splits, by_split, distinct_splits, in_time, validation_ratio
-from ._verdict import Verdict, VerdictFields, look_of
+from ._verdict import Verdict, stored_fields
 
 __all__ = [
     "CALIBRATE",
-    "FEWEST",
+    "MIN_CLASS_ROWS",
+    "POLICIES",
+    "ChallengerTest",
     "Contender",
-    "Duel",
     "GateConfig",
+    "History",
+    "InterimAnalysis",
     "Keys",
     "Lead",
-    "Look",
-    "Policy",
+    "PairedComparison",
     "Splits",
     "Term",
     "Verdict",
-    "VerdictFields",
     "by_split",
     "challenge",
     "distinct_splits",
     "guarded_order",
     "in_time",
     "is_inflated",
-    "judge",
-    "judge_sequentially",
     "keys_of",
-    "look_of",
-    "part_of",
+    "p_worse",
     "scored",
-    "shortfall",
+    "stored_fields",
     "validation_ratio",
-    "why_worse",
     "with_recalibrated",
 ]

@@ -17,12 +17,10 @@ from ..metrics import (
     sample_for,
 )
 from ..stats import VALIDATION_RATIO
+from ._config import GateConfig
 from ._contender import Contender, scored
-from ._judge import judge
-from ._looks import Look, keys_of
-from ._rules import GateConfig, Policy
-from ._sequential import judge_sequentially
-from ._verdict import Verdict, look_of
+from ._interim import History, InterimAnalysis, keys_of
+from ._verdict import Verdict
 
 
 def challenge(
@@ -32,7 +30,7 @@ def challenge(
     *,
     selector: str = "softmcc",
     alpha: float = 0.05,
-    policy: Policy = "significant",
+    policy: str = "significant",
     margin: float = 0.0,
     floors: Mapping[str, float] | None = None,
     pos_label: Any = None,
@@ -89,7 +87,7 @@ def challenge(
     >>> sm.challenge(y, [0.2, 0.3, 0.4, 0.3] * 50, {"new": [0.1, 0.1, 0.2, 0.8] * 50}).winner
     'new'
     """
-    rules = GateConfig(
+    config = GateConfig(
         selector, policy, alpha, margin, floors or {}, validation_ratio, seed, guard, thresholds
     )
     if not hasattr(challengers, "items") or not len(challengers):
@@ -110,42 +108,39 @@ def challenge(
         rows = zip(labels, by_repeat(probabilities, what), weights, numbers, strict=True)
         return scored(name, [_sample(what, *row) for row in rows], thresholds)
 
-    old = None if incumbent is None else contender("incumbent", "the incumbent", incumbent)
-    field = [contender(name, f"challenger {name!r}", p) for name, p in challengers.items()]
-    if policy != "sequential" and len(earlier):
+    baseline = None if incumbent is None else contender("incumbent", "the incumbent", incumbent)
+    entrants = [contender(name, f"challenger {name!r}", p) for name, p in challengers.items()]
+    if not config.criterion.accumulates and len(earlier):
         raise InputError("earlier is for policy='sequential'. Pass that too.")
-    if policy != "sequential" or old is None:
-        return judge(old, field, rules)
-    rows, ids = old.rows(0), None if row_id is None else as_array(row_id, "row_id")
+    if not config.criterion.accumulates or baseline is None:
+        return config.judge(baseline, entrants)
+    rows, ids = baseline.rows(0), None if row_id is None else as_array(row_id, "row_id")
     if len(labels) > 1 or rows is None:
-        raise InputError("The policy 'sequential' takes one set of rows in each call, not repeats.")
+        raise InputError(f"The policy {policy!r} takes one set of rows in each call, not repeats.")
     if ids is not None and ids.shape != rows.y.shape:
         raise InputError(
             f"row_id has shape {ids.shape}. Give one for each of the {len(rows.y)} rows."
         )
     ids = ids if ids is None else ids.astype(np.int64 if ids.dtype.kind in "iu" else object)
-    return judge_sequentially(old, field, rules, keys_of(rows, ids), _looks(earlier))
+    history = History(keys_of(rows, ids), _since_the_last_win(earlier, policy))
+    return config.judge(baseline, entrants, history)
 
 
-def _looks(earlier: Sequence[Verdict]) -> list[Look]:
-    """Those since the last win, which began this incumbent's reign."""
-    looks: dict[int, Look] = {}
+def _since_the_last_win(earlier: Sequence[Verdict], policy: str) -> list[InterimAnalysis]:
+    """A win brought a new incumbent, against which the evidence starts afresh."""
+    texts: dict[str, None] = {}  # a verdict that is passed twice counts once
     for place, verdict in enumerate(earlier):
-        look = look_of(verdict)
-        if isinstance(verdict, Verdict) and verdict.winner is not None:
-            looks.clear()
-        elif look is not None:
-            looks[id(look)] = look
-        elif (
-            not isinstance(verdict, Verdict)
-            or verdict.policy != "sequential"
-            or verdict.e_value is not None
-        ):
+        is_verdict = isinstance(verdict, Verdict)
+        if is_verdict and verdict.winner is not None:
+            texts.clear()
+        elif is_verdict and verdict.interim is not None:
+            texts[verdict.interim] = None
+        elif not is_verdict or verdict.policy != policy or verdict.e_value is not None:
             raise InputError(
-                f"earlier[{place}] holds no evidence. Pass the verdicts of policy='sequential' as "
-                "they were returned, or as pickle keeps them."
+                f"earlier[{place}] holds no evidence. Pass the verdicts of policy={policy!r} with "
+                "all their fields."
             )
-    return list(looks.values())
+    return list(map(InterimAnalysis.from_text, texts))
 
 
 def _sample(what: str, labels: Labels, probabilities: Any, weights: Any, groups: Any) -> Sample:

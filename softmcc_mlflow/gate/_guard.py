@@ -29,18 +29,18 @@ _INFLATED_ERRORS = 1.5
 
 
 def with_recalibrated(contenders: Sequence[Contender]) -> list[Contender]:
-    """If any lacks the recalibrated SoftMCC, all get ρ², which a straight line would give them."""
-    if not any(np.isnan(own.values(RECALIBRATED)).any() for own in contenders):
+    """If any lacks the recalibrated SoftMCC, all get ρ²: SoftMCC after a linear recalibration."""
+    if not any(np.isnan(contender.values(RECALIBRATED)).any() for contender in contenders):
         return list(contenders)
     return [
         replace(
-            own,
+            contender,
             metrics=[
                 {**metrics, RECALIBRATED: max(0.0, metrics.get("softmcc_rho", 0.0)) ** 2}
-                for metrics in own.metrics
+                for metrics in contender.metrics
             ],
         )
-        for own in contenders
+        for contender in contenders
     ]
 
 
@@ -48,7 +48,7 @@ def guarded_order(contenders: Sequence[Contender], selector: str) -> list[Conten
     """Best first. Among those that tie on the stand-in and on Brier, the selector decides."""
 
     def table(key: str) -> Floats:
-        return np.column_stack([own.values(key) for own in contenders])
+        return np.column_stack([contender.values(key) for contender in contenders])
 
     order = list(best_first(table(STAND_INS.get(selector, selector)), selector))
     if selector in STAND_INS:
@@ -62,7 +62,7 @@ def guarded_order(contenders: Sequence[Contender], selector: str) -> list[Conten
 
 
 def miscalibrated(contender: Contender, splits: int, validation_ratio: float) -> str | None:
-    """Words for how the probabilities are visibly off, if they are."""
+    """How the probabilities are visibly off, in words; None if they are not."""
     pairs = zip(contender.metrics, contender.infos, strict=True)
     checks = [logged_calibration(metrics, info) for metrics, info in pairs]
     return miscalibration(checks, overlap_factor(splits, validation_ratio))

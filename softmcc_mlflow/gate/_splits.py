@@ -17,7 +17,8 @@ from ..stats import VALIDATION_RATIO
 from ._contender import Contender
 
 Splits = Sequence[Sequence[int]]
-# Up to a shared part of 0.3, the correction for overlapping repeats covers it.
+# Forecasts with a lower rank correlation are taken to be for other rows. Repeats that share up to
+# 0.3 of their rows can pass for distinct, and the correction for overlap allows for that much.
 _UNRELATED = 0.2
 # A lead lasts from one window into the next, so neighbours are taken together.
 _STRETCHES = 6
@@ -28,12 +29,12 @@ def distinct_splits(contenders: Sequence[Contender]) -> Splits:
     infos = contenders[0].infos
     if in_time(contenders[0]):
         stretches = np.array_split(np.arange(len(infos)), min(len(infos), _STRETCHES))
-        return [own.tolist() for own in stretches]
+        return [stretch.tolist() for stretch in stretches]
     splits: list[list[int]] = []
     for repeat, info in enumerate(infos):
         for split in splits:
             if info.row_hashes & infos[split[0]].row_hashes and not all(
-                _other_rows(own.rows(split[0]), own.rows(repeat)) for own in contenders
+                _other_rows(model.rows(split[0]), model.rows(repeat)) for model in contenders
             ):
                 split.append(repeat)
                 break
@@ -47,7 +48,7 @@ def in_time(contender: Contender) -> bool:
 
 
 def validation_ratio(contender: Contender, splits: Splits, given: float) -> float:
-    """What the runs recorded, unless the user gave another than the default."""
+    """The ratio that the runs recorded, unless the user gave one other than the default."""
     recorded = [info.ratio for info in contender.infos if info.ratio is not None]
     if given != VALIDATION_RATIO or len(recorded) < len(contender.infos):
         return given
@@ -68,8 +69,8 @@ def _other_rows(a: Sample | None, b: Sample | None) -> bool:
     if a is None or b is None or not np.array_equal(a.y, b.y) or np.diff(a.y).sum() > 1:
         return False
     first, second = (
-        np.concatenate([rankdata(own.p[rows]) / (rows.sum() + 1) - 0.5 for rows in (a.y, ~a.y)])
-        for own in (a, b)
+        np.concatenate([rankdata(p[rows]) / (rows.sum() + 1) - 0.5 for rows in (a.y, ~a.y)])
+        for p in (a.p, b.p)
     )
     scale = np.linalg.norm(first) * np.linalg.norm(second)
     return bool(first @ second < _UNRELATED * scale or (scale == 0 and first.any() != second.any()))

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TypedDict
-
-from ._looks import Look
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -33,6 +31,8 @@ class Verdict:
         "separation".
     e_value : float, optional
         Under the policy "sequential", the evidence so far. It wins at 1 / alpha.
+    interim : str, optional
+        Under that policy, what this call added to the evidence. ``earlier`` reads it.
 
     Examples
     --------
@@ -61,33 +61,15 @@ class Verdict:
     test: str | None = None
     basis: str | None = None
     e_value: float | None = None
+    interim: str | None = field(default=None, repr=False, compare=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.2.0 pickled the interim analysis as an object, under another name."""
+        if (analysis := state.pop("_look", None)) is not None:
+            state["interim"] = analysis.to_text()
+        vars(self).update(state)
 
 
-class VerdictFields(TypedDict, total=False):
-    """A verdict as it is stored. One from an older release lacks the newer fields."""
-
-    winner: str | None
-    reason: str
-    selector: str
-    policy: str
-    challengers: int
-    repeats: int
-    challenger: str | None
-    score: float | None
-    incumbent_score: float | None
-    gain: float | None
-    standard_error: float | None
-    p_value: float | None
-    test: str | None
-    basis: str | None
-    e_value: float | None
-
-
-def with_look(verdict: Verdict, look: Look) -> Verdict:
-    """Not as a field, so that ``dataclasses.asdict`` of a verdict stays fit for JSON."""
-    object.__setattr__(verdict, "_look", look)
-    return verdict
-
-
-def look_of(verdict: Verdict | None) -> Look | None:
-    return getattr(verdict, "_look", None)
+def stored_fields(verdict: Verdict) -> dict[str, Any]:
+    """The fields that go into tags and JSON output. The interim analysis is too long for them."""
+    return {name: value for name, value in asdict(verdict).items() if name != "interim"}

@@ -15,8 +15,7 @@ from ._inspect import (
     wanted_columns,
 )
 from ._load import LoadError, Packed, check_loading_is_allowed, load, pack, unpacked
-from ._outputs import final_of, models_of
-from ._references import in_source, is_ready, uri_of
+from ._references import final_of, is_ready, models_of, uri_of
 from ._save import log_model
 from .flavors import predict_probabilities
 
@@ -30,7 +29,6 @@ __all__ = [
     "estimator_params",
     "final_of",
     "fitted_columns",
-    "in_source",
     "is_described",
     "is_ours",
     "is_ready",

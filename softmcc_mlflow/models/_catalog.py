@@ -6,16 +6,17 @@ import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from .. import tracking
+from ..registry import Version
 from ..tracking import fmt
-from ._references import among_artifacts, in_source, is_ready
+from ._references import among_artifacts, is_ready
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import LoggedModel, Run
-    from mlflow.entities.model_registry import ModelVersion
 
 _LISTINGS_AT_ONCE = 8
 _OF_A_MODEL = re.compile(
@@ -35,26 +36,25 @@ class Listed:
     status: str = "READY"
 
 
-def models_in(
-    client: MlflowClient, experiment_id: str, runs: Sequence[Run], filter_string: str
-) -> list[Listed]:
-    """Oldest first. A deleted run's models are left out. ``runs`` are all of the experiment's."""
+def models_in(experiment: tracking.RunSet, filter_string: str) -> list[Listed]:
+    """Oldest first. A deleted run's models are left out."""
+    client, experiment_id, runs = experiment.client, experiment.experiment_id, experiment.runs
     by_id = {run.info.run_id: run for run in runs}
     logged = list(_logged_models(client, experiment_id, ""))
-    picked = _picked(client, experiment_id, filter_string) if filter_string else None
+    picked = _matching_ids(client, experiment_id, filter_string) if filter_string else None
 
     def wanted(model_id: str | None, run_id: str | None) -> bool:
         is_deleted = run_id in by_id and by_id[run_id].info.lifecycle_stage != "active"
         return not is_deleted and (picked is None or not picked.isdisjoint((model_id, run_id)))
 
     found = [
-        _of_a_logged_model(own, by_id.get(own.source_run_id))
-        for own in logged
-        if wanted(own.model_id, own.source_run_id)
+        _of_a_logged_model(model, by_id.get(model.source_run_id))
+        for model in logged
+        if wanted(model.model_id, model.source_run_id)
     ]
-    taken = {f"runs:/{own.source_run_id}/{own.name}" for own in logged}
-    sources = {own.source_run_id for own in logged}
-    older = [run for run in runs if wanted(None, run.info.run_id) and not _is_our_own(run)]
+    taken = {f"runs:/{model.source_run_id}/{model.name}" for model in logged}
+    sources = {model.source_run_id for model in logged}
+    older = [run for run in runs if wanted(None, run.info.run_id) and not _is_ours(run)]
     with ThreadPoolExecutor(_LISTINGS_AT_ONCE) as pool:
         folders = pool.map(lambda r: among_artifacts(r, search=r.info.run_id not in sources), older)
         for run, uris in zip(older, folders, strict=True):
@@ -69,26 +69,26 @@ def models_in(
                 for uri in uris
                 if uri not in taken
             ]
-    return sorted(found, key=lambda own: (own.time, own.model))
+    return sorted(found, key=lambda model: (model.time, model.model))
 
 
-def models_behind(client: MlflowClient, versions: Sequence[ModelVersion]) -> list[Listed]:
+def models_behind(client: MlflowClient, versions: Sequence[Version]) -> list[Listed]:
     """Versions that hold one model count once, under the first's number."""
     found: dict[str, Listed] = {}
     for version in versions:
-        model = version.tags.get(fmt.MODEL) or in_source(version)
+        model = version.model
         if model is None or not is_ready(client, model):  # the registry may have its own copy
-            model = f"models:/{version.name}/{version.version}"
+            model = version.uri
         run = tracking.unless_absent(client.get_run, version.run_id) if version.run_id else None
         params = _params(run)
         if fmt.logged_model_id(model):
             params |= client.get_logged_model(model).params
-        name, run_id = f"{version.name} v{version.version}", run.info.run_id if run else None
-        found.setdefault(model, Listed(model, name, params, run_id, version.creation_timestamp))
+        name, run_id = f"{version.model_name} v{version.number}", run.info.run_id if run else None
+        found.setdefault(model, Listed(model, name, params, run_id, version.created))
     return list(found.values())
 
 
-def _is_our_own(run: Run) -> bool:
+def _is_ours(run: Run) -> bool:
     """Made by this package, which has never logged a model among a run's artifacts."""
     return not {fmt.ROLE, fmt.FIT_HASH, fmt.TRIAL}.isdisjoint(run.data.tags)
 
@@ -110,24 +110,19 @@ def _name(run: Run | None, model_name: str) -> str:
 def _params(run: Run | None) -> dict[str, str]:
     if run is None:
         return {}
-    kind = {key: own for key, own in run.data.tags.items() if key == tracking.ESTIMATOR}
+    kind = {key: tag for key, tag in run.data.tags.items() if key == tracking.ESTIMATOR}
     return kind | dict(run.data.params)
 
 
 def _logged_models(
     client: MlflowClient, experiment_id: str, filter_string: str
 ) -> Iterator[LoggedModel]:
-    token, oldest_first = None, [{"field_name": "creation_time", "ascending": True}]
-    while True:
-        page = client.search_logged_models(
-            [experiment_id], filter_string or None, order_by=oldest_first, page_token=token
-        )
-        yield from page
-        if not (token := page.token):
-            return
+    oldest_first = [{"field_name": "creation_time", "ascending": True}]
+    search = partial(client.search_logged_models, [experiment_id], filter_string or None)
+    return tracking.all_pages(partial(search, order_by=oldest_first))
 
 
-def _picked(client: MlflowClient, experiment_id: str, filter_string: str) -> set[str]:
+def _matching_ids(client: MlflowClient, experiment_id: str, filter_string: str) -> set[str]:
     """The ids of the runs and of the models that match. A filter may suit only one of the two."""
     from mlflow.exceptions import MlflowException
 
@@ -135,7 +130,7 @@ def _picked(client: MlflowClient, experiment_id: str, filter_string: str) -> set
         return {run.info.run_id for run in tracking.all_runs(client, experiment_id, filter_string)}
 
     def models() -> set[str]:
-        return {own.model_id for own in _logged_models(client, experiment_id, filter_string)}
+        return {model.model_id for model in _logged_models(client, experiment_id, filter_string)}
 
     # A server fails on an attribute that models lack, and MLflow would retry that for minutes.
     terms = re.split(r"(?i)\s+and\s+", re.sub(r"'[^']*'|\"[^\"]*\"|`[^`]*`", "x", filter_string))

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import tracking
+from .._errors import redact
 from ._inspect import is_described, raw_model
 from ._save import PREFIX
 
@@ -53,7 +54,7 @@ def load(uri: str) -> Any:
             model = mlflow.pyfunc.load_model(uri, dst_path=folder)
     except Exception as error:  # loading runs the model's own code, which can raise anything
         shutil.rmtree(folder, ignore_errors=True)
-        raise LoadError(f"The model {tracking.redact(uri)} {_why_not_loaded(error)}") from None
+        raise LoadError(f"The model {redact(uri)} {_why_not_loaded(error)}") from None
     if is_described(raw_model(model)):  # the estimator is in memory; only its code is read again
         for path in Path(folder).rglob("model.*"):
             path.unlink()

@@ -1,4 +1,4 @@
-"""How a stored model is named: by its id or, if it has none, by a URI.
+"""Finding a run's models. A model is named by its id or, if it has none, by a URI.
 
 MLflow 3 gives each logged model an id. A model of MLflow 2 is a folder among its run's artifacts,
 ``runs:/RUN/PATH``, and a registered version may point anywhere, ``models:/NAME/VERSION``.
@@ -11,29 +11,19 @@ import re
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ..tracking import fmt, repository, unless_absent
+from ..registry import Registry
+from ..tracking import CandidateRun, RunSet, all_runs, fmt, is_complete, repository, unless_absent
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
-    from mlflow.entities.model_registry import ModelVersion
 
 _HISTORY = "mlflow.log-model.history"
 _DEEPEST = 3
 
 
-def in_source(version: ModelVersion) -> str | None:
-    """The model that a version's source points at, if that says."""
-    source = (version.source or "").rstrip("/")
-    if found := re.fullmatch(r"models:/(m-[\w-]+)|.*/(m-[0-9a-f]{32})/artifacts", source):
-        return found[1] or found[2]
-    if found := re.fullmatch(r"(?:runs:/(\w+)|.*/([0-9a-f]{32})/artifacts)/(.+)", source):
-        return f"runs:/{found[1] or found[2]}/{found[3]}"
-    return getattr(version, "model_id", None) or None
-
-
 def uri_of(client: MlflowClient, model: str) -> str:
-    """To load or register it from. A registry cannot follow a runs:/ URI."""
+    """The URI to load or register a model from. A registry cannot follow a runs:/ URI."""
     if model.startswith("runs:/"):
         _, run_id, path = model.split("/", 2)
         return f"{client.get_run(run_id).info.artifact_uri.rstrip('/')}/{path}"
@@ -46,21 +36,42 @@ def is_ready(client: MlflowClient, model: str) -> bool:
         return logged is not None and logged.status == "READY"
     scheme, holder, part = model.split("/", 2)
     if scheme == "models:":
-        return unless_absent(client.get_model_version, holder, part) is not None
+        return Registry(client, holder).version(part) is not None
     run = unless_absent(client.get_run, holder)
     return run is not None and part in _model_folders(run, part, 0)
 
 
+def models_of(client: MlflowClient, cell: CandidateRun) -> list[str]:
+    """The model that was evaluated, else the run's own finished models."""
+    if cell.model:
+        ids = [cell.model]
+    else:
+        outputs = client.get_run(cell.run_id).outputs
+        ids = [output.model_id for output in (outputs.model_outputs if outputs else ())]
+        ids = ids or among_artifacts(cell.run, search=False)
+    return [model_id for model_id in dict.fromkeys(ids) if is_ready(client, model_id)]
+
+
+def final_of(runs: RunSet, cell: CandidateRun) -> CandidateRun | None:
+    """The newest complete final fit of the candidate whose lowest repeat this is."""
+    wanted = f"tags.`{fmt.FINAL_OF}` = '{cell.final_key}'"
+    for run in reversed(list(all_runs(runs.client, runs.experiment_id, wanted))):
+        is_whole = run.info.status == "FINISHED" and is_complete(run)
+        if is_whole and models_of(runs.client, final := runs.candidate(run)):
+            return final
+    return None
+
+
 def among_artifacts(run: Run, *, search: bool) -> list[str]:
-    """Those that MLflow 2 recorded; with ``search``, else any folder that holds a model."""
+    """The models MLflow 2 recorded in a run; failing those, with ``search``, any it holds."""
     paths = []
     with suppress(KeyError, TypeError, ValueError):  # a long history was cut off
-        paths = [own["artifact_path"] for own in json.loads(run.data.tags[_HISTORY])]
+        paths = [entry["artifact_path"] for entry in json.loads(run.data.tags[_HISTORY])]
     if not paths and (search or _HISTORY in run.data.tags):
         paths = _model_folders(run, None, _DEEPEST)
     # MLflow 3 may record its own models there too, by their whole location.
-    own_paths = (path for path in paths if path and not re.match(r"/|[\w+-]+:", path))
-    return [f"runs:/{run.info.run_id}/{path}" for path in dict.fromkeys(own_paths)]
+    relative = (path for path in paths if path and not re.match(r"/|[\w+-]+:", path))
+    return [f"runs:/{run.info.run_id}/{path}" for path in dict.fromkeys(relative)]
 
 
 def _model_folders(run: Run, folder: str | None, depth: int) -> list[str]:
@@ -68,4 +79,4 @@ def _model_folders(run: Run, folder: str | None, depth: int) -> list[str]:
     if folder and any(file.path == f"{folder}/MLmodel" for file in files):
         return [folder]
     inner = [file.path for file in files if file.is_dir and depth]
-    return [path for own in inner for path in _model_folders(run, own, depth - 1)]
+    return [path for child in inner for path in _model_folders(run, child, depth - 1)]

@@ -1,4 +1,4 @@
-"""Decision rules: from what the user needs to a threshold."""
+"""Threshold rules: what the user asks of the decisions, and which cut gives it."""
 
 from __future__ import annotations
 
@@ -12,15 +12,20 @@ import numpy as np
 from .._errors import InputError, unknown
 from ..metrics import Floats, f1, mcc
 
-# A precision is not "reached" by the luck of the top row or two.
+# A precision counts as reached only with this many alerts, as fewer can be right by chance.
 _FEWEST_ALERTS = 5
 
 
 class Counts(NamedTuple):
-    """At each cut, from the highest down along the last axis: what is flagged, of how much."""
+    """The positives and negatives flagged at each cut, from the highest along the last axis."""
 
     tp: Floats
     fp: Floats
+
+    @classmethod
+    def cumulated(cls, by_level: Floats) -> Counts:
+        """From the positives at each level and then the negatives, along the last axis."""
+        return cls(*(half.cumsum(axis=-1) for half in np.split(by_level, 2, axis=-1)))
 
     @property
     def positives(self) -> Floats:
@@ -53,16 +58,16 @@ class Counts(NamedTuple):
 
 @dataclass(frozen=True)
 class _Kind:
-    """``merit`` is highest at the best cut, and -inf where the target is missed."""
+    """``objective`` is highest at the best cut, and -inf where the target is missed."""
 
-    merit: Callable[[Counts, float], Any]
+    objective: Callable[[Counts, float], Any]
     words: str
-    most: float | None = None  # the greatest target, if it takes one
+    max_target: float | None = None  # None for a rule that takes no target
     is_optimum: bool = False
 
 
-def _where(met: Any, merit: Any) -> Any:
-    return np.where(met, merit, -np.inf)
+def _where(met: Any, objective: Any) -> Any:
+    return np.where(met, objective, -np.inf)
 
 
 _SLACK = 1e-12
@@ -95,8 +100,8 @@ class ThresholdRule:
         kind, has_target, value = (part.strip() for part in str(text).lower().partition("="))
         if kind not in _KINDS:
             raise unknown("decision rule", kind, _KINDS)
-        most = _KINDS[kind].most
-        if most is None:
+        limit = _KINDS[kind].max_target
+        if limit is None:
             if has_target:
                 raise InputError(f"decide={text!r}: {kind} takes no value. Write {kind} alone.")
             return cls(kind)
@@ -104,10 +109,10 @@ class ThresholdRule:
             target = float(value[:-1] + "e-2" if value.endswith("%") else value)
         except ValueError:
             target = math.nan
-        if not 0 < target <= most or math.isinf(target):
+        if not 0 < target <= limit or math.isinf(target):
             example = (
                 "a number above 0, as in cost=20"
-                if most > 1
+                if limit > 1
                 else f"a share above 0 and up to 1, as in {kind}=0.1"
             )
             raise InputError(f"decide={text!r}: give {example}.")
@@ -127,16 +132,16 @@ class ThresholdRule:
 
     def best_cuts(self, counts: Counts) -> Any:
         """The highest of the best cuts; where none meets the target, the one that comes nearest."""
-        merit = _KINDS[self.kind].merit(counts, self.target)
+        objective = _KINDS[self.kind].objective(counts, self.target)
         nearest = counts.precision.argmax(axis=-1) if self.kind == "precision" else 0
-        return np.where(np.isfinite(merit).any(axis=-1), merit.argmax(axis=-1), nearest)
+        return np.where(np.isfinite(objective).any(axis=-1), objective.argmax(axis=-1), nearest)
 
     def out_of_reach(self, counts: Counts, rows: Floats) -> str | None:
         """What can be had instead, if the target cannot. ``rows`` counts the rows at each cut."""
         if self.kind == "alerts" and counts.share[0] > self.target + _SLACK:
             return f"The fewest that it can flag is {counts.share[0]:.3g} of the rows"
-        telling = rows >= min(_FEWEST_ALERTS, rows[counts.recall.argmax()])
-        at = int(np.where(telling, counts.precision, -1).argmax())
+        has_enough = rows >= min(_FEWEST_ALERTS, rows[counts.recall.argmax()])
+        at = int(np.where(has_enough, counts.precision, -1).argmax())
         if self.kind == "precision" and counts.precision[at] < self.target - _SLACK:
             return (
                 f"Its best precision is {math.floor(1000 * counts.precision[at]) / 1000:g}, at a "

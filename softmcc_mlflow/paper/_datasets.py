@@ -27,8 +27,8 @@ class PaperSetting(NamedTuple):
 
 
 SETTINGS = {
-    own.name: own
-    for own in (
+    setting.name: setting
+    for setting in (
         PaperSetting("breast_cancer", "built-in", 569, 569, 212),
         PaperSetting("synth_5pct", "built-in", 4000, 4000, 221, "synthetic"),
         PaperSetting("synth_1pct", "built-in", 4000, 4000, 52, "synthetic"),
@@ -49,7 +49,7 @@ SETTINGS = {
         PaperSetting("yeast_ml8", "imblearn", 2417, 2417, 178),
     )
 }
-BUILT_IN = [name for name, own in SETTINGS.items() if own.source == "built-in"]
+BUILT_IN = [name for name, setting in SETTINGS.items() if setting.source == "built-in"]
 
 
 class Unavailable(Exception):

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from .. import tracking
 from .._errors import InputError, listing, unknown, warn
 from ..metrics import SELECTORS
 from ..report import selector_summary
-from ..stability import StabilityReport, analyze_stability
+from ..stability import Options, StabilityReport, analyze_runs
 from ..training import FitConfig, Job, Problem, default_pool, paper_groups, run_cells
 from ._datasets import SETTINGS, Sources, Unavailable, load_setting
 
@@ -62,23 +63,20 @@ def reproduce(
             f"No setting is at hand: {listing(f'{k} ({v})' for k, v in skipped.items())}."
         )
     pool, failed = default_pool(scaled=False), set()
-    for name, problem in problems.items():
-        job = Job(
-            name,
-            SETTINGS[name].family,
-            FitConfig(preprocess=False, shuffle=False),
-            "quantile",
-            "none",
-            n_jobs,
-        )
-        failed |= set(run_cells(experiment, problem, pool, job).failures)
-    report = analyze_stability(
-        experiment,
-        setting=list(problems),
-        candidates=[name for name in pool if name not in failed],
-        repeat=range(repeats),
-        output=output,
-    )
+    with tracking.open_runs(experiment, "reproduce the paper's study", create=True) as runs:
+        for name, problem in problems.items():
+            job = Job(
+                name,
+                SETTINGS[name].family,
+                FitConfig(preprocess=False, shuffle=False),
+                "quantile",
+                "none",
+                n_jobs,
+            )
+            failed |= set(run_cells(runs, problem, pool, job))
+        names = [name for name in pool if name not in failed]
+        query, options = tracking.Query(list(problems), range(repeats), names), Options("quantile")
+        report = analyze_runs(runs, query, runs.grids(query), options, None, None, output=output)
     return Reproduction(_beside_the_paper(report), list(problems), skipped, report)
 
 
@@ -105,10 +103,10 @@ def _problem(name: str, sources: Sources, repeats: int, allow_mismatch: bool) ->
 def _beside_the_paper(report: StabilityReport) -> pd.DataFrame:
     ours = selector_summary(report.tables)
     if "friedman_ranks" in report.tables:
-        for endpoint, own in (
+        for endpoint, ranks in (
             report.tables["friedman_ranks"].query("unit == 'setting'").groupby("endpoint")
         ):
-            ours[f"{endpoint}_rank"] = own.set_index("selector")["mean_rank"]
+            ours[f"{endpoint}_rank"] = ranks.set_index("selector")["mean_rank"]
     ours = ours.reindex(columns=_PAPER.columns)
     both = {
         key: side[name]

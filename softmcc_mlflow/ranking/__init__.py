@@ -1,20 +1,19 @@
 """The leaderboard, in Python and in the tracking UI."""
 
-from ._contenders import logged
-from ._leaderboard import leaderboard, picks
-from ._params import in_brief, own_params, what_the_leaders_share
-from ._rank import rank, read_grid, read_grids
+from ._contenders import first_to_test, logged
+from ._leaderboard import leaderboard
+from ._params import candidate_params, in_brief, what_the_leaders_share
+from ._rank import rank, rank_runs
 from ._scorer import get_scorer
 
 __all__ = [
+    "candidate_params",
+    "first_to_test",
     "get_scorer",
     "in_brief",
     "leaderboard",
     "logged",
-    "own_params",
-    "picks",
     "rank",
-    "read_grid",
-    "read_grids",
+    "rank_runs",
     "what_the_leaders_share",
 ]

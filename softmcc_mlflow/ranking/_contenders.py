@@ -1,4 +1,4 @@
-"""Logged runs as the gate's contenders."""
+"""Logged runs as the gate sees them, and what its guard against overconfidence says of them."""
 
 from __future__ import annotations
 
@@ -7,14 +7,26 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 from .. import tracking
-from .._errors import warn
-from ..gate import Contender
-from ..metrics import RECALIBRATED, Sample, SampleInfo, sample_info, score_sample, threshold_mode
+from .._errors import InputError, listing, warn
+from ..gate import CALIBRATE, Contender, guarded_order, is_inflated, with_recalibrated
+from ..metrics import (
+    RECALIBRATED,
+    Floats,
+    Sample,
+    SampleInfo,
+    sample_info,
+    score_sample,
+    threshold_mode,
+)
 
 
-def logged(name: str, cells: Sequence[tracking.CandidateRun], *, whole: bool = True) -> Contender:
-    """With ``whole``, what an older run did not log is worked out from its stored predictions."""
+def logged(
+    name: str, cells: Sequence[tracking.CandidateRun], *, complete: bool = True
+) -> Contender:
+    """With ``complete``, what release 0.1.0 did not log is computed from the predictions."""
 
     @cache
     def rows(index: int) -> Sample | None:
@@ -22,21 +34,59 @@ def logged(name: str, cells: Sequence[tracking.CandidateRun], *, whole: bool = T
         if cell.receipt and not cell.receipt.stored:
             return None
         try:
-            return tracking.download(cell.run, "validation").sample
+            return cell.predictions().sample
         except tracking.ArtifactError as error:
             warn(f"{error} Until then, only its logged metrics are used.", "runs")
             return None
 
-    found = [_whole(cell) if whole else (cell.metrics, cell.info) for cell in cells]
-    return Contender(name, [metrics for metrics, _ in found], [own for _, own in found], rows)
+    found = [_completed(cell) if complete else (cell.metrics, cell.info) for cell in cells]
+    return Contender(name, [metrics for metrics, _ in found], [info for _, info in found], rows)
 
 
-def _whole(cell: tracking.CandidateRun) -> tuple[dict[str, float], SampleInfo]:
+def _completed(cell: tracking.CandidateRun) -> tuple[dict[str, float], SampleInfo]:
     if RECALIBRATED not in cell.metrics:
         with suppress(tracking.ArtifactError):
-            rows = tracking.download(cell.run, "validation")
+            rows = cell.predictions()
             scores = score_sample(rows.sample, threshold_mode(cell.thresholds))
-            hashes = cell.info.row_hashes | {rows.rows_hash}
-            info = replace(sample_info(rows.sample), row_hashes=hashes)
+            info = replace(
+                sample_info(rows.sample), row_hashes=cell.info.row_hashes | {rows.rows_hash}
+            )
             return dict(scores) | scores.diagnostics | cell.metrics, info
     return cell.metrics, cell.info
+
+
+def first_to_test(grid: tracking.Grid, names: Sequence[str], selector: str) -> str:
+    """The candidate among these that the gate would test against the incumbent."""
+    contenders = with_recalibrated([logged(name, grid.shared_runs(name)) for name in names])
+    return guarded_order(contenders, selector)[0].name
+
+
+def recalibrated_values(grid: tracking.Grid) -> Floats:
+    """Repeats × candidates."""
+    values = np.column_stack(
+        [logged(name, grid.shared_runs(name)).values(RECALIBRATED) for name in grid.candidates]
+    )
+    if lacking := [grid.block(grid.repeats[r])[c] for r, c in np.argwhere(np.isnan(values))]:
+        raise InputError(
+            f"Run {listing(lacking, 4)} has neither {RECALIBRATED} nor stored predictions. "
+            "Evaluate it again, leave it out, or rank by AUPRC."
+        )
+    return values
+
+
+def warn_if_overconfident(grid: tracking.Grid, leader: str) -> None:
+    """Warn if recalibration would cost the leader its place. Only logged metrics are read."""
+    if len(grid.candidates) < 2 or np.isnan(grid.values("brier_skill_score")).any():
+        return
+    contenders = with_recalibrated(
+        [logged(name, grid.shared_runs(name), complete=False) for name in grid.candidates]
+    )
+    best, top = guarded_order(contenders, "softmcc")[0], contenders[grid.candidates.index(leader)]
+    if best is not top and is_inflated(top):
+        warn(
+            f"{leader!r} leads by overconfidence: recalibrated, its SoftMCC falls from "
+            f"{top.mean('softmcc'):.3g} to {top.mean(RECALIBRATED):.3g}, and {best.name!r} has "
+            f"{best.mean(RECALIBRATED):.3g}. {CALIBRATE}, or rank with recalibrate=True "
+            "(--recalibrate).",
+            "calibration",
+        )

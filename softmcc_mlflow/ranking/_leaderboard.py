@@ -15,19 +15,19 @@ def leaderboard(
     candidates: Sequence[str], values: Mapping[str, Floats], selector: str
 ) -> pd.DataFrame:
     """One row a candidate, best first, from repeats × candidates arrays by selector."""
-    own = values[selector]
+    scores = values[selector]
     board = pd.DataFrame(
         {
             "candidate": list(candidates),
-            "score": means(own),
-            "std": own.std(axis=0, ddof=1) if len(own) > 1 else np.nan,
-            "mean_rank": midranks(direction(selector) * own).mean(axis=0),
-            "wins": np.bincount(winners(own, selector), minlength=len(candidates)),
-            "repeats": len(own),
+            "score": means(scores),
+            "std": scores.std(axis=0, ddof=1) if len(scores) > 1 else np.nan,
+            "mean_rank": midranks(direction(selector) * scores).mean(axis=0),
+            "wins": np.bincount(winners(scores, selector), minlength=len(candidates)),
+            "repeats": len(scores),
         }
-        | {key: means(own) for key, own in values.items()}
+        | {key: means(table) for key, table in values.items()}
     )
-    board = board.iloc[best_first(own, selector)].reset_index(drop=True)
+    board = board.iloc[best_first(scores, selector)].reset_index(drop=True)
     board.insert(0, "rank", np.arange(1, len(board) + 1))
     return board
 

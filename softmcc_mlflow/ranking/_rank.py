@@ -3,59 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .. import tracking
-from .._errors import InputError, listing, warn
+from .._errors import InputError
 from ..metrics import RECALIBRATED, SELECTORS, selector_key
+from ._contenders import recalibrated_values, warn_if_overconfident
 from ._leaderboard import leaderboard, picks
-from ._overconfidence import recalibrated_values, warn_if_loud
-from ._params import in_brief, own_params, what_the_leaders_share
+from ._params import candidate_params, in_brief, what_the_leaders_share
 from ._summaries import write_summaries
-
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
-
-
-def read_grids(
-    client: MlflowClient, experiment: str | int, query: tracking.Query
-) -> tuple[str, list[tracking.Grid], dict[str, int]]:
-    """The experiment's id, a grid for each setting, and the counts of runs left out."""
-    experiment_id = tracking.experiment_id(client, experiment)
-    if isinstance(experiment, tracking.Snapshot):
-        found = tracking.candidates_among(experiment.runs, query)
-    else:
-        found = tracking.find_runs(client, experiment_id, query)
-    for warning in found.warnings:
-        warn(warning, "runs")
-    grids = tracking.grids(found, experiment)
-    if set(found.left_out) - set(tracking.ROUTINE):
-        warn(tracking.describe_left_out(found.left_out), "runs")
-    return experiment_id, grids, found.left_out
-
-
-def read_grid(
-    client: MlflowClient, experiment: str | int, query: tracking.Query
-) -> tuple[str, tracking.Grid, dict[str, int]]:
-    """As ``read_grids``, for work that ranks one setting on its logged scores."""
-    experiment_id, grids, left_out = read_grids(client, experiment, query)
-    if len(grids) > 1:
-        found = listing(f"{g.setting!r} (run {g.block(g.repeats[0])[0].run_id})" for g in grids)
-        raise InputError(
-            f"Experiment {experiment!r} holds {len(grids)} settings, whose scores cannot be "
-            f"pooled: {found}. Choose one with the setting option."
-        )
-    (grid,) = grids
-    tracking.logged_thresholds(grids)
-    if grid.missing:
-        warn(
-            f"{grid.describe_missing()} Only the {len(grid.repeats)} shared repeat(s) count.",
-            "runs",
-        )
-    return experiment_id, grid, left_out
 
 
 def rank(
@@ -121,32 +79,45 @@ def rank(
     key = selector_key(selector)
     if recalibrate and key != "softmcc":
         raise InputError(f"recalibrate applies to softmcc, not to {key}. Leave one of them out.")
-    query = tracking.Query(setting, repeat, candidates, filter_string, candidate_from, repeat_from)
-    with tracking.connect("rank the runs") as client:
-        experiment_id, grid, left_out = read_grid(client, experiment, query)
-        values = {name: grid.values(name) for name in SELECTORS}
-        if recalibrate:
-            values[RECALIBRATED] = recalibrated_values(grid)
-        board = leaderboard(grid.candidates, values, RECALIBRATED if recalibrate else key)
-        if key == "softmcc" and not recalibrate:
-            warn_if_loud(grid, board["candidate"][0])
-        board["run_id"] = [grid.cells[name, grid.repeats[0]].run_id for name in board["candidate"]]
-        params = [own_params(grid.shared_runs(name)) for name in board["candidate"]]
-        board["params"] = in_brief(params)
-        routes = (tracking.run_route(experiment_id, run_id) for run_id in board["run_id"])
-        board["link"] = list(map(tracking.ui_link, routes))
-        board.attrs = {
-            "shared_params": what_the_leaders_share(params, board["score"].tolist()),
-            "selector": key,
-            "setting": grid.setting,
-            "picks": picks(grid.candidates, values),
-            "left_out": left_out,
-            "recalibrated": bool(recalibrate),
-        }
-        if write:
-            viewed = list(values)
-            # Once in the summaries it must be kept up to date, so it is there whenever it is known.
-            if not recalibrate and not np.isnan(known := grid.values(RECALIBRATED)).any():
-                values[RECALIBRATED] = known
-            board.attrs["links"] = write_summaries(client, experiment_id, grid, values, viewed)
+    query = tracking.Query.of(locals())
+    with tracking.open_runs(experiment, "rank the runs") as runs:
+        return rank_runs(runs, query, key, write=write, recalibrate=recalibrate)
+
+
+def rank_runs(
+    runs: tracking.RunSet,
+    query: tracking.Query,
+    key: str,
+    *,
+    write: bool,
+    recalibrate: bool = False,
+) -> pd.DataFrame:
+    """:func:`rank` on runs that are open, by a selector's key."""
+    grid = runs.grid(query)
+    values = {name: grid.values(name) for name in SELECTORS}
+    if recalibrate:
+        values[RECALIBRATED] = recalibrated_values(grid)
+    board = leaderboard(grid.candidates, values, RECALIBRATED if recalibrate else key)
+    if key == "softmcc" and not recalibrate:
+        warn_if_overconfident(grid, board["candidate"][0])
+    params = {name: candidate_params(grid.shared_runs(name)) for name in grid.candidates}
+    ranked = [params[name] for name in board["candidate"]]
+    board["run_id"] = [grid.cells[name, grid.repeats[0]].run_id for name in board["candidate"]]
+    board["params"] = in_brief(ranked)
+    routes = (tracking.run_route(runs.experiment_id, run_id) for run_id in board["run_id"])
+    board["link"] = list(map(tracking.ui_link, routes))
+    board.attrs = {
+        "shared_params": what_the_leaders_share(ranked, board["score"].tolist()),
+        "selector": key,
+        "setting": grid.setting,
+        "picks": picks(grid.candidates, values),
+        "left_out": dict(grid.left_out),
+        "recalibrated": bool(recalibrate),
+    }
+    if write:
+        viewed = list(values)
+        # A summary run cannot lose a metric, so this one is written whenever it is known.
+        if not recalibrate and not np.isnan(known := grid.values(RECALIBRATED)).any():
+            values[RECALIBRATED] = known
+        board.attrs["links"] = write_summaries(runs, grid, values, list(params.values()), viewed)
     return board

@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING
 from .. import tracking
 from ..metrics import SELECTOR_NAMES, Floats, best_first, direction, means
 from ..tracking import fmt
-from ._params import own_params, telling
+from ._params import distinguishing
 
 if TYPE_CHECKING:
-    from mlflow import MlflowClient
     from mlflow.entities import Run
 
 # A hash of the setting, so that no user's text ever stands in a search filter or a URL.
@@ -24,7 +23,7 @@ _KIND = "mlflow.experimentKind"
 _NOTE = "mlflow.note.content"
 _PARAMS_SHOWN = 3
 # Older UIs take a saved view as their whole state, and crash on one that lacks these.
-_UNCHOSEN: dict[str, object] = {
+_VIEW_DEFAULTS: dict[str, object] = {
     "startTime": "ALL",
     "lifecycleFilter": "Active",
     "modelVersionFilter": "All Runs",
@@ -40,51 +39,54 @@ _UNCHOSEN: dict[str, object] = {
 
 
 def write_summaries(
-    client: MlflowClient,
-    experiment_id: str,
+    runs: tracking.RunSet,
     grid: tracking.Grid,
     values: Mapping[str, Floats],
+    params: Sequence[Mapping[str, str]],
     viewed: Sequence[str],
 ) -> dict[str, str | None]:
     """Bring the setting's summary runs and views up to date; return a link for each view."""
+    client, experiment_id = runs.client, runs.experiment_id
     board = fmt.short_hash(grid.setting)[:12]
     only_this_board = f"tags.`{_BOARD}` = '{board}'"
-    held = list(tracking.all_runs(client, experiment_id, only_this_board))
-    by_name = {run.info.run_name: run for run in held}
+    existing = list(tracking.all_runs(client, experiment_id, only_this_board))
+    by_name = {run.info.run_name: run for run in existing}
     metrics = [{"repeats": float(len(grid.repeats))} for _ in grid.candidates]
     for key in values:
         mean = means(values[key])
         for place, index in enumerate(best_first(values[key], key), start=1):
             metrics[index] |= {key: mean[index], f"rank_{key}": place}
 
-    params = [own_params(grid.shared_runs(name)) for name in grid.candidates]
-    standing = {
+    reusable = {
         name: by_name[name]
         for name, given in zip(grid.candidates, params, strict=True)
-        if name in by_name and _can_stand_for(by_name[name], given, grid.shared_runs(name)[0].run)
+        if name in by_name and _can_be_reused(by_name[name], given, grid.shared_runs(name)[0].run)
     }
     # The UI breaks ties by newest start time, so later candidates are made to start earlier.
-    start = min((run.info.start_time for run in standing.values()), default=int(time.time() * 1000))
+    start = min((run.info.start_time for run in reusable.values()), default=int(time.time() * 1000))
     tags = tracking.role_tags("summary") | {_BOARD: board, "softmcc.summary_of": grid.setting}
     kept = set()
-    for name, own, given in zip(grid.candidates, metrics, params, strict=True):
-        run, cells = standing.get(name), grid.shared_runs(name)
+    for name, scores, given in zip(grid.candidates, metrics, params, strict=True):
+        run, cells = reusable.get(name), grid.shared_runs(name)
         note = {_NOTE: _links_to(cells)}
         if run is None:
             start -= 1
             with tracking.new_run(client, experiment_id, name, tags | note, start) as run:
                 tracking.log_inputs(client, run.info.run_id, tracking.datasets_of(cells[0].run))
-                tracking.log_batch(client, run.info.run_id, own, params=given)
-        elif not own.items() <= run.data.metrics.items() or run.data.tags.get(_NOTE) != note[_NOTE]:
-            tracking.log_batch(client, run.info.run_id, own, note)
+                tracking.log_batch(client, run.info.run_id, scores, params=given)
+        elif (
+            not scores.items() <= run.data.metrics.items()
+            or run.data.tags.get(_NOTE) != note[_NOTE]
+        ):
+            tracking.log_batch(client, run.info.run_id, scores, note)
         kept.add(run.info.run_id)
-    for run in held:
+    for run in existing:
         if run.info.run_id not in kept:
             client.delete_run(run.info.run_id)
 
     if _KIND not in client.get_experiment(experiment_id).tags:
         client.set_experiment_tag(experiment_id, _KIND, "custom_model_development")
-    varied = Counter(key for own in telling(params) for key in own)
+    varied = Counter(key for differing in distinguishing(params) for key in differing)
     shown = [key for key, _ in varied.most_common(_PARAMS_SHOWN)]
     views = {key: f"softmcc-{board}-{key}" for key in viewed}
     for key, view in views.items():
@@ -93,11 +95,11 @@ def write_summaries(
     return tracking.view_links(experiment_id, views)
 
 
-def _can_stand_for(summary: Run, params: Mapping[str, str], first: Run) -> bool:
+def _can_be_reused(summary: Run, params: Mapping[str, str], first: Run) -> bool:
     """A run's params and data sets can be added to, but never changed."""
 
     def digests(run: Run) -> set[str]:
-        return {own.dataset.digest for own in tracking.datasets_of(run)}
+        return {used.dataset.digest for used in tracking.datasets_of(run)}
 
     is_alike = summary.data.params == tracking.as_params(params) and digests(summary) == digests(
         first
@@ -121,7 +123,7 @@ def _view_state(selector: str, search_filter: str, params: Sequence[str]) -> str
     columns = [f"metrics.`{key}`" for key in (f"rank_{selector}", selector, *others, "repeats")]
     columns[2:2] = [f"params.`{key}`" for key in params]
     return json.dumps(
-        _UNCHOSEN
+        _VIEW_DEFAULTS
         | {
             "searchFilter": search_filter,
             "orderByKey": f"metrics.`{selector}`",

@@ -1,7 +1,16 @@
 """Candidate runs to result tables."""
 
-from ._analyze import analyze_stability
+from ._analyze import analyze_runs, analyze_stability
+from ._blocks import Options
 from ._kendall import kendalls_w
-from ._result import StabilityReport, records
+from ._result import StabilityReport, records, without_analysis
 
-__all__ = ["StabilityReport", "analyze_stability", "kendalls_w", "records"]
+__all__ = [
+    "Options",
+    "StabilityReport",
+    "analyze_runs",
+    "analyze_stability",
+    "kendalls_w",
+    "records",
+    "without_analysis",
+]

@@ -9,7 +9,6 @@ import platform
 import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -18,8 +17,7 @@ from .._errors import check_count, warn
 from ..gate import GateConfig, in_time
 from ..metrics import Thresholds, threshold_mode
 from ..operating_point import ThresholdRule
-from ..ranking import read_grids
-from ..selection import Decision
+from ..registry import Decision
 from ..stats import VALIDATION_RATIO
 from ._across import add_friedman
 from ._blocks import Options, Setting, read_settings
@@ -31,9 +29,6 @@ from ._rankings import add_rankings
 from ._result import Provenance, StabilityReport
 from ._timeline import add_timeline
 from ._utility import add_utility
-
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
 
 _LIBRARIES = ("softmcc-mlflow", "mlflow", "numpy", "scipy", "pandas", "statsmodels")
 
@@ -98,49 +93,64 @@ def analyze_stability(
     >>> sm.analyze_stability("claims").verdict["winner"][0]
     '“logreg” leads with mean SoftMCC ...'
     """
-    rules = GateConfig(selector, validation_ratio=validation_ratio, seed=seed)
+    key = GateConfig(selector, validation_ratio=validation_ratio, seed=seed).selector
     rule = None if decide is None else ThresholdRule.parse(decide)
     counts = check_count("permutations", permutations, 0), check_count("resamples", resamples, 20)
     mode = None if thresholds is None else threshold_mode(thresholds)
-    query = tracking.Query(setting, repeat, candidates, filter_string, candidate_from, repeat_from)
-    with tracking.connect("run the stability job") as client:
-        experiment_id, grids, left_out = read_grids(client, experiment, query)
+    query = tracking.Query.of(locals())
+    with tracking.open_runs(experiment, "run the stability job") as runs:
+        grids = runs.grids(query)
         mode = mode or tracking.logged_thresholds(grids)
-        options = Options(
-            mode, rules.selector, *counts, int(seed), allow_incomplete, validation_ratio
-        )
-        settings, gaps = read_settings(grids, options)
-        for gap in gaps:
-            warn(gap, "runs")
-        provenance: Provenance = {
-            "experiment": client.get_experiment(experiment_id).name,
-            "options": dataclasses.asdict(options)
-            | {
-                "filter": filter_string,
-                "candidate_from": candidate_from,
-                "repeat_from": repeat_from,
-            },
-            "versions": {name: importlib.metadata.version(name) for name in _LIBRARIES}
-            | {"python": platform.python_version()},
-            "left_out": left_out,
-            "input_run_ids": [c.run.run_id for s in settings for b in s.blocks for c in b.cells],
-        }
-        evidence = Evidence()
-        if len(grids) == 1:
-            add_decision(evidence, client, grids[0], settings[0], options, rule, decision)
-        cautions = _cautions(settings, gaps, left_out)
-        result = _analyze(evidence, settings, options, provenance, cautions)
-        result = dataclasses.replace(result, decision=decision)
+        options = Options(mode, key, *counts, int(seed), allow_incomplete, validation_ratio)
+        return analyze_runs(runs, query, grids, options, rule, decision, output=output, write=write)
+
+
+def analyze_runs(
+    runs: tracking.RunSet,
+    query: tracking.Query,
+    grids: Sequence[tracking.Grid],
+    options: Options,
+    rule: ThresholdRule | None,
+    decision: Decision | None,
+    *,
+    output: str | Path | None,
+    write: bool = True,
+) -> StabilityReport:
+    """:func:`analyze_stability` on the grids that the query gave, with checked options."""
+    settings, gaps = read_settings(grids, options)
+    for gap in gaps:
+        warn(gap, "runs")
+    provenance: Provenance = {
+        "experiment": runs.name,
+        "options": dataclasses.asdict(options)
+        | {
+            "filter": query.filter_string,
+            "candidate_from": query.candidate_from,
+            "repeat_from": query.repeat_from,
+        },
+        "versions": {name: importlib.metadata.version(name) for name in _LIBRARIES}
+        | {"python": platform.python_version()},
+        "left_out": dict(grids[0].left_out),
+        "input_run_ids": [c.run.run_id for s in settings for b in s.blocks for c in b.cells],
+    }
+    evidence = Evidence()
+    if len(grids) == 1:
+        add_decision(evidence, runs, grids[0], settings[0], options, rule, decision)
+    cautions = _cautions(settings, gaps, grids[0].left_out)
+    result = _analyze(evidence, settings, options, provenance, cautions)
+    result = dataclasses.replace(result, decision=decision)
+    if output is not None:
+        result.save(output)
+    if write:
+        result = _publish(runs, result)
         if output is not None:
-            result.save(output)
-        if write:
-            result = _publish(client, experiment_id, result)
-            if output is not None:
-                result.save(output)  # again, now that the summary can name its run
+            result.save(output)  # again, now that the summary can name its run
     return result
 
 
-def _cautions(settings: Sequence[Setting], gaps: list[str], left_out: dict[str, int]) -> list[str]:
+def _cautions(
+    settings: Sequence[Setting], gaps: list[str], left_out: tracking.LeftOut
+) -> list[str]:
     cautions = [f"{gap} Such repeats are left out." for gap in gaps]
     cautions += [
         f"The {len(own.blocks)} repeats of “{own.name}” are {len(own.splits)} split(s) of the "
@@ -149,8 +159,8 @@ def _cautions(settings: Sequence[Setting], gaps: list[str], left_out: dict[str, 
         for own in settings
         if len(own.splits) < len(own.blocks) and not in_time(own.contender(0))
     ]
-    if set(left_out) - set(tracking.ROUTINE):
-        cautions.append(tracking.describe_left_out(left_out))
+    if left_out.caution:
+        cautions.append(left_out.caution)
     if any(cell.foreign_test_mcc for s in settings for block in s.blocks for cell in block.cells):
         cautions.append(
             "Some runs store no test predictions and were logged with another threshold mode, so "
@@ -200,16 +210,16 @@ def _headlines(tables: dict[str, pd.DataFrame]) -> dict[str, float]:
     return {key: float(value) for key, value in found.items() if math.isfinite(value)}
 
 
-def _publish(client: MlflowClient, experiment_id: str, result: StabilityReport) -> StabilityReport:
+def _publish(runs: tracking.RunSet, result: StabilityReport) -> StabilityReport:
     tags = tracking.role_tags("analysis")
-    with tracking.new_run(client, experiment_id, "stability report", tags) as run:
+    with runs.new_run("stability report", tags) as run:
         run_id = run.info.run_id
-        route = tracking.run_route(experiment_id, run_id, "report.html")
+        route = tracking.run_route(runs.experiment_id, run_id, "report.html")
         result = dataclasses.replace(result, run_id=run_id, link=tracking.ui_link(route))
         with tempfile.TemporaryDirectory() as folder:
             result.save(folder)
             tracking.repository(run).log_artifacts(folder)
         note = {"mlflow.note.content": report.markdown(result.tables, result.verdict, route)}
         options = {k: v for k, v in result.provenance["options"].items() if v not in (None, "")}
-        tracking.log_batch(client, run_id, result.metrics, note, options)
+        tracking.log_batch(runs.client, run_id, result.metrics, note, options)
     return result

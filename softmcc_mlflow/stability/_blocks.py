@@ -29,7 +29,7 @@ from ..metrics import (
     with_temperature,
 )
 from ..ranking import logged
-from ..stats import midranks, rank_agreement
+from ..stats import VALIDATION_RATIO, midranks, rank_agreement
 from ..tracking import fmt
 
 TEMPERATURES = (0.5, 1.5, 2.0, 3.0)
@@ -38,13 +38,13 @@ _DOWNLOADS_AT_ONCE = 4
 
 @dataclass(frozen=True)
 class Options:
-    thresholds: Thresholds
-    selector: str
-    permutations: int
-    resamples: int
-    seed: int
-    allow_incomplete: bool
-    validation_ratio: float
+    thresholds: Thresholds = "exact"
+    selector: str = "softmcc"
+    permutations: int = 200
+    resamples: int = 2000
+    seed: int = 0
+    allow_incomplete: bool = False
+    validation_ratio: float = VALIDATION_RATIO
 
     def rng(self, *purpose: object) -> np.random.Generator:
         """A stream for one purpose, so that no result depends on what else is analysed."""
@@ -95,7 +95,7 @@ class Setting:
     def contender(self, place: int) -> Contender:
         """With the scores of this analysis, whose threshold mode need not be the logged one."""
         cells = [block.cells[place] for block in self.blocks]
-        found = logged(self.candidates[place], [cell.run for cell in cells], whole=False)
+        found = logged(self.candidates[place], [cell.run for cell in cells], complete=False)
         infos = [
             replace(
                 cell.info,
@@ -175,7 +175,7 @@ def _read_block(
 
 
 def _read_cell(run: tracking.CandidateRun, options: Options) -> tuple[Sample, Cell]:
-    rows = tracking.download(run.run, "validation")
+    rows = run.predictions()
     sample = rows.sample
     found = score_sample(sample, options.thresholds)
     scores = dict(found)
@@ -189,7 +189,7 @@ def _read_cell(run: tracking.CandidateRun, options: Options) -> tuple[Sample, Ce
         tempered.append([shifted_scores[key] for key in SELECTORS])
     test, foreign = tracking.current_test(run.run), False
     if test and test.stored:
-        test_rows = tracking.download(run.run, "test").sample
+        test_rows = run.predictions("test").sample
         scores["test_mcc"] = mcc_at(test_rows, scores["mcc_best_threshold"])
     elif "test_mcc" in run.metrics:
         scores["test_mcc"], foreign = run.metrics["test_mcc"], run.thresholds != options.thresholds

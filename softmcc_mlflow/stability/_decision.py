@@ -3,32 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING
+from contextlib import suppress
 
 import numpy as np
 
-from .. import tracking
+from .. import models, tracking
 from ..gate import guarded_order
 from ..metrics import Floats, Sample
-from ..operating_point import ThresholdRule
-from ..selection import (
-    MEASURES,
-    Curve,
-    Decision,
-    Operating,
-    Refusal,
-    as_decided,
-    get_version,
-    outlook,
-    rule_of,
-    run_id_of,
-)
+from ..operating_point import MEASURES, Curve, OperatingPoint, ThresholdRule
+from ..promotion import Refusal, held_out_rows, operating_point
+from ..registry import Decision, Registry, Version
 from ..tracking import fmt
 from ._blocks import Options, Setting
 from ._evidence import Evidence, Row
-
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
 
 _CURVE_POINTS = 300
 _PART = "The forecast"
@@ -36,7 +23,7 @@ _PART = "The forecast"
 
 def add_decision(
     evidence: Evidence,
-    client: MlflowClient,
+    runs: tracking.RunSet,
     grid: tracking.Grid,
     setting: Setting,
     options: Options,
@@ -46,12 +33,17 @@ def add_decision(
     grid = dataclasses.replace(grid, repeats=setting.repeats)
     field = [setting.contender(place) for place in range(len(setting.candidates))]
     name, point = guarded_order(field, options.selector)[0].name, None
-    if rule is None and decision is not None and decision.version is not None:
-        rule = rule_of(get_version(client, decision.model_name, str(decision.version)))
+    version = None
+    if decision is not None and decision.version is not None:
+        version = Registry(runs.client, decision.model_name).version(decision.version)
+    rule = rule or (version.rule if version else None)
+    if decision and decision.threshold is not None and decision.candidate in grid.candidates:
+        name = decision.candidate
+        point = _as_shipped(runs, grid, version) if version and not decision.dry_run else None
     try:
-        if decision and decision.threshold is not None and decision.candidate in grid.candidates:
-            name, point = decision.candidate, _as_shipped(client, grid, decision)
-        point = point or outlook(client, grid, name, rule)
+        if point is None:  # for the model that a promotion would ship
+            cells = grid.runs_of(name)
+            point = operating_point(models.final_of(runs, cells[0]) or cells[0], cells, rule, grid)
     except Refusal as refusal:
         evidence.omit(_PART, str(refusal).rstrip("."))
     row: Row = {"setting": setting.name, "candidate": name}
@@ -68,14 +60,16 @@ def add_decision(
         _add_curves(evidence, point.held_out, point.threshold)
 
 
-def _as_shipped(client: MlflowClient, grid: tracking.Grid, decision: Decision) -> Operating | None:
-    """The decision's own threshold and forecast, with the rows of the run that gave them."""
-    if decision.dry_run or decision.threshold is None or decision.candidate is None:
+def _as_shipped(
+    runs: tracking.RunSet, grid: tracking.Grid, version: Version
+) -> OperatingPoint | None:
+    """The version's own threshold and forecast, with the rows of the run that gave them."""
+    if version.threshold is None or (run := runs.get(str(version.evaluated_in))) is None:
         return None
-    version = get_version(client, decision.model_name, str(decision.version))
-    run = tracking.as_candidate(client.get_run(str(run_id_of(version))))
-    siblings, rule = grid.runs_of(decision.candidate), ThresholdRule.parse(decision.decide)
-    return as_decided(run, siblings, rule, decision.threshold, decision.forecast)
+    cell, rows = runs.candidate(run), None
+    with suppress(tracking.ArtifactError):
+        rows = held_out_rows(cell, grid.runs_of(str(version.candidate)))
+    return OperatingPoint(version.rule, version.threshold, version.forecast, rows, cell.is_final)
 
 
 def net_benefit(sample: Sample, thresholds: Floats) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..gate import Duel, GateConfig, Lead, by_split
+from ..gate import GateConfig, Lead, PairedComparison, by_split
 from ..metrics import STAND_INS, best_first, direction, means, miscalibration
 from ..stats import behind_the_leader, holm, overlap_factor, range_p
 from ..tracking import ArtifactError
@@ -45,8 +45,8 @@ def _contenders(setting: Setting, order: list[int], options: Options) -> list[Ro
     keys = list(dict.fromkeys([key, STAND_INS.get(key, key)]))
     leads, adjusted = [], np.zeros(len(others))
     for at, other in enumerate(others):
-        duel = Duel(leader, setting.contender(other), setting.splits, rules)
-        found = [duel.lead(own) for own in (keys if len(setting.splits) == 1 else keys[:1])]
+        comparison = PairedComparison(leader, setting.contender(other), setting.splits, rules)
+        found = [comparison.lead(own) for own in (keys if len(setting.splits) == 1 else keys[:1])]
         if not all(found):
             raise ArtifactError(f"Predictions of {setting.name!r} went missing. Run it again.")
         leads.append(found[0])
@@ -81,9 +81,9 @@ def _contenders(setting: Setting, order: list[int], options: Options) -> list[Ro
 
 def _on_one_split(lead: Lead, candidates: int) -> float:
     bonferroni = min(1.0, candidates * (candidates - 1) * lead.p_beyond())
-    if lead.gain <= 0 or lead.error == 0 or lead.freedom < 1:
+    if lead.gain <= 0 or lead.error == 0 or lead.degrees_of_freedom < 1:
         return bonferroni
-    return min(bonferroni, range_p(lead.gain / lead.error, candidates, lead.freedom))
+    return min(bonferroni, range_p(lead.gain / lead.error, candidates, lead.degrees_of_freedom))
 
 
 def _leader(setting: Setting, leader: int, options: Options) -> Row:

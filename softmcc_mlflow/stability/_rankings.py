@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import listing
 from ..metrics import SELECTOR_NAMES, SELECTORS, best_first, means, winners
-from ..ranking import in_brief, leaderboard, own_params, what_the_leaders_share
+from ..ranking import candidate_params, in_brief, leaderboard, what_the_leaders_share
 from ..stats import bootstrap_interval, concordance, tie_correction, why_no_concordance
 from ..tracking import run_route, ui_link
 from ._blocks import Options, Setting
@@ -67,7 +67,7 @@ def _shared(setting: Setting, selector: str) -> str | None:
 def _params(setting: Setting, selector: str) -> list[dict[str, str]]:
     """Best first."""
     return [
-        own_params([block.cells[place].run for block in setting.blocks])
+        candidate_params([block.cells[place].run for block in setting.blocks])
         for place in best_first(setting.values(selector), selector)
     ]
 

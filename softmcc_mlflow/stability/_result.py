@@ -11,8 +11,8 @@ from typing import Any, TypedDict
 import pandas as pd
 
 from .._errors import InputError
+from ..registry import Decision
 from ..report import spreadsheet_csv
-from ..selection import Decision
 
 
 class Provenance(TypedDict):
@@ -86,7 +86,10 @@ class StabilityReport:
             "metrics": self.metrics,
             "omitted": self.omitted,
             "tables": list(self.tables),
-            **{name: records(self.tables[name]) for name in ("leaderboard", "stability")},
+            **{
+                name: records(self.tables.get(name, pd.DataFrame()))
+                for name in ("leaderboard", "stability")
+            },
             **self.provenance,
         }
 
@@ -99,6 +102,8 @@ class StabilityReport:
         >>> sm.analyze_stability("claims", write=False).save("report").name
         'report.html'
         """
+        if not self.html:
+            raise InputError("There is no report to save. Call analyze_stability, which makes one.")
         root = Path(folder)
         summary = json.dumps(self.to_dict(), indent=1, ensure_ascii=False)
         files = {"report.html": self.html, "summary.json": summary}
@@ -119,10 +124,20 @@ class StabilityReport:
             ) from None
         return root / "report.html"
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         # In a frame, the report's styles cannot leak into the notebook.
         style = "width:100%;height:800px;border:0"
-        return f'<iframe sandbox style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+        frame = f'<iframe sandbox style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+        return frame if self.html else None
+
+
+def without_analysis(experiment: str, decision: Decision | None) -> StabilityReport:
+    """The result of ``compare(report=False)``."""
+    provenance = Provenance(
+        experiment=experiment, options={}, versions={}, left_out={}, input_run_ids=[]
+    )
+    omitted = {"The report": "it was not asked for"}
+    return StabilityReport({}, {}, {}, omitted, provenance, "", decision=decision)
 
 
 def _tables_saved_in(root: Path) -> set[str]:

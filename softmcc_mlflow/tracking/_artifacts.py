@@ -1,11 +1,9 @@
-"""Predictions to and from a run's artifacts."""
+"""Files to and from a run's artifacts, predictions above all."""
 
 from __future__ import annotations
 
 import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,9 +12,8 @@ import pyarrow as pa
 
 from .._errors import InputError
 from . import _format as fmt
-from ._failures import StoreError, explain, failures
 from ._predictions import Predictions
-from ._store import connect
+from ._store import StoreError, connect, explain, failures
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
@@ -40,22 +37,12 @@ def repository(run: Run) -> ArtifactRepository:
     return found
 
 
-@contextmanager
-def fetched(run: Run, path: str) -> Iterator[Path]:
-    """A local copy of one artifact."""
-    with tempfile.TemporaryDirectory() as folder:
-        local = Path(folder, Path(path).name)
-        # download_artifacts would list the folder first and draw a progress bar for each file.
-        repository(run)._download_file(path, str(local))
-        yield local
-
-
-def upload(run: Run, partition: fmt.Partition, predictions: Predictions) -> None:
-    remote = Path(fmt.artifact_path(partition))
-    with tempfile.TemporaryDirectory() as folder:
-        local = Path(folder, remote.name)
-        predictions.write(local)
-        repository(run).log_artifact(str(local), remote.parent.name)
+def download(run: Run, path: str, local: Path) -> None:
+    """Copy one artifact to a local file, which exists only once it is whole."""
+    partial = local.with_name(f"{local.name}.{threading.get_ident()}")
+    # download_artifacts would list the folder first and draw a progress bar for each file.
+    repository(run)._download_file(path, str(partial))
+    partial.replace(local)
 
 
 def is_uploaded(run: Run, partition: fmt.Partition) -> bool:
@@ -63,18 +50,38 @@ def is_uploaded(run: Run, partition: fmt.Partition) -> bool:
     return any(file.path == path for file in repository(run).list_artifacts(Path(path).parent.name))
 
 
-def download(run: Run, partition: fmt.Partition) -> Predictions:
-    """The stored rows, checked against the hashes that were logged with them."""
-    path, receipt = fmt.artifact_path(partition), fmt.Receipt.from_tags(run.data.tags, partition)
-    where = f"{path} of run {run.info.run_id}"
-    if receipt and not receipt.stored:
-        raise ArtifactError(
-            f"{where} is missing: the run was logged with store_predictions=False. "
-            "Evaluate it again with predictions stored."
-        )
-    with ExitStack() as stack:
+class PredictionFiles:
+    """Local copies of the predictions that a call has uploaded or downloaded.
+
+    They are kept in a temporary folder and not in memory, which would grow with the runs.
+    """
+
+    def __enter__(self) -> PredictionFiles:
+        self._folder = tempfile.TemporaryDirectory(prefix="softmcc-")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._folder.cleanup()
+
+    def upload(self, run: Run, partition: fmt.Partition, predictions: Predictions) -> None:
+        local = self._local(run, partition, predictions.digest)
+        predictions.write(local)
+        repository(run).log_artifact(str(local), Path(fmt.artifact_path(partition)).parent.name)
+
+    def read(self, run: Run, partition: fmt.Partition) -> Predictions:
+        """The stored rows, checked against the hashes that were logged with them."""
+        path = fmt.artifact_path(partition)
+        receipt = fmt.Receipt.from_tags(run.data.tags, partition)
+        where = f"{path} of run {run.info.run_id}"
+        if receipt and not receipt.stored:
+            raise ArtifactError(
+                f"{where} is missing: the run was logged with store_predictions=False. "
+                "Evaluate it again with predictions stored."
+            )
+        local = self._local(run, partition, receipt.digest if receipt else "")
         try:
-            local = stack.enter_context(fetched(run, path))
+            if not local.exists():
+                download(run, path, local)
         except failures() as error:
             if is_uploaded(run, partition):
                 raise StoreError(f"Could not download {where}: {explain(error)}") from None
@@ -85,14 +92,19 @@ def download(run: Run, partition: fmt.Partition) -> Predictions:
             raise ArtifactError(
                 f"{where} is corrupt ({error}). Log it again with overwrite=True."
             ) from None
-    statement = fmt.Statement.from_tags(run.data.tags, partition)
-    regrouped = statement is not None and statement.groups != predictions.groups_hash
-    if receipt and (predictions.digest != receipt.digest or regrouped):
-        raise ArtifactError(
-            f"{where} is corrupt: its rows are not those that were scored. "
-            "Log it again with overwrite=True."
-        )
-    return predictions
+        statement = fmt.Statement.from_tags(run.data.tags, partition)
+        is_regrouped = statement is not None and statement.groups != predictions.groups_hash
+        if receipt and (predictions.digest != receipt.digest or is_regrouped):
+            raise ArtifactError(
+                f"{where} is corrupt: its rows are not those that were scored. "
+                "Log it again with overwrite=True."
+            )
+        return predictions
+
+    def _local(self, run: Run, partition: fmt.Partition, digest: str) -> Path:
+        folder = Path(self._folder.name, fmt.short_hash(run.info.run_id, digest))
+        folder.mkdir(exist_ok=True)
+        return folder / Path(fmt.artifact_path(partition)).name
 
 
 def load_predictions(run_id: str, partition: fmt.Partition = "validation") -> pd.DataFrame:
@@ -116,7 +128,7 @@ def load_predictions(run_id: str, partition: fmt.Partition = "validation") -> pd
     1      1          0.7
     """
     partition = fmt.partition_name(partition)
-    with connect(f"read run {run_id}") as client:
+    with connect(f"read run {run_id}") as client, PredictionFiles() as files:
         run = client.get_run(run_id)
         fmt.check_version(run.data.tags, f"Run {run_id}")
-        return download(run, partition).to_frame()
+        return files.read(run, partition).to_frame()

@@ -31,11 +31,11 @@ FOLDER_OF = "softmcc.folder_of"
 HOLDOUT, SOURCE_RUN = "softmcc.holdout", "softmcc.source_run"
 # On the runs of an Optuna trial, which count only once the trial has finished.
 TRIAL = "softmcc.trial"
-# What `compare` fitted, so that a resumed job knows which cells are done.
+# Hashes of what `compare` fitted. The first covers the estimator, the table and the split, and
+# tells a resumed job which fits are done. The second leaves out the split, and so is equal on all
+# repeats of one call. The third covers the estimator alone, which a refit on a new table keeps.
 FIT_HASH = "softmcc.recipe"
-# The same without the split: equal on all the repeats that one call of `compare` would make.
 DATA_HASH = "softmcc.design"
-# The same without the data: a refit of a candidate on another table keeps it.
 ESTIMATOR_HASH = "softmcc.method"
 SPLIT = "softmcc.split"
 # The role of a final fit, and the tag that names the candidate whose fit it is.
@@ -118,9 +118,9 @@ class Receipt:
 
 @dataclass(frozen=True)
 class Statement:
-    """An evaluation's values, in a tag. As metrics, anyone's later step would hide them."""
+    """A copy of an evaluation's metrics in a tag, where a user's later step cannot hide them."""
 
-    # Names the evaluation, so that a tag left behind by an overwrite is not believed.
+    # A hash of the evaluation, so that a tag left behind by an overwrite is ignored.
     of: str
     metrics: dict[str, float]
     # For the validation partition: a hash of the rows in any order, what each class is worth in
@@ -133,7 +133,7 @@ class Statement:
         return json.dumps(dataclasses.asdict(self))
 
     @staticmethod
-    def naming(receipt: Receipt, tags: Mapping[str, str]) -> str:
+    def subject(receipt: Receipt, tags: Mapping[str, str]) -> str:
         return short_hash(receipt.digest, receipt.follows, tags.get(THRESHOLDS))
 
     @classmethod
@@ -143,7 +143,7 @@ class Statement:
             found = cls(**json.loads(tags[statement_tag(partition)]))
         except (KeyError, TypeError, ValueError):
             return None
-        return found if receipt and found.of == cls.naming(receipt, tags) else None
+        return found if receipt and found.of == cls.subject(receipt, tags) else None
 
 
 @dataclass(frozen=True)

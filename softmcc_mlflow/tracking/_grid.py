@@ -13,7 +13,7 @@ from ..metrics import Floats, Thresholds, threshold_mode
 from . import _format as fmt
 from ._candidate import CandidateRun
 from ._identity import whole_number
-from ._read import Found, describe_left_out
+from ._query import LeftOut, Selection
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Grid:
     candidates: list[str]
     repeats: list[int]
     cells: dict[tuple[str, int], CandidateRun]
+    # Of all the settings that were read together.
+    left_out: LeftOut
 
     def block(self, repeat: int) -> list[CandidateRun]:
         return [self.cells[name, repeat] for name in self.candidates]
@@ -54,12 +56,12 @@ class Grid:
         return f"Setting {self.setting!r} has no complete run of {cells}."
 
 
-def grids(found: Found, experiment: str | int) -> list[Grid]:
+def grids(found: Selection, experiment: str | int) -> list[Grid]:
     """One grid for each setting, in the order of their first runs."""
     if not found.runs:
         raise InputError(
             f"Experiment {experiment!r} has no complete SoftMCC run that matches. "
-            f"{describe_left_out(found.left_out)} Log some with evaluators='softmcc' or "
+            f"{found.left_out} Log some with evaluators='softmcc' or "
             "log_predictions, or widen the filter.".replace("  ", " ")
         )
     settings = _group(found.runs, lambda run: run.setting)
@@ -75,30 +77,32 @@ def _group(
     return groups
 
 
-def _grid(setting: str, runs: list[CandidateRun], found: Found) -> Grid:
+def _grid(setting: str, runs: list[CandidateRun], found: Selection) -> Grid:
     by_candidate = _group(runs, lambda run: run.candidate)
 
     def declared(name: str) -> tuple[float, int, str]:
         orders = [
-            whole_number(run.run.data.tags[fmt.ORDER], f"{fmt.ORDER} of run {run}")
+            whole_number(run.tags[fmt.ORDER], f"{fmt.ORDER} of run {run}")
             for run in by_candidate[name]
-            if fmt.ORDER in run.run.data.tags
+            if fmt.ORDER in run.tags
         ]
         return min(orders, default=np.inf), found.first_started[setting, name], name
 
-    families = {tags[fmt.FAMILY] for run in runs if fmt.FAMILY in (tags := run.run.data.tags)}
+    families = {run.tags[fmt.FAMILY] for run in runs if fmt.FAMILY in run.tags}
     if len(families) > 1:
         raise InputError(
             f"Setting {setting!r} is tagged with several families: {listing(sorted(families))}. "
             f"Give its runs one {fmt.FAMILY}."
         )
-    shared = set.intersection(*({run.repeat for run in own} for own in by_candidate.values()))
+    repeats = ({run.repeat for run in group} for group in by_candidate.values())
+    shared = set.intersection(*repeats)
     grid = Grid(
         setting,
         families.pop() if families else setting,
         sorted(by_candidate, key=declared),
         sorted(shared),
         {(run.candidate, run.repeat): run for run in runs},
+        found.left_out,
     )
     if not shared:
         raise InputError(
@@ -133,5 +137,5 @@ def _refuse_mixed(
 ) -> None:
     groups = _group(runs, key)
     if len(groups) > 1:
-        sides = listing((f"{name} in {listing(own, 4)}" for name, own in groups.items()), 5)
+        sides = listing((f"{name} in {listing(group, 4)}" for name, group in groups.items()), 5)
         raise InputError(f"{problem}: {sides}. {fix}")

@@ -11,7 +11,7 @@ from ._identity import Identity
 from ._native import run_name
 from ._predictions import Predictions
 from ._runs import new_run
-from ._store import connect, settle_async_logging
+from ._store import connect, flush_async_logging
 from ._write import Evaluation, write
 
 
@@ -115,7 +115,7 @@ def log_predictions(
         if model_id is not None:
             client.get_logged_model(model_id)  # fails before anything is written
         if run_id is not None:
-            settle_async_logging()
+            flush_async_logging()
             return write(client, run_id, evaluation)
         if partition == "test":
             raise InputError(

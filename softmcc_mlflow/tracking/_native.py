@@ -57,7 +57,9 @@ class DataNote:
     def of(
         cls, name: str, content_hash: str, rows: int, dtypes: Mapping[Any, Any], context: str
     ) -> DataNote:
-        columns = tuple((str(key), _TYPES.get(own.kind, "string")) for key, own in dtypes.items())
+        columns = tuple(
+            (str(key), _TYPES.get(dtype.kind, "string")) for key, dtype in dtypes.items()
+        )
         return cls(name, content_hash[:8], rows, columns, context)
 
     def as_input(self) -> DatasetInput:

@@ -1,9 +1,9 @@
-"""One partition's rows, and their Parquet file."""
+"""One partition's predictions, their hashes and their Parquet file."""
 
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from ..metrics import Sample, as_array, read_labels, sample_for, sample_info
+from ..metrics import Floats, Sample, as_array, read_labels, sample_for, sample_info
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,9 @@ class Predictions:
         return (
             None if groups is None else hashlib.sha256(groups.astype("<i8").data).hexdigest()[:24]
         )
+
+    def with_probabilities(self, p: Floats) -> Predictions:
+        return replace(self, sample=replace(self.sample, p=p))
 
     def _columns(self) -> dict[str, NDArray[Any]]:
         columns: dict[str, NDArray[Any] | None] = {

@@ -1,17 +1,18 @@
-"""Runs as such: making, ending and listing them, and telling whether one is a whole candidate."""
+"""Making, ending and listing runs, and telling whether one holds a complete evaluation."""
 
 from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ..metrics import SELECTORS
 from . import _format as fmt
-from ._native import DataNote, as_params, context_tags, log_inputs
-from ._store import environment
+from ._native import DataNote, as_params, context_tags
+from ._store import all_pages, environment
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -30,15 +31,10 @@ def all_runs(
     """Every page of a search. Oldest first, so that runs made meanwhile shift no page."""
     from mlflow.entities import ViewType
 
-    view, token = ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY, None
+    view = ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY
     ids = [experiment_id] if isinstance(experiment_id, str) else experiment_id
-    while True:
-        page = client.search_runs(
-            ids, filter_string, view, _PAGE, ["attributes.start_time ASC"], token
-        )
-        yield from page
-        if not (token := page.token):
-            return
+    order = ["attributes.start_time ASC"]
+    return all_pages(partial(client.search_runs, ids, filter_string, view, _PAGE, order))
 
 
 def log_batch(
@@ -54,11 +50,13 @@ def log_batch(
     from mlflow.entities import Metric, Param, RunTag
 
     now, model_id = int(time.time() * 1000), fmt.logged_model_id(model)
-    on = {"dataset_name": data.name, "dataset_digest": data.digest} if data and model_id else {}
+    dataset = (
+        {"dataset_name": data.name, "dataset_digest": data.digest} if data and model_id else {}
+    )
     client.log_batch(
         run_id,
         metrics=[
-            Metric(key, float(value), now, 0, model_id=model_id, **on)
+            Metric(key, float(value), now, 0, model_id=model_id, **dataset)
             for key, value in (metrics or {}).items()
             if math.isfinite(value)
         ],
@@ -82,7 +80,7 @@ def start_run(
     start_time: int | None = None,
 ) -> Run:
     # A scheduler may hand its job a run name in the context, which is not this run's.
-    context = {key: own for key, own in context_tags().items() if key != "mlflow.runName"}
+    context = {key: value for key, value in context_tags().items() if key != "mlflow.runName"}
     return client.create_run(experiment_id, start_time, context | dict(tags), name)
 
 
@@ -108,20 +106,6 @@ def new_run(
 def role_tags(role: str) -> dict[str, str]:
     """The tags of a run that no ranking may take for a candidate."""
     return {fmt.ROLE: role, fmt.FORMAT: str(fmt.VERSION)}
-
-
-def folder_for(
-    client: MlflowClient, experiment_id: str, held: Iterable[Run], name: str, data: DataNote
-) -> str:
-    """The id of the parent for one job's runs on one table, made unless it is among ``held``."""
-    key = fmt.short_hash(name, data.digest)
-    for run in held:
-        if run.data.tags.get(fmt.FOLDER_OF) == key and run.info.lifecycle_stage == "active":
-            return str(run.info.run_id)
-    tags = role_tags("folder") | {fmt.FOLDER_OF: key}
-    with new_run(client, experiment_id, name[-250:], tags) as run:
-        log_inputs(client, run.info.run_id, [data.as_input()])
-    return str(run.info.run_id)
 
 
 def is_complete(run: Run) -> bool:

@@ -1,23 +1,88 @@
-"""The way to the tracking store, and its failures as errors that a user can act on."""
+"""Connecting to the store, and its failures as errors that say the fix and hold no credentials."""
 
 from __future__ import annotations
 
+import http.client
 import os
+import re
+import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar
 
-from .._errors import InputError, listing, redact
-from ._failures import NO_ANSWER, StoreError, explain, failures, raised_in
+from .._errors import InputError, SoftMCCError, listing, redact
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.store.entities import PagedList
 
 _PROBE_SECONDS = 10
 _ENVIRONMENT = threading.RLock()
 _reached_databases: set[str] = set()
 _T = TypeVar("_T")
+_CONNECTION_LOST = re.compile(
+    r"(?i)connection (refused|aborted|reset|broken)|max retries exceeded|timed out|incompleteread"
+    r"|ended prematurely|not in a valid json format"
+)
+# MLflow lets these through from the libraries that talk to an artifact store.
+_OF_LIBRARIES = {
+    "urllib3.exceptions": ("HTTPError",),
+    "botocore.exceptions": ("BotoCoreError", "ClientError"),
+    "boto3.exceptions": ("Boto3Error",),
+    "google.api_core.exceptions": ("GoogleAPIError",),
+    "google.auth.exceptions": ("GoogleAuthError",),
+    "azure.core.exceptions": ("AzureError",),
+}
+_NO_ANSWER = "the server does not answer. Start it or correct its URI."
+
+
+class StoreError(SoftMCCError):
+    """The tracking server, the registry or an artifact could not be read or written.
+
+    Examples
+    --------
+    >>> import softmcc_mlflow as sm
+    >>> try:
+    ...     sm.load_predictions("no-such-run")
+    ... except sm.StoreError as error:
+    ...     print(error)
+    Could not read run no-such-run at ...
+    """
+
+
+def failures() -> tuple[type[Exception], ...]:
+    """What MLflow raises when a store fails. Call this in the ``except`` clause itself."""
+    from mlflow.exceptions import MlflowException
+    from sqlalchemy.exc import SQLAlchemyError
+
+    of_libraries = (
+        getattr(sys.modules[module], name)
+        for module, names in _OF_LIBRARIES.items()
+        if module in sys.modules
+        for name in names
+    )
+    return MlflowException, SQLAlchemyError, OSError, http.client.HTTPException, *of_libraries
+
+
+def explain(error: Exception) -> str:
+    """The cause and the fix of a failure inside MLflow."""
+    text = redact(" ".join(str(error).split()))[:600]
+    code = getattr(error, "error_code", "")
+    if code == "PERMISSION_DENIED" or re.search(r"\b403 (!=|Client Error)", text):
+        return "permission denied. Ask for edit rights on the experiment and the registered model."
+    if code == "UNAUTHENTICATED" or re.search(r"\b401 (!=|Client Error)", text):
+        return "not signed in. Set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
+    if _CONNECTION_LOST.search(text) or type(error).__name__ == "JSONDecodeError":
+        return f"{_NO_ANSWER} ({text})"
+    return text
+
+
+def _raised_in(error: Exception, package: str) -> bool:
+    """Whether the error came through a module whose name begins with this."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_globals.get("__name__", "").startswith(package) for frame, _ in frames)
 
 
 def store_name() -> str:
@@ -49,19 +114,19 @@ def connect(
             _probe(uri)
         yield mlflow.MlflowClient()
     except failures() as error:
-        if raised_in(error, "mlflow.tracking._model_registry"):
+        if _raised_in(error, "mlflow.tracking._model_registry"):
             uri = mlflow.get_registry_uri()
         # The original error is dropped because its text may hold the URI's password.
         raise StoreError(f"Could not {doing} at {redact(uri)}: {explain(error)}") from None
     except ModuleNotFoundError as error:
-        if not raised_in(error, "mlflow.store.artifact"):
+        if not _raised_in(error, "mlflow.store.artifact"):
             raise
         raise StoreError(
             f"Could not {doing}: the artifact store needs the package {error.name!r}. Install it."
         ) from None
 
 
-def settle_async_logging() -> None:
+def flush_async_logging() -> None:
     """Wait for the tags and params that the user has queued, which say what a run is."""
     import mlflow
 
@@ -97,7 +162,7 @@ def _probe(uri: str) -> None:
         except requests.exceptions.SSLError:
             return  # something answers; MLflow knows about client certificates and will say more
         except (requests.ConnectionError, requests.Timeout):
-            raise OSError(NO_ANSWER) from None
+            raise OSError(_NO_ANSWER) from None
     elif uri.startswith(("postgresql", "mysql", "mssql")) and uri not in _reached_databases:
         from sqlalchemy import NullPool, create_engine
 
@@ -115,13 +180,19 @@ def unless_absent(get: Callable[..., _T], *names: str) -> _T | None:
     try:
         return get(*names)
     except MlflowException as error:
-        if _is_absent(error):
+        if error.error_code in ("RESOURCE_DOES_NOT_EXIST", "NOT_FOUND"):
             return None
         raise
 
 
-def _is_absent(error: Exception) -> bool:
-    return getattr(error, "error_code", "") in ("RESOURCE_DOES_NOT_EXIST", "NOT_FOUND")
+def all_pages(search: Callable[..., PagedList[_T]]) -> Iterator[_T]:
+    """The results of one of the client's searches, which is called with each ``page_token``."""
+    token = None
+    while True:
+        page = search(page_token=token)
+        yield from page
+        if not (token := page.token):
+            return
 
 
 def experiment_id(client: MlflowClient, experiment: str | int, *, create: bool = False) -> str:

@@ -1,8 +1,9 @@
-"""The one way in: an evaluation is written to a run here, whoever made it."""
+"""Writing an evaluation to a run. Every writer of candidate runs comes through here."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -17,12 +18,12 @@ from ..metrics import (
     threshold_mode,
 )
 from . import _format as fmt
-from ._artifacts import is_uploaded, repository, upload
+from ._artifacts import PredictionFiles, is_uploaded, repository
 from ._identity import Identity
 from ._native import DataNote, as_params, log_inputs
 from ._predictions import Predictions
 from ._runs import current_test, is_complete, log_batch, validation_key
-from ._values import TEST_KEYS, foreign_keys, own_values
+from ._values import TEST_KEYS, evaluation_metrics, hidden_keys
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -52,7 +53,7 @@ class Evaluation:
 
 
 @dataclass(frozen=True)
-class Entry:
+class PendingWrite:
     """An evaluation scored for one run and checked against it. Nothing is written yet."""
 
     run: Run
@@ -66,6 +67,7 @@ class Entry:
     def write(
         self,
         client: MlflowClient,
+        files: PredictionFiles,
         extra: Mapping[str, float] | None = None,
         *,
         metrics: bool = True,
@@ -77,7 +79,7 @@ class Entry:
         run, run_id, partition = self.run, self.run.info.run_id, self.evaluation.partition
         model_id = self.evaluation.model_id
         new = {k: v for k, v in (extra or {}).items() if run.data.metrics.get(k) != v}
-        if hidden := foreign_keys(run, self.metrics):
+        if hidden := hidden_keys(run, self.metrics):
             warn(
                 f"Run {run_id} has its own {listing(hidden)} at a later step, which MLflow's runs "
                 "table and filters go on showing. Rankings and promotions use this evaluation's. "
@@ -87,7 +89,7 @@ class Entry:
         if self.already_there:
             new |= {k: v for k, v in self.metrics.items() if k not in run.data.metrics}
             if self.evaluation.store_predictions and not is_uploaded(run, partition):
-                upload(run, partition, self.evaluation.predictions)
+                files.upload(run, partition, self.evaluation.predictions)
             tags = {k: v for k, v in self.tags.items() if run.data.tags.get(k) != v}
             if tags or (metrics and new):
                 log_batch(client, run_id, new if metrics else {}, tags, None, model_id)
@@ -95,10 +97,12 @@ class Entry:
         if self.replaces:
             self._withdraw(client)
         if self.evaluation.store_predictions:
-            upload(run, partition, self.evaluation.predictions)
+            files.upload(run, partition, self.evaluation.predictions)
         # Old values must not stand beside new tags, not even until the caller logs its own.
-        now = metrics or any(key in run.data.metrics for key in self.metrics)
-        log_batch(client, run_id, self.metrics | new if now else {}, self.tags, None, model_id)
+        with_metrics = metrics or any(key in run.data.metrics for key in self.metrics)
+        log_batch(
+            client, run_id, self.metrics | new if with_metrics else {}, self.tags, None, model_id
+        )
 
     def _withdraw(self, client: MlflowClient) -> None:
         run, partition = self.run, self.evaluation.partition
@@ -111,7 +115,7 @@ class Entry:
             repository(run).delete_artifacts(fmt.artifact_path(partition))
 
 
-def prepare(run: Run, evaluation: Evaluation) -> Entry:
+def prepare(run: Run, evaluation: Evaluation) -> PendingWrite:
     """Score an evaluation, and refuse it if it would clash with what the run holds."""
     run_id, partition = run.info.run_id, evaluation.partition
     fmt.check_version(run.data.tags, f"Run {run_id}")
@@ -162,14 +166,14 @@ def prepare(run: Run, evaluation: Evaluation) -> Entry:
         )
     tags |= {fmt.receipt_tag(partition): receipt.to_tag(), fmt.FORMAT: str(fmt.VERSION)}
     statement = fmt.Statement(
-        fmt.Statement.naming(receipt, run.data.tags | tags), metrics, groups=rows.groups_hash
+        fmt.Statement.subject(receipt, run.data.tags | tags), metrics, groups=rows.groups_hash
     )
     if partition == "validation":
         info = sample_info(rows.sample)
         sizes = [info.positives, info.negatives]
         statement = replace(statement, rows=rows.rows_hash, sizes=sizes)
     tags[fmt.statement_tag(partition)] = statement.to_tag()
-    return Entry(run, evaluation, scores, metrics, tags, same, occupied and not same)
+    return PendingWrite(run, evaluation, scores, metrics, tags, same, occupied and not same)
 
 
 def _test_scores(run: Run, evaluation: Evaluation, tags: Mapping[str, str]) -> Scores:
@@ -193,28 +197,30 @@ def _test_scores(run: Run, evaluation: Evaluation, tags: Mapping[str, str]) -> S
             f"{rows.positive!r}. Pass the same pos_label for both partitions."
         )
     scores = score_sample(rows.sample, "exact")
-    at_threshold = mcc_at(rows.sample, own_values(run, "validation")["mcc_best_threshold"])
+    at_threshold = mcc_at(rows.sample, evaluation_metrics(run, "validation")["mcc_best_threshold"])
     return Scores({"test_mcc": at_threshold} | {f"test_{key}": scores[key] for key in TEST_KEYS})
 
 
-def write(client: MlflowClient, run_id: str, evaluation: Evaluation) -> Scores:
-    entry = prepare(client.get_run(run_id), evaluation)
-    entry.write(client)
-    return entry.scores
+def write(
+    client: MlflowClient, run_id: str, evaluation: Evaluation, files: PredictionFiles | None = None
+) -> Scores:
+    """``files`` keeps a copy of the predictions, for a caller that will read them again."""
+    pending = prepare(client.get_run(run_id), evaluation)
+    with nullcontext(files) if files else PredictionFiles() as copies:
+        pending.write(client, copies)
+    return pending.scores
 
 
 def write_to_new_run(
     client: MlflowClient,
+    files: PredictionFiles,
     run: Run,
     evaluations: Sequence[Evaluation],
     extra: Mapping[str, float] | None = None,
     params: Mapping[str, object] | None = None,
     data: DataNote | None = None,
 ) -> Run:
-    """A validation and then its test, in a run that the caller has just made, with one batch.
-
-    The result is the run as it now stands, so that nobody need read it back.
-    """
+    """Returns the run as it now stands, so that nobody need read it back."""
     from mlflow.entities import Metric, Param, Run, RunData, RunInputs, RunTag
 
     metrics, tags = dict(extra or {}), dict[str, str]()
@@ -229,11 +235,11 @@ def write_to_new_run(
         return Run(run.info, held, RunInputs(datasets))
 
     for evaluation in evaluations:
-        entry = prepare(so_far(), evaluation)
+        pending = prepare(so_far(), evaluation)
         if evaluation.store_predictions:
-            upload(run, evaluation.partition, evaluation.predictions)
-        metrics |= entry.metrics
-        tags |= {k: v for k, v in entry.tags.items() if run.data.tags.get(k) != v}
+            files.upload(run, evaluation.partition, evaluation.predictions)
+        metrics |= pending.metrics
+        tags |= {k: v for k, v in pending.tags.items() if run.data.tags.get(k) != v}
     used = fmt.logged_model_id(model) if fmt.HOLDOUT in run.data.tags else None
     log_inputs(client, run.info.run_id, datasets, used)
     log_batch(client, run.info.run_id, metrics, tags, params, model, data)

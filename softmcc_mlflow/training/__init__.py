@@ -4,7 +4,7 @@ from ._candidates import check_estimator, default_pool, wide_pool
 from ._compare import compare
 from ._estimator import FitConfig
 from ._final import fit_final
-from ._final_run import fit_the_leader, origin_of
+from ._final_run import FinalFits
 from ._fit import fit_repeat, remember_rows, resolve_prefit
 from ._hashes import data_note, estimator_hash
 from ._isolation import blas_limited, no_autologging, recorded_warnings
@@ -22,6 +22,7 @@ from ._splits import paper_groups
 
 __all__ = [
     "PAPER_SEED",
+    "FinalFits",
     "FitConfig",
     "Job",
     "Problem",
@@ -35,9 +36,7 @@ __all__ = [
     "estimator_hash",
     "fit_final",
     "fit_repeat",
-    "fit_the_leader",
     "no_autologging",
-    "origin_of",
     "paper_groups",
     "progress_bar",
     "recorded_warnings",

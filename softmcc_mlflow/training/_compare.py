@@ -9,26 +9,18 @@ from typing import Any
 
 from .. import tracking
 from .._errors import InputError, unknown
-from ..gate import GateConfig, Policy
 from ..metrics import Thresholds
-from ..operating_point import ThresholdRule
-from ..ranking import rank
-from ..selection import check_ready_to_promote, promote_champion
-from ..stability import StabilityReport, analyze_stability
+from ..promotion import PromotionConfig, check_ready_to_promote
+from ..ranking import rank_runs
+from ..stability import Options, StabilityReport, analyze_runs, without_analysis
+from ..stats import VALIDATION_RATIO
 from ..tracking import fmt
 from ._candidates import check_candidates, pool_of
 from ._estimator import FitConfig
-from ._final_run import fit_the_leader, origin_of
+from ._final_run import FinalFits
 from ._fit import resolve_prefit
 from ._problem import PAPER_SEED, Problem
 from ._runner import Job, LogModels, run_cells
-
-
-class _Unstated(str):
-    """The default rule, which must not undo one that the alias was given since."""
-
-
-_MCC = _Unstated("mcc")
 
 
 def compare(
@@ -55,13 +47,22 @@ def compare(
     progress: bool = True,
     final: bool | None = None,
     pool: str = "paper",
-    decide: str = _MCC,
+    decide: str | None = None,
     time: Any = None,
     gap: Any = None,
     cv: Any = None,
     sample_weight: Any = None,
-    policy: Policy = "significant",
+    policy: str = "significant",
     refresh: bool = False,
+    alias: str = "champion",
+    alpha: float = 0.05,
+    margin: float = 0.0,
+    floors: Mapping[str, float] | None = None,
+    guard: bool = True,
+    validation_ratio: float = VALIDATION_RATIO,
+    run_id: str | None = None,
+    dry_run: bool = False,
+    report: bool = True,
 ) -> StabilityReport:
     """Fit every candidate on the same repeated splits, log each as a run, and analyse them.
 
@@ -106,8 +107,8 @@ def compare(
         Fit the winner on all rows, and ship that model. By default, when it is registered.
     pool : {"paper", "wide"}
         "wide" adds two forests and a kernel machine to the paper's five, and then ``candidates``.
-    decide, policy, refresh
-        As for :func:`promote_champion`. Unless ``decide`` is given, an alias keeps its rule.
+    alias, policy, alpha, margin, floors, guard, validation_ratio, decide, refresh, run_id, dry_run
+        For ``register``, as for :func:`promote_champion`. A dry run still logs the repeats.
     time : str or array-like of shape (n,), optional
         Dates or numbers. Each repeat then trains on the past and validates on what follows. A
         column that is given by name is no feature.
@@ -117,6 +118,8 @@ def compare(
         In place of ``repeats``.
     sample_weight : str or array-like of shape (n,), optional
         For fitting, calibration and scoring. A column that is given by name is no feature.
+    report : bool
+        False skips the stability job. The result then has no tables, verdict or page.
 
     Returns
     -------
@@ -134,18 +137,21 @@ def compare(
     >>> report.decision.outcome
     'promoted'
     """
-    rules, rule = (
-        GateConfig(selector, policy),
-        None if decide is None or decide is _MCC else str(ThresholdRule.parse(decide)),
+    promotion = PromotionConfig.of(locals() | {"seed": 0})  # `seed` is for the splits alone
+    promotion.gate.check_floors(
+        [*tracking.metric_keys("validation"), fmt.FIT_SECONDS, fmt.PREDICT_MS]
     )
+    selector = promotion.gate.selector
     fit_config = FitConfig(bool(calibrate), bool(preprocess))
     job = Job(setting, family, fit_config, thresholds, log_models, n_jobs, scheduler, progress)
     if pool not in ("paper", "wide"):
         raise unknown("pool", pool, ("paper", "wide"))
+    if output is not None and not report:
+        raise InputError("output is a folder for the report. Leave it out, or leave the report on.")
     if candidates is not None:
         check_candidates(candidates)
     if register is not None:
-        check_ready_to_promote(register, "champion")
+        check_ready_to_promote(register, promotion)
         if log_models == "none":
             raise InputError("register needs a model. Leave log_models at 'first'.")
     problem = Problem.build(
@@ -161,27 +167,27 @@ def compare(
         cv=cv,
         sample_weight=sample_weight,
     )
-    field = pool_of(candidates, pool, len(problem.features), calibrate=fit_config.calibrate)
-    field = {
-        name: resolve_prefit(problem, f"Candidate {name!r}", own) for name, own in field.items()
+    given = pool_of(candidates, pool, len(problem.features), calibrate=fit_config.calibrate)
+    estimators = {
+        name: resolve_prefit(problem, f"Candidate {name!r}", estimator)
+        for name, estimator in given.items()
     }
-    experiment, failures = run_cells(experiment, problem, field, job)
-    names, shared = [name for name in field if name not in failures], range(len(problem.splits))
-    chosen: dict[str, Any] = {"selector": rules.selector, "setting": setting}
-    chosen |= {"candidates": names, "repeat": shared}
-    ranking, decision = rank(experiment, write=True, **chosen), None
-    origin = origin_of(
-        problem, lambda cell: field[cell.candidate], job, final=final is None or bool(final)
-    )
-    if final:
-        fit_the_leader(origin, experiment, tracking.Query(setting, shared, names), rules.selector)
-    if register is not None:
-        how: dict[str, Any] = {
-            "policy": policy,
-            "decide": rule,
-            "refresh": refresh,
-            "validation_data": origin,
-        }
-        decision = promote_champion(experiment, register, **chosen | how)
-    report = analyze_stability(experiment, output=output, decide=rule, decision=decision, **chosen)
-    return replace(report, ranking=ranking, failures=failures)
+    final_fits, decision = FinalFits(problem, lambda cell: estimators[cell.candidate], job), None
+    with tracking.open_runs(experiment, "compare the candidates", create=True) as runs:
+        failures = run_cells(runs, problem, estimators, job)
+        names = [name for name in estimators if name not in failures]
+        query = tracking.Query(setting, range(len(problem.splits)), names)
+        ranking = rank_runs(runs, query, selector, write=True)
+        if final:
+            final_fits.fit_the_leader(runs, query, selector)
+        if register is not None:
+            use_final = final is None or bool(final)
+            decision = final_fits.promote(runs, query, register, promotion, final=use_final)
+        if report:
+            options = Options(thresholds, selector, validation_ratio=validation_ratio)
+            result = analyze_runs(
+                runs, query, runs.grids(query), options, promotion.decide, decision, output=output
+            )
+        else:
+            result = without_analysis(runs.name, decision)
+    return replace(result, ranking=ranking, failures=failures)

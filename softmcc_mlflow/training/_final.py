@@ -12,7 +12,6 @@ import numpy as np
 from .. import tracking
 from .._errors import SoftMCCError
 from ..metrics import Floats, Sample
-from ..selection import in_stretches
 from ._estimator import FitConfig, requirements_of
 from ._problem import Problem
 from ._splits import Split
@@ -64,7 +63,7 @@ def fit_final(
     if config.calibrate and not requirements.calibrated:
         blank = problem.predictions(rows, np.zeros(len(rows))).sample
         model.line, output = _calibrated(output, blank)
-    return FinalFit(model, _in_stretches(problem, problem.predictions(rows, output)))
+    return FinalFit(model, _in_time_blocks(problem, problem.predictions(rows, output)))
 
 
 def _calibrated(output: Floats, rows: Sample) -> tuple[list[float], Floats]:
@@ -105,8 +104,10 @@ def _platt_scaling(x: Floats, rows: Sample) -> tuple[float, float, float]:
     return float(found.fun), slope, float(found.x[1]) - slope * centre
 
 
-def _in_stretches(problem: Problem, held_out: tracking.Predictions) -> tracking.Predictions:
+def _in_time_blocks(problem: Problem, held_out: tracking.Predictions) -> tracking.Predictions:
     if not problem.plan.in_time_order or held_out.row_id is None:
         return held_out
     times = np.arange(len(problem.features)) if problem.times is None else problem.times
-    return replace(held_out, sample=in_stretches(held_out.sample, times[held_out.row_id]))
+    return replace(
+        held_out, sample=tracking.in_time_blocks(held_out.sample, times[held_out.row_id])
+    )

@@ -1,16 +1,18 @@
-"""The run that holds a final fit."""
+"""Final fits as runs, and the promotion that makes them as they are needed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
 
 import joblib
 import numpy as np
 
 from .. import models, tracking
-from ..ranking import read_grid
-from ..selection import Origin, best_of
+from ..promotion import LabelledRows, Promotion, PromotionConfig
+from ..ranking import first_to_test
+from ..registry import Decision
 from ..tracking import fmt
 from ._final import fit_final
 from ._fit import remember_rows
@@ -18,47 +20,60 @@ from ._hashes import data_note
 from ._problem import Problem
 from ._runner import Job
 
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
 
+@dataclass(frozen=True)
+class FinalFits:
+    """The table that the candidates were fitted on, and the estimator behind a candidate's run."""
 
-def ensure_final(
-    client: MlflowClient, cell: tracking.CandidateRun, problem: Problem, candidate: Any, job: Job
-) -> None:
-    """Fit and log it, unless it is there. ``cell`` is the candidate's lowest repeat."""
-    folds = joblib.hash([tuple(fold) for fold in problem.plan.folds], "sha1")
-    held = models.final_of(client, cell)
-    if held is not None and held.run.data.tags.get(fmt.FIT_HASH) == folds:
-        return
-    final = fit_final(problem, cell.candidate, candidate, job.fit_config, job.n_jobs, job.scheduler)
-    identity = tracking.Identity(setting="final fits")  # so that no search for a setting finds it
-    tags = tracking.role_tags(fmt.FINAL) | {fmt.FINAL_OF: cell.final_key, fmt.FIT_HASH: folds}
-    name, experiment_id = f"{cell.candidate[:230]} (final fit)", cell.run.info.experiment_id
-    params, data = models.estimator_params(candidate), data_note(problem, cell.setting)
-    with tracking.new_run(client, experiment_id, name, tags) as run:
-        model_id = models.log_model(client, run, remember_rows(problem, final.model), 1, params)
-        evaluation = tracking.Evaluation(final.predictions, identity, model_id=model_id)
-        tracking.write_to_new_run(client, run, [evaluation], None, params, data)
+    problem: Problem
+    estimator_of: Callable[[tracking.CandidateRun], Any]
+    job: Job
 
+    def promote(
+        self,
+        runs: tracking.RunSet,
+        query: tracking.Query,
+        model_name: str,
+        config: PromotionConfig,
+        *,
+        final: bool,
+    ) -> Decision:
+        """With ``final``, candidates are compared and shipped as fitted on all rows."""
+        problem, labels = self.problem, self.problem.labels
+        y = np.array([labels.negative, labels.positive], dtype=object)[labels.mask.astype(np.intp)]
+        table = LabelledRows({None: (problem.all_columns, y)}, True, problem.times)
+        promotion = Promotion(runs, query, model_name, config, table, use_final_fits=final)
+        self._ensure(runs, promotion.final_fits_to_compare())
+        plan = promotion.plan()
+        self._ensure(runs, promotion.final_fits_to_ship(plan))
+        return promotion.apply(plan)
 
-def origin_of(
-    problem: Problem, candidate_of: Callable[[tracking.CandidateRun], Any], job: Job, *, final: bool
-) -> Origin:
-    """For the promotion: the table, and how to make a candidate's final fit."""
+    def fit_the_leader(self, runs: tracking.RunSet, query: tracking.Query, selector: str) -> None:
+        """Ahead of any promotion, for the candidate that the gate would test first."""
+        grid = runs.grid(query)
+        self._ensure(runs, grid.runs_of(first_to_test(grid, grid.candidates, selector))[:1])
 
-    def fit(client: MlflowClient, cell: tracking.CandidateRun) -> None:
-        ensure_final(client, cell, problem, candidate_of(cell), job)
+    def _ensure(self, runs: tracking.RunSet, cells: Iterable[tracking.CandidateRun]) -> None:
+        """Fit and log each candidate, given by its lowest repeat, unless that is done already."""
+        folds = joblib.hash([tuple(fold) for fold in self.problem.plan.folds], "sha1")
+        for cell in cells:
+            existing = models.final_of(runs, cell)
+            if existing is None or existing.tags.get(fmt.FIT_HASH) != folds:
+                self._fit(runs, cell, {fmt.FINAL_OF: cell.final_key, fmt.FIT_HASH: folds})
 
-    labels = problem.labels
-    y = np.array([labels.negative, labels.positive], dtype=object)[labels.mask.astype(np.intp)]
-    return Origin(problem.all_columns, y, problem.times, fit if final else None)
-
-
-def fit_the_leader(
-    origin: Origin, experiment: str | int, query: tracking.Query, selector: str
-) -> None:
-    """Ahead of any promotion, for the candidate that the gate would hear first."""
-    assert origin.fit_final is not None
-    with tracking.connect("log the final fit") as client:
-        _, grid, _ = read_grid(client, experiment, query)
-        origin.fit_final(client, grid.runs_of(best_of(grid, grid.candidates, selector))[0])
+    def _fit(
+        self, runs: tracking.RunSet, cell: tracking.CandidateRun, tags: dict[str, str]
+    ) -> None:
+        problem, job, name, estimator = (
+            self.problem,
+            self.job,
+            cell.candidate,
+            self.estimator_of(cell),
+        )
+        final = fit_final(problem, name, estimator, job.fit_config, job.n_jobs, job.scheduler)
+        identity = tracking.Identity(setting="final fits")  # so no search for a setting finds it
+        params, model = models.estimator_params(estimator), remember_rows(problem, final.model)
+        with runs.new_run(f"{name[:230]} (final fit)", tracking.role_tags(fmt.FINAL) | tags) as run:
+            model_id = models.log_model(runs.client, run, model, 1, params)
+            evaluation = tracking.Evaluation(final.predictions, identity, model_id=model_id)
+            runs.log(run, [evaluation], None, params, data_note(problem, cell.setting))

@@ -13,8 +13,7 @@ from typing import Any, TypeVar
 
 import joblib
 
-from .. import tracking
-from .._errors import InputError, SoftMCCError, first_line
+from .._errors import InputError, SoftMCCError, first_line, redact
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -114,7 +113,7 @@ def _client(scheduler: Any, stack: ExitStack) -> Any:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise SoftMCCError(
-            f"No Dask scheduler answers at {tracking.redact(str(scheduler))}. "
+            f"No Dask scheduler answers at {redact(str(scheduler))}. "
             "Start one or correct the address."
         ) from None
     return stack.enter_context(client)

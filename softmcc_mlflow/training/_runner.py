@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from .. import models, tracking
 from .._errors import InputError, SoftMCCError, listing, unknown, warn
@@ -18,10 +18,7 @@ from ._parallel import check_n_jobs, progress_bar
 from ._problem import Problem
 from ._tasks import Task, fit_all
 
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
-    from mlflow.entities import Run
-
+_Cell = tuple[str, int]  # a candidate and a repeat
 LogModels = Literal["first", "all", "none"]
 
 
@@ -49,158 +46,111 @@ class Job:
         return self.log_models == "all" or (self.log_models == "first" and repeat == 0)
 
 
-class Ran(NamedTuple):
-    """The experiment with all its runs, and the error of each candidate that failed."""
-
-    experiment: tracking.Snapshot
-    failures: dict[str, str]
-
-
 def run_cells(
-    experiment: str | int, problem: Problem, candidates: Mapping[str, Any], job: Job
-) -> Ran:
-    """Fit and log each candidate on each repeat, unless that is there already."""
-    how = job.fit_config.hashed, job.thresholds, job.family
-    by_candidate = {name: candidate_hash(own) for name, own in candidates.items()}
-    table, by_repeat = data_hashes(problem)
-    recipes = {
-        (name, repeat): fmt.short_hash(data, own, how)
-        for repeat, data in enumerate(by_repeat)
-        for name, own in by_candidate.items()
-    }
-    designs = {name: fmt.short_hash(table, own, how) for name, own in by_candidate.items()}
-    order = {name: place for place, name in enumerate(candidates)}
-    kept = {
-        name: {
-            fmt.ORDER: str(order[name]),
-            fmt.DATA_HASH: designs[name],
-            fmt.ESTIMATOR_HASH: estimator_hash(candidates[name], job.fit_config),
-        }
-        for name in candidates
-    }
-    failures: dict[str, str] = {}
-    notes: dict[str, None] = {}
-    with tracking.connect("log the runs") as client:
-        experiment_id, held = tracking.snapshot(client, experiment)
-        done = _already_done(client, held, job, problem, recipes, kept)
-        tasks = [
-            Task(name, repeat, candidates[name], job.fit_config, job.keeps_model(repeat))
-            for name, repeat in recipes
-            if (name, repeat) not in done
-        ]
-        if not tasks:
-            return Ran(held, failures)
-        data = data_note(problem, job.setting, table)
-        title = f"{job.setting[:200]}: repeats on {data.rows:,} rows"
-        folder = tracking.folder_for(client, experiment_id, held.runs, title, data)
-        writer = _Writer(client, experiment_id, held, job, data)
-        params = {name: models.estimator_params(own) for name, own in candidates.items()}
-        results = fit_all(problem, tasks, job.n_jobs, job.scheduler)
-        bar = progress_bar(f"Fitting {job.setting}", len(recipes), len(done), shown=job.progress)
-        with bar as advance, closing(results):
-            for task, result in results:
-                identity = tracking.Identity(
-                    task.name, task.repeat, job.setting, job.family, order[task.name]
-                )
-                tags = kept[task.name] | {
-                    fmt.FIT_HASH: recipes[task.name, task.repeat],
-                    fmt.SPLIT: problem.plan.notes[task.repeat].to_tag(),
-                    fmt.PARENT: folder,
-                }
-                if result.model is not None:
-                    remember_rows(problem, result.model)
-                if error := writer.write(identity, tags, params[task.name], result):
-                    failures.setdefault(task.name, f"on repeat {task.repeat}, {error}")
-                notes |= {f"Candidate {task.name!r} gave a {w}": None for w in result.warnings}
-                advance()
-    for note in notes:
-        warn(note, "candidate")
+    runs: tracking.RunSet, problem: Problem, candidates: Mapping[str, Any], job: Job
+) -> dict[str, str]:
+    """Fit and log each candidate on each repeat, unless that is there already.
+
+    Returns the error of each candidate that failed.
+    """
+    table_hash, split_hashes = data_hashes(problem)
+    options, tags = (job.fit_config.hashed, job.thresholds, job.family), {}
+    for order, (name, estimator) in enumerate(candidates.items()):
+        estimator_key, shared = candidate_hash(estimator), estimator_hash(estimator, job.fit_config)
+        for repeat, split_hash in enumerate(split_hashes):
+            tags[name, repeat] = {
+                fmt.FIT_HASH: fmt.short_hash(split_hash, estimator_key, options),
+                fmt.DATA_HASH: fmt.short_hash(table_hash, estimator_key, options),
+                fmt.ESTIMATOR_HASH: shared,
+                fmt.ORDER: str(order),
+            }
+    done = _already_done(runs, job, problem, tags)
+    tasks = [
+        Task(name, repeat, estimator, job.fit_config, job.keeps_model(repeat))
+        for repeat in range(len(split_hashes))
+        for name, estimator in candidates.items()
+        if (name, repeat) not in done
+    ]
+    if not tasks:
+        return {}
+    data = data_note(problem, job.setting, table_hash)
+    folder = runs.folder(f"{job.setting[:200]}: repeats on {data.rows:,} rows", data)
+    params = {name: models.estimator_params(estimator) for name, estimator in candidates.items()}
+    failures, warnings = dict[str, str](), dict[str, None]()
+    results = fit_all(problem, tasks, job.n_jobs, job.scheduler)
+    bar = progress_bar(f"Fitting {job.setting}", len(tags), len(done), shown=job.progress)
+    with bar as advance, closing(results):
+        for task, result in results:
+            split = problem.plan.notes[task.repeat].to_tag()
+            run_tags = tags[task.name, task.repeat] | {fmt.SPLIT: split, fmt.PARENT: folder}
+            if result.model is not None:
+                remember_rows(problem, result.model)
+            if error := _log(runs, job, task, result, run_tags, params[task.name], data):
+                failures.setdefault(task.name, f"on repeat {task.repeat}, {error}")
+            warnings |= {f"Candidate {task.name!r} gave a {w}": None for w in result.warnings}
+            advance()
+    for warning in warnings:
+        warn(warning, "candidate")
     for name, error in failures.items():
         warn(f"Candidate {name!r} failed {error}", "candidate")
     if len(failures) == len(candidates):
         errors = listing((f"{name!r} {error}" for name, error in failures.items()), 3)
         raise SoftMCCError(f"Every candidate failed: {errors}")
-    return Ran(held, failures)
+    return failures
 
 
 def _already_done(
-    client: MlflowClient,
-    held: tracking.Snapshot,
-    job: Job,
-    problem: Problem,
-    recipes: Mapping[tuple[str, int], str],
-    kept: Mapping[str, Mapping[str, str]],
-) -> set[tuple[str, int]]:
-    """The cells whose newest run is whole and was made from the same data and candidate.
-
-    Their tags in ``kept`` are brought up to date.
-    """
+    runs: tracking.RunSet, job: Job, problem: Problem, tags: Mapping[_Cell, Mapping[str, str]]
+) -> set[_Cell]:
+    """The cells whose newest run is complete and has the same fit hash. Their tags are updated."""
     done = set()
-    for cell in tracking.candidates_among(held.runs, tracking.Query(as_logged=True)).runs:
-        key, tags = (cell.candidate, cell.repeat), cell.run.data.tags
-        if (
-            cell.setting != job.setting
-            or key not in recipes
-            or tags.get(fmt.FIT_HASH) != recipes[key]
-        ):
+    for cell in runs.select(tracking.Query(as_logged=True)).runs:
+        wanted = tags.get((cell.candidate, cell.repeat)) if cell.setting == job.setting else None
+        if wanted is None or cell.tags.get(fmt.FIT_HASH) != wanted[fmt.FIT_HASH]:
             continue
-        model_id = cell.receipt.model if cell.receipt else None
-        if job.keeps_model(cell.repeat) and not (model_id and models.is_ready(client, model_id)):
+        needs_model = job.keeps_model(cell.repeat)
+        if needs_model and not (cell.model and models.is_ready(runs.client, cell.model)):
             continue
         if cell.statement is None and problem.groups is not None:
-            continue  # it does not say which of its rows belong together
+            continue  # release 0.1.0 did not store which rows belong together
         if "test_mcc" in cell.metrics or not len(problem.splits[cell.repeat].test):
-            done.add(key)
-            if changed := {k: v for k, v in kept[cell.candidate].items() if tags.get(k) != v}:
-                tracking.log_batch(client, cell.run_id, tags=changed)
-                tags.update(changed)
+            done.add((cell.candidate, cell.repeat))
+            if changed := {key: tag for key, tag in wanted.items() if cell.tags.get(key) != tag}:
+                tracking.log_batch(runs.client, cell.run_id, tags=changed)
+                cell.tags.update(changed)
     return done
 
 
-@dataclass(frozen=True)
-class _Writer:
-    """Logs each fit as a run, and adds that to ``held``."""
-
-    client: MlflowClient
-    experiment_id: str
-    held: tracking.Snapshot
-    job: Job
-    data: tracking.DataNote
-
-    def write(
-        self,
-        identity: tracking.Identity,
-        recipe: Mapping[str, str],
-        params: dict[str, str],
-        result: FitResult,
-    ) -> str:
-        """The candidate's error, if it has one."""
-        client, tags, error = self.client, identity.tags() | dict(recipe), result.error
-        name = tracking.run_name(str(identity.candidate), identity.repeat or 0)
-        if not error:
-            try:
-                with tracking.new_run(client, self.experiment_id, name, tags) as run:
-                    self.held.runs.append(self._fill(run, identity, params, result))
-                return ""
-            except (
-                InputError
-            ) as unsaved:  # a model that cannot be saved is that candidate's failure
-                error = str(unsaved)
-        else:
-            run = tracking.start_run(client, self.experiment_id, name, tags)
-        said = {fmt.ERROR: error[: fmt.LONGEST_TAG]}
-        tracking.log_batch(client, run.info.run_id, tags=said, params=params)
-        tracking.end_run(client, run.info.run_id, "FAILED")
-        self.held.runs.append(client.get_run(run.info.run_id))
-        return error
-
-    def _fill(
-        self, run: Run, identity: tracking.Identity, params: dict[str, str], fitted: FitResult
-    ) -> Run:
-        client, model = self.client, fitted.model
-        model_id = None if model is None else models.log_model(client, run, model, 1, params)
-        evaluations = [
-            tracking.Evaluation(rows, identity, part, self.job.thresholds, model_id=model_id)
-            for part, rows in fitted.predictions.items()
-        ]
-        return tracking.write_to_new_run(client, run, evaluations, fitted.costs, params, self.data)
+def _log(
+    runs: tracking.RunSet,
+    job: Job,
+    task: Task,
+    result: FitResult,
+    tags: Mapping[str, str],
+    params: dict[str, str],
+    data: tracking.DataNote,
+) -> str:
+    """Log one fit as a run. Returns the candidate's error, if it has one."""
+    client, name, error = runs.client, tracking.run_name(task.name, task.repeat), result.error
+    identity = tracking.Identity(task.name, task.repeat, job.setting, job.family)
+    if error:
+        run = tracking.start_run(client, runs.experiment_id, name, {**identity.tags(), **tags})
+    else:
+        try:
+            with runs.new_run(name, {**identity.tags(), **tags}) as run:
+                model = result.model
+                model_id = (
+                    None if model is None else models.log_model(client, run, model, 1, params)
+                )
+                evaluations = [
+                    tracking.Evaluation(rows, identity, part, job.thresholds, model_id=model_id)
+                    for part, rows in result.predictions.items()
+                ]
+                runs.log(run, evaluations, result.costs, params, data)
+            return ""
+        except InputError as unsaved:  # a model that cannot be saved fails its candidate alone
+            error = str(unsaved)
+    tracking.log_batch(client, run.info.run_id, None, {fmt.ERROR: error[: fmt.LONGEST_TAG]}, params)
+    tracking.end_run(client, run.info.run_id, "FAILED")
+    runs.add(client.get_run(run.info.run_id))
+    return error

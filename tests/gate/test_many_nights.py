@@ -62,6 +62,9 @@ def test_a_row_counts_once(coarse):
     assert overlapping.e_value == pytest.approx(look(every[1000:], first).e_value)
     assert overlapping.e_value != first.e_value
     assert json.loads(json.dumps(dataclasses.asdict(overlapping)))["policy"] == "sequential"
+    from_json = sm.Verdict(**json.loads(json.dumps(dataclasses.asdict(first))))
+    for copy in (dataclasses.replace(first), from_json):
+        assert look(every[400:], copy).e_value == overlapping.e_value
 
 
 def test_new_rows_count_although_the_incumbents_answers_repeat():

@@ -10,13 +10,15 @@ from sklearn.metrics import f1_score, matthews_corrcoef, precision_score, recall
 
 import softmcc_mlflow as sm
 from softmcc_mlflow.metrics import read_labels, read_sample, sample_for
-from softmcc_mlflow.operating_point import ThresholdRule
-from softmcc_mlflow.selection import Refusal, in_stretches
-from softmcc_mlflow.selection._forecast import forecast as forecast_of
-from softmcc_mlflow.selection._luck import field_of, luck_of_the_choice
-from softmcc_mlflow.selection._threshold import threshold_for
+from softmcc_mlflow.operating_point import (
+    ThresholdRule,
+    UnreachableRule,
+    selection_bias,
+    threshold_for,
+)
+from softmcc_mlflow.operating_point import forecast as forecast_of
 from softmcc_mlflow.stability._decision import net_benefit
-from softmcc_mlflow.tracking import Predictions
+from softmcc_mlflow.tracking import in_time_blocks
 from tests.support.data import forecast, labels, log_fitted, runs, softmcc, table
 
 # For each rule: what it wants most of, and what it must reach.
@@ -49,7 +51,7 @@ def test_a_rules_threshold_is_the_best_by_exhaustive_search(rule, seed, weighted
         threshold = threshold_for(
             ThresholdRule.parse(rule), read_sample(y, p, None, w), averaged=False
         )
-    except Refusal:
+    except UnreachableRule:
         assert not cuts
     else:
         best = max(merit(y, p >= t, sample_weight=w) for t in cuts)
@@ -127,11 +129,11 @@ def test_the_forecast_allows_for_having_chosen_among_many():
     truth_of = forecast(fresh, 1.5)
     for trial in range(25):
         y = labels(trial, 600, 0.1)
-        field = [Predictions(read_sample(y, forecast(y, 1.5, 99 * trial + k))) for k in range(40)]
-        best = int(np.argmax([sm.soft_mcc(y, own.sample.p) for own in field]))
-        sample = field[best].sample
+        field = [read_sample(y, forecast(y, 1.5, 99 * trial + k)) for k in range(40)]
+        best = int(np.argmax([sm.soft_mcc(y, rows.p) for rows in field]))
+        sample = field[best]
         threshold = threshold_for(ThresholdRule("mcc"), sample, averaged=False)
-        luck = luck_of_the_choice(field_of([field]), best, (sample.p >= threshold).mean())
+        luck = selection_bias(sample, [field], best, (sample.p >= threshold).mean())
         found, truth = (
             forecast_of(ThresholdRule("mcc"), sample, luck, 40).mcc,
             np.corrcoef(fresh, truth_of >= threshold)[0, 1],
@@ -172,8 +174,8 @@ def test_a_lead_that_comes_and_goes_with_the_days_seldom_passes_for_a_real_one()
         rng = np.random.default_rng(seed)
         y = rng.random(4000) < 0.1
         old, new = (expit(rng.normal(y * rng.normal(1.5, 1, 40)[days]) - 3) for _ in range(2))
-        stretches = in_stretches(read_sample(y, old), days.astype(float)).groups
+        stretches = in_time_blocks(read_sample(y, old), days.astype(float)).groups
         for at, groups in enumerate((None, stretches)):
             wins[at] += sm.challenge(y, old, {"new": new}, groups=groups).winner is not None
     assert (wins[0] > 8, wins[1] <= 5) == (True, True), wins
-    assert in_stretches(read_sample(y, old), days // 10 * 1.0).groups is None
+    assert in_time_blocks(read_sample(y, old), days // 10 * 1.0).groups is None

@@ -1,7 +1,9 @@
 """A registry that is not the tracking store."""
 
 import os
+import re
 import shutil
+from pathlib import Path
 
 import mlflow
 import pytest
@@ -102,3 +104,13 @@ def test_a_registry_that_is_down_is_named_before_any_fit(store):
         with pytest.raises(sm.StoreError, match=f"registry at {down}"):
             call()
     assert runs() == []
+
+
+def test_one_module_alone_calls_the_registry():
+    calls = re.compile(
+        r"client\.\w*(model_version|registered_model|latest_versions)|\.register_model"
+    )
+    root = Path(sm.__file__).parents[1]
+    sources = [*root.glob("softmcc_mlflow/**/*.py"), *root.glob("plugins/**/*.py")]
+    found = [path.name for path in sources if calls.search(path.read_text(encoding="utf-8"))]
+    assert found == ["_registry.py"]

@@ -15,7 +15,12 @@ from tests.support.data import softmcc
 ROOT = Path(__file__).parents[2]
 PAGES = {
     str(path.relative_to(ROOT)): path
-    for path in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+    for path in [
+        ROOT / "README.md",
+        ROOT / "CHANGELOG.md",
+        ROOT / "CONTRIBUTING.md",
+        *sorted(ROOT.glob("docs/*.md")),
+    ]
 }
 # Set-up and servers, which other tests and CI itself exercise.
 RUN_ELSEWHERE = ("make ", "pip ", "mlflow ", ".ci/run")

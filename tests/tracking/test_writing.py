@@ -9,6 +9,7 @@ from sklearn.metrics import matthews_corrcoef
 
 import softmcc_mlflow as sm
 from softmcc_mlflow import tracking
+from softmcc_mlflow._errors import redact
 from tests.support.data import forecast, labels, runs
 
 Y = labels()
@@ -120,15 +121,17 @@ def test_test_mcc_uses_the_validation_threshold(store, run_id):
 
 
 def test_an_overwrite_leaves_no_old_figure_in_use(store, run_id):
+    def metrics():
+        with tracking.open_runs("exp", "read") as runs:
+            return runs.candidate(runs.get(run_id)).metrics
+
     sm.log_predictions(Y, P)
     sm.log_predictions(Y, P, partition="test")
     sm.log_predictions(Y, np.full(400, 0.2), overwrite=True, store_predictions=False)
-    assert not {"softmcc_rho", "test_mcc"} & set(
-        tracking.as_candidate(store.get_run(run_id)).metrics
-    )
+    assert not {"softmcc_rho", "test_mcc"} & set(metrics())
     assert not artifact(store, run_id).exists()
     sm.log_predictions(Y, np.full(400, 0.2), partition="test")
-    assert tracking.as_candidate(store.get_run(run_id)).metrics["test_mcc"] == 0
+    assert metrics()["test_mcc"] == 0
 
 
 def test_predictions_can_be_kept_off_the_server_and_added_later(store, run_id):
@@ -208,4 +211,4 @@ def test_a_newer_format_is_refused_with_the_fix(store, run_id):
     ],
 )
 def test_credentials_are_taken_out_of_uris(text, clean):
-    assert tracking.redact(text) == clean
+    assert redact(text) == clean

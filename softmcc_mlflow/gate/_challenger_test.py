@@ -1,0 +1,173 @@
+"""The test of one challenger against the incumbent or, with none, against a constant forecast."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from ..metrics import RECALIBRATED, SEPARATION, STAND_INS, direction
+from ._comparison import ROUNDING, Lead, PairedComparison
+from ._contender import Contender, constant_baseline
+from ._guard import miscalibrated
+from ._splits import distinct_splits
+from ._vetoes import VETOES, Objection
+
+if TYPE_CHECKING:
+    from ._config import GateConfig
+
+# With fewer splits a t-test has so few degrees of freedom that the rows tell more.
+_MIN_SPLITS = 4
+# The parts of alpha for the separation, and for a challenger that is better only among the highest
+# scores. The rest is a reserve: with twenty positives, both tests are approximate.
+_SEPARATION_PART, _AUPRC_PART = 0.7, 0.1
+# The separation that a calibrated model may give up against a miscalibrated one: 0.01 of AUROC.
+ALLOWANCE = 0.1
+# The rounding error of a score that is computed after a fitted calibration line.
+_LINE_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True)
+class Significance:
+    """A lead and its p-value, before the allowance for the number of challengers."""
+
+    lead: Lead
+    p: float
+    from_metrics: bool = False
+
+
+@dataclass(frozen=True)
+class ChallengerTest:
+    """``challengers`` counts all that were tried, of which this one was picked."""
+
+    challenger: Contender
+    incumbent: Contender | None
+    config: GateConfig
+    challengers: int = 1
+
+    @cached_property
+    def comparison(self) -> PairedComparison:
+        splits = distinct_splits([self.challenger, *filter(None, [self.incumbent])])
+        baseline = self.incumbent or constant_baseline(self.challenger)
+        return PairedComparison(self.challenger, baseline, splits, self.config)
+
+    @property
+    def baseline(self) -> Contender:
+        return self.comparison.second
+
+    @property
+    def is_guarded(self) -> bool:
+        return self.config.guard and self.config.selector in STAND_INS
+
+    @property
+    def measure(self) -> str:
+        """The score in which the challenger must lead."""
+        return STAND_INS[self.config.selector] if self.is_guarded else self.config.selector
+
+    @property
+    def margin(self) -> float:
+        return self.config.margin if self.incumbent else 0.0
+
+    def gain(self, key: str) -> float:
+        return direction(key) * (self.challenger.mean(key) - self.baseline.mean(key))
+
+    @property
+    def leads(self) -> bool:
+        rounding = _LINE_ROUNDING if self.measure == RECALIBRATED else ROUNDING
+        return self.gain(self.measure) > rounding
+
+    @cached_property
+    def challenger_miscalibration(self) -> str | None:
+        return self._miscalibration(self.challenger)
+
+    @cached_property
+    def incumbent_miscalibration(self) -> str | None:
+        return self._miscalibration(self.incumbent) if self.incumbent else None
+
+    @property
+    def mends_calibration(self) -> bool:
+        """Whether its probabilities are sound, and better than a miscalibrated incumbent's."""
+        is_better = self.is_guarded and not self.margin and self.gain("brier") > 0
+        return bool(
+            is_better and self.incumbent_miscalibration and not self.challenger_miscalibration
+        )
+
+    @cached_property
+    def significance(self) -> Significance | None:
+        """None where the policy asks for no test, or there is no lead to test."""
+        is_tested = self.config.criterion.tests and (self.config.guard or self.incumbent)
+        if not is_tested or not (self.leads or self.mends_calibration):
+            return None
+        if self.incumbent is None:
+            return self.ordering
+        return self._with_the_margin(self.ordering) if self.is_guarded else self._on_the_selector()
+
+    @cached_property
+    def ordering(self) -> Significance:
+        """A one-sided test on measures that no increasing change of the probabilities moves."""
+        if lead := self.comparison.lead(SEPARATION, _MIN_SPLITS):
+            p = lead.p_beyond(-ALLOWANCE if self.mends_calibration else 0.0)
+            found = Significance(lead, p / _SEPARATION_PART)
+        else:
+            lead = self.comparison.lead_from_metrics(_MIN_SPLITS)
+            found = Significance(lead, lead.p_beyond() / _SEPARATION_PART, from_metrics=True)
+        if found.p > self.config.alpha / self.challengers and self.gain("auprc") > 0:
+            top = self.comparison.lead("auprc", _MIN_SPLITS)
+            if top and top.p_beyond() / _AUPRC_PART < found.p:
+                return Significance(top, top.p_beyond() / _AUPRC_PART, found.from_metrics)
+        return found
+
+    def p_value(self, significance: Significance) -> float:
+        return min(1.0, self.challengers * significance.p)
+
+    def is_significant(self, significance: Significance) -> bool:
+        return self.p_value(significance) <= self.config.alpha
+
+    @property
+    def passes(self) -> bool:
+        """Whether it has the lead that the options ask for, vetoes aside."""
+        gain = self.gain(self.measure)
+        if self.significance is not None and not self.is_significant(self.significance):
+            return False
+        if self.mends_calibration:
+            return self.significance is not None or gain > -_LINE_ROUNDING
+        return self.leads and gain >= self.margin - ROUNDING
+
+    @cached_property
+    def objection(self) -> Objection | None:
+        """That of the first veto that has one."""
+        return next(filter(None, (veto.objection(self) for veto in VETOES)), None)
+
+    @property
+    def wins(self) -> bool:
+        return self.passes and not self.objection
+
+    def _on_the_selector(self) -> Significance:
+        """A two-sided test, though only a lead can win.
+
+        Rows that flatter a model in validation also sharpen it in training, so over repeats a
+        one-sided test of SoftMCC promotes an equal 7% of the time.
+        """
+        if lead := self.comparison.lead(self.config.selector):
+            return Significance(lead, 2 * lead.p_beyond(self.margin))
+        lead = self.comparison.lead_from_metrics(_MIN_SPLITS)
+        return Significance(lead, 2 * lead.p_beyond(), from_metrics=True)
+
+    def _with_the_margin(self, ordering: Significance) -> Significance:
+        """A margin is in the selector's units, so the selector's stand-in must clear it too."""
+        lead = self.comparison.lead(self.measure) if self.margin else None
+        if lead is None or lead.p_beyond(self.margin) <= ordering.p:
+            return ordering
+        return Significance(lead, lead.p_beyond(self.margin), ordering.from_metrics)
+
+    def _miscalibration(self, contender: Contender) -> str | None:
+        if not self.config.guard:
+            return None
+        return miscalibrated(contender, len(self.comparison.splits), self.comparison.ratio)
+
+
+def p_worse(challenger: Contender, incumbent: Contender, config: GateConfig) -> float | None:
+    """The p-value, if the challenger is significantly worse: the test with the roles swapped."""
+    test = ChallengerTest(incumbent, challenger, replace(config, policy="significant", margin=0.0))
+    found = test.significance
+    return found.p if found and test.leads and test.is_significant(found) else None

@@ -1,0 +1,102 @@
+"""Held-out rows as counts at each threshold, and the threshold that a rule picks from them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import SoftMCCError
+from ..metrics import Floats, Sample
+from ._rules import Counts, ThresholdRule
+
+_UNITS_PER_BATCH, _DRAWS_PER_BATCH = 500_000, 25
+_MOST_CUTS = 2000
+_THRESHOLD_DRAWS = 200
+
+
+class UnreachableRule(SoftMCCError):
+    """No threshold meets the rule's target."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """``cuts`` descend, and ``rows`` counts the rows that each one flags.
+
+    ``by_unit`` has one row for each independent unit (a row, or a group of rows): its positives at
+    each cut, then its negatives.
+    """
+
+    cuts: Floats
+    thresholds: Floats
+    rows: Floats
+    by_unit: sparse.csr_matrix
+
+    @classmethod
+    def of(cls, sample: Sample, *, coarse: bool = False) -> Curve:
+        """A threshold lies midway to the next lower probability, and flags the same rows."""
+        w = np.ones(len(sample.y)) if sample.w is None else sample.w
+        levels = np.unique(sample.p[w > 0])
+        places = np.arange(len(levels))
+        if coarse and len(levels) > _MOST_CUTS:
+            hits = np.unique(levels.searchsorted(sample.p[sample.y & (w > 0)]))
+            spread = len(levels) - np.geomspace(1, len(levels), _MOST_CUTS // 2).round()
+            places = np.union1d(hits[:: 1 + len(hits) // _MOST_CUTS], spread.astype(np.intp))
+        cuts, below = levels[places], levels[np.maximum(places - 1, 0)]
+        middle = (cuts + below) / 2
+        cut = np.minimum(len(cuts) - cuts.searchsorted(sample.p, "right"), len(cuts) - 1)
+        units = np.arange(len(w)) if sample.groups is None else sample.groups
+        shape = (units.max() + 1, 2 * len(cuts))
+        return cls(
+            cuts[::-1],
+            np.where(middle > below, middle, cuts)[::-1],
+            np.bincount(cut[w > 0], minlength=len(cuts)).cumsum().astype(float),
+            sparse.csr_matrix((w, (units, cut + len(cuts) * ~sample.y)), shape),
+        )
+
+    @property
+    def counts(self) -> Counts:
+        return Counts.cumulated(np.asarray(self.by_unit.sum(axis=0))[0])
+
+    def halves(
+        self, draws: int, share: float, rng: np.random.Generator
+    ) -> Iterator[tuple[Counts, Counts]]:
+        """In batches: a random share of the units, and the rest. Each has both classes."""
+        whole = np.asarray(self.by_unit.sum(axis=0))
+        for chosen in subsets(draws, self.by_unit.shape[0], share, rng):
+            part = np.asarray(chosen @ self.by_unit)
+            pair = Counts.cumulated(part), Counts.cumulated(np.maximum(whole - part, 0))
+            least = np.min([flagged[:, -1] for counts in pair for flagged in counts], axis=0)
+            sound = least > 1e-9 * whole.max()
+            yield (
+                Counts(pair[0].tp[sound], pair[0].fp[sound]),
+                Counts(pair[1].tp[sound], pair[1].fp[sound]),
+            )
+
+
+def subsets(draws: int, units: int, share: float, rng: np.random.Generator) -> Iterator[Floats]:
+    """Batches of draws × units, with 1 for a unit that is in."""
+    batch = max(1, min(_DRAWS_PER_BATCH, _UNITS_PER_BATCH // units))
+    for start in range(0, draws, batch):
+        drawn = rng.random((min(batch, draws - start), units), dtype=np.float32)
+        yield (drawn < share).astype(np.float64)
+
+
+def threshold_for(rule: ThresholdRule, sample: Sample, *, averaged: bool) -> float:
+    """``averaged`` takes an optimum's mean over resamples, which is steadier than the peak."""
+    curve = Curve.of(sample)
+    if instead := rule.out_of_reach(curve.counts, curve.rows):
+        raise UnreachableRule(
+            f"The model cannot reach {rule} on its {len(sample.y):,} held-out rows. {instead}. "
+            "Ask for that or less, or find a better model."
+        )
+    if averaged and rule.is_optimum:
+        coarse = Curve.of(sample, coarse=True)
+        # Half of the rows vary about the whole as a bootstrap resample does.
+        halves = coarse.halves(_THRESHOLD_DRAWS, 0.5, np.random.default_rng(0))
+        found = np.concatenate([coarse.thresholds[rule.best_cuts(half)] for half, _ in halves])
+        if len(found):
+            return float(found.mean())
+    return float(curve.thresholds[rule.best_cuts(curve.counts)])

@@ -1,0 +1,110 @@
+"""Why a promotion ends as it does: a reason is a record, and this module alone words it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._errors import markdown_text
+from ..operating_point import OperatingPoint
+
+_OTHER_ROWS = (
+    "The incumbent was evaluated on other validation rows, so the stored scores cannot be compared."
+)
+_SUPPLY_ROWS = (
+    "Supply the challengers' validation data (validation_data, or --data and --target) to score it "
+    "on those rows; it must not have trained on them."
+)
+_TEMPLATES = {
+    # Words from another layer: the gate's verdict, or an error.
+    "quoted": "{text}",
+    # Who competes.
+    "is_champion": "{name!r} is already the champion.",
+    "no_challenger": "{name!r} is already the champion, and has no challenger.",
+    "model_is_champion": "The model of {name!r} is already the champion.",
+    "barred": "{name!r} does not compete, because its version {version} was rolled back; to "
+    "promote it again, name its run, {run_id}.",
+    # On which rows.
+    "on_some_repeats": "The incumbent shares only repeat {repeats}.",
+    "on_supplied_rows": "The incumbent was scored on the supplied rows; it must not have trained "
+    "on them.",
+    "on_unseen_rows": "They were compared on {rows:,} rows that the incumbent has not seen.",
+    "too_few_new_rows": "The incumbent has seen all but {rows:,} of the challengers' held-out "
+    "rows, with {positives} positives among them. A comparison needs {needed} of each class: about "
+    "{lacking:,} more new rows.",
+    "equal_rows_count_as_seen": "Many rows have equal features, and a new row that equals an old "
+    "one counts as seen; to tell them apart, split by time (--time).",
+    # No fair comparison is possible.
+    "other_rows": f"{_OTHER_ROWS} {_SUPPLY_ROWS}",
+    "training_rows_unknown": f"{_OTHER_ROWS} It does not remember its training rows, and its runs "
+    f"do not show which of this table's they are. {_SUPPLY_ROWS} Or promote under another alias.",
+    "times_needed": "Many of the incumbent's rows have equal features, so only their time tells "
+    "which are new. Run compare with time and register (--time and --register).",
+    "cannot_score_the_table": "{error} Or promote under another alias.",
+    "not_compared": "No challenger was heard. {cause}",
+    # A refresh.
+    "refreshed": "{name!r}, the incumbent's own recipe, was refitted on newer data and is not "
+    "shown to be worse, so it takes over. This is a refresh, not a win.",
+    "no_refresh": "No refresh by {name!r}: {cause}.",
+    "objection": "it {finding}",
+    "worse": "it is significantly worse than the incumbent (p = {p:.2g})",
+    "score_fell": "its SoftMCC fell from {before:.3g} to {after:.3g}",
+    "no_better_than_chance": "it is not shown to be better than chance",
+    "table_shrank": "the table has shrunk, from {before:,} held-out rows to {after:,}",
+    # The rule.
+    "rule_changed": "The rule changes from {old_rule} to {rule}, and the threshold from "
+    "{old_threshold:.4g} to {threshold:.4g}. The model is the same.",
+    "rule_needs_predictions": "The rule {rule} needs the model's predictions, but {error}",
+    "champion_predictions_gone": "The rule cannot be changed to {rule}, because the champion's "
+    "held-out predictions are gone or were overwritten. Evaluate its model again, and promote that "
+    "under another alias.",
+    # The model to ship.
+    "repeats_differ": "The repeats of {name!r} differ in {keys}, so their mean may not be that of "
+    "the model to be shipped. Give each recipe its own candidate name; or, if they are one recipe, "
+    "say so with candidate_from='tags.softmcc.candidate'.",
+    "several_models": "Run {run} holds several models ({models}). Say which one made the "
+    "predictions, with model_id in log_predictions.",
+    "no_model": "The winner, {name!r}, has no logged model in run {runs}. Log its model in one of "
+    "its runs, or evaluate it by its model URI.",
+    "no_signature": "Unity Catalog takes only a model with a signature of inputs and outputs, and "
+    "that of {name!r} has none. Log it with one.",
+    "adopted": "It was given the alias by hand, and its threshold by a later evaluation.",
+    # A rollback.
+    "rolled_back": "Version {version} gives the alias back to its predecessor, version {restored}.",
+    "no_predecessor": "Version {version} has no recorded predecessor, so there is nothing to go "
+    "back to.",
+    "predecessor_deleted": "The predecessor, version {version}, was deleted. Promote another "
+    "candidate.",
+}
+
+
+@dataclass(frozen=True)
+class Reason:
+    """``code`` names a template, and ``facts`` fill it in."""
+
+    code: str
+    facts: Mapping[str, Any]
+
+    def __str__(self) -> str:
+        return _TEMPLATES[self.code].format(**self.facts)
+
+
+def reason(code: str, **facts: Any) -> Reason:
+    return Reason(code, facts)
+
+
+def sentences(reasons: Iterable[Reason]) -> str:
+    return " ".join(map(str, reasons))
+
+
+def version_description(candidate: str, point: OperatingPoint) -> str:
+    return "\n\n".join([f"**{markdown_text(candidate)}**: {point.words}", *point.expectation])
+
+
+class Refusal(Exception):
+    """The alias must stay where it is, for a reason that needs someone's attention."""
+
+    def __init__(self, code: str, **facts: Any) -> None:
+        super().__init__(Reason(code, facts))
+        self.reason: Reason = self.args[0]

@@ -1,0 +1,106 @@
+"""All that the planner knows, as plain records. Nothing here can reach a store."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..gate import Verdict
+from ._config import PromotionConfig
+from ._messages import Reason
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    """The version that has the alias."""
+
+    candidate: str | None = None
+    # The ids and URIs under which a run may refer to its model.
+    model_names: frozenset[str] = frozenset()
+    estimator_hash: str | None = None
+    rule: str = "mcc"
+    is_final: bool = False
+    held_out_rows: int | None = None
+
+
+@dataclass(frozen=True)
+class RolledBack:
+    """A candidate's model lost the alias by rollback. Naming any of ``run_ids`` lifts the bar."""
+
+    version: int
+    run_ids: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    estimator_hash: str | None = None
+    is_trial: bool = False
+    # Whether its runs are the incumbent's own, or evaluate the incumbent's model.
+    is_incumbent: bool = False
+    rolled_back: RolledBack | None = None
+
+
+@dataclass(frozen=True)
+class PromotionState:
+    config: PromotionConfig
+    incumbent: Incumbent | None
+    candidates: tuple[Candidate, ...]
+
+    @property
+    def as_incumbent(self) -> str | None:
+        """The candidate that is the incumbent, if one is."""
+        return next((c.name for c in self.candidates if c.is_incumbent), None)
+
+    @property
+    def barred(self) -> dict[str, RolledBack]:
+        return {
+            c.name: c.rolled_back
+            for c in self.candidates
+            if c.rolled_back
+            and not c.is_incumbent
+            and self.config.run_id not in c.rolled_back.run_ids
+        }
+
+    @property
+    def challengers(self) -> list[str]:
+        barred = self.barred
+        return [c.name for c in self.candidates if not c.is_incumbent and c.name not in barred]
+
+    def refresh_candidate(self, new_rows: int | None = None) -> str | None:
+        """The candidate that is the incumbent's recipe fitted again, if a refresh is called for."""
+        incumbent, barred = self.incumbent, self.barred
+        if not self.config.refresh or incumbent is None or (new_rows == 0 and incumbent.is_final):
+            return None
+
+        def is_same_recipe(candidate: Candidate) -> bool:
+            if incumbent.estimator_hash is not None:
+                return candidate.estimator_hash == incumbent.estimator_hash
+            # A trial's name says nothing, since every study has a trial of that number.
+            return candidate.name == incumbent.candidate and not candidate.is_trial
+
+        names = (c.name for c in self.candidates if is_same_recipe(c) and c.name not in barred)
+        return next(names, None)
+
+
+@dataclass(frozen=True)
+class GateResult:
+    """What came of comparing the challengers with the incumbent.
+
+    There is no ``verdict`` if there is no challenger, if the new rows are too few (``notes`` then
+    say so), or if no fair comparison is possible (``refusal``).
+    """
+
+    verdict: Verdict | None = None
+    notes: tuple[Reason, ...] = ()
+    # The rows that the incumbent has not seen, where that is known.
+    new_rows: int | None = None
+    refusal: Reason | None = None
+    # Why the refresh candidate must not take over.
+    against_refresh: Reason | None = None
+
+
+@dataclass(frozen=True)
+class ModelToShip:
+    name: str  # its id or URI
+    is_final: bool = False
+    held_out_rows: int | None = None
