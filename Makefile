@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export MLFLOW_DISABLE_TELEMETRY ?= true
 
-.PHONY: demo test lint bench test-oldest test-newest
+.PHONY: demo test test-fast lint bench test-oldest test-newest
 
 demo: $(VENV)/.core
 	$(BIN)/softmcc demo --tracking-uri sqlite:///mlflow.db
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+test-fast: $(VENV)/.test
+	$(BIN)/pytest -n 2 -m "not (store or server or slow)" $(ARGS)
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

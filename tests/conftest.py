@@ -1,4 +1,6 @@
+import gc
 import os
+import runpy
 import shutil
 from pathlib import Path
 
@@ -6,12 +8,17 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"] = "false"
 for _name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME", "MLFLOW_EXPERIMENT_ID"):
     os.environ.pop(_name, None)
+# Idle native threads sleep rather than spin, which would take the other worker's core.
+os.environ |= {"OMP_WAIT_POLICY": "PASSIVE", "OPENBLAS_THREAD_TIMEOUT": "4"}
+STARTUP = Path(__file__).parent / "support" / "startup"
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(STARTUP), os.getenv("PYTHONPATH")]))
+runpy.run_path(str(STARTUP / "sitecustomize.py"))
 
 import hypothesis
 import mlflow
 import pytest
 
-from tests.support.servers import Server, free_port, tracking_at
+from tests.support.servers import Server, free_port, reused_store, tracking_at
 
 hypothesis.settings.register_profile(
     "quick", derandomize=True, max_examples=60, deadline=None, database=None
@@ -21,14 +28,36 @@ SHARED = Path(
     os.environ.get("SOFTMCC_REFERENCE_DATA", Path(__file__).parents[2] / "shared")
 ).resolve()
 
+MARKS = {
+    "store": "needs an MLflow store; set on whatever uses one of the stores' fixtures",
+    "server": "needs a server; set on whatever uses one of the servers' fixtures",
+    "slow": "needs neither, but takes more than about a second",
+}
+MARK_OF_FIXTURE = {
+    "empty_database": "store",
+    **dict.fromkeys(("running_server", "bucket", "browser", "spark"), "server"),
+}
+
 
 def pytest_configure(config):
     config.option.loadscopereorder = False
+    for name, meaning in MARKS.items():
+        config.addinivalue_line("markers", f"{name}: {meaning}")
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m reads the marks
 def pytest_collection_modifyitems(items):
-    """The folders of short files go last, so that both workers end together."""
+    for item in items:
+        for fixture in MARK_OF_FIXTURE.keys() & item.fixturenames:
+            item.add_marker(MARK_OF_FIXTURE[fixture])
+    # The folders of short files go last, so that both workers end together.
     items.sort(key=lambda item: item.path.parent.name in ("gate", "stats", "tables", "tracking"))
+
+
+def pytest_runtest_setup():
+    """Scoring a logged model runs the collector, which need not walk what earlier tests left."""
+    gc.collect(1)
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)
@@ -59,10 +88,9 @@ def empty_database(tmp_path_factory):
 
 @pytest.fixture
 def store(empty_database, tmp_path, monkeypatch):
-    """A client of a new SQLite store, in whose experiment "exp" runs are started."""
+    """A client of an empty SQLite store, in whose experiment "exp" runs are started."""
     monkeypatch.chdir(tmp_path)
-    shutil.copy(empty_database, "mlflow.db")
-    with tracking_at(f"sqlite:///{tmp_path}/mlflow.db"):
+    with reused_store(empty_database, tmp_path):
         mlflow.set_experiment("exp")
         yield mlflow.MlflowClient()
 

@@ -17,7 +17,10 @@ from tests.support import children
 from tests.support.data import forecast, labels, log_fitted, log_grid, runs, softmcc, table
 from tests.support.servers import Server, free_port, postgres, tracking_at, wait_until
 
-pytestmark = pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
+pytestmark = [
+    pytest.mark.server,
+    pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning"),
+]
 Y = labels()
 # Children of a server that has these modules loaded start in milliseconds.
 PROCESSES = multiprocessing.get_context("forkserver")
@@ -40,7 +43,7 @@ def running(database, tmp_path_factory):
 def name(running, request, tmp_path, monkeypatch):
     """A name for this test's own experiment, which is active, and for its model."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(request.config.rootpath))  # for the fork server
+    monkeypatch.setenv("PYTHONPATH", str(request.config.rootpath), os.pathsep)  # the fork server's
     with tracking_at(running.url):
         yield mlflow.set_experiment(request.node.name).name
 

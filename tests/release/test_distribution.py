@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
+STARTUP = ROOT / "tests" / "support" / "startup"
 
 
 def test_the_wheel_built_from_the_sdist_runs_the_demo_twice_outside_the_checkout(
@@ -31,13 +32,13 @@ def test_the_wheel_built_from_the_sdist_runs_the_demo_twice_outside_the_checkout
         "softmcc_optuna",
     }
     assert not {"plugins", "tests", "benchmarks"} & {path.name for path in site.iterdir()}
+    path = f"{site}{os.pathsep}{STARTUP}"
     assert str(site) in python(
-        "-c", "import softmcc_mlflow as sm; print(sm.__file__)", PYTHONPATH=str(site)
+        "-c", "import softmcc_mlflow as sm; print(sm.__file__)", PYTHONPATH=path
     )
     shutil.copy(empty_database, tmp_path / "mlflow.db")
     first, second = (
-        python(site / "bin" / "softmcc", "demo", "--repeats", 2, PYTHONPATH=str(site))
-        for _ in range(2)
+        python(site / "bin" / "softmcc", "demo", "--repeats", 2, PYTHONPATH=path) for _ in range(2)
     )
     assert (
         first.count("Promoted:"),

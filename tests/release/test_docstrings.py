@@ -16,7 +16,7 @@ from sklearn.tree import DecisionTreeClassifier
 import softmcc_mlflow as sm
 from tests.release.test_public_surface import PUBLIC
 from tests.support.data import compare
-from tests.support.servers import tracking_at
+from tests.support.servers import reused_store, tracking_at
 
 DOCUMENTED = {name: own for name, own in PUBLIC.items() if callable(own)}
 DOCUMENTED |= {
@@ -50,9 +50,8 @@ def claims(empty_database, tmp_path_factory):
 def test_the_example_runs(claims, tmp_path, monkeypatch, name):
     example = doctest.DocTestParser().get_doctest(DOCUMENTED[name].__doc__, {}, name, None, 0)
     monkeypatch.chdir(tmp_path)
-    shutil.copy(claims, "mlflow.db")
     said = []
-    with tracking_at(f"sqlite:///{tmp_path}/mlflow.db"):
+    with reused_store(claims, tmp_path):
         result = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS).run(
             example, out=said.append
         )

@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -42,6 +43,26 @@ def tracking_at(uri):
         mlflow.tracking.fluent._active_experiment_id = None
         os.environ.pop("MLFLOW_EXPERIMENT_ID", None)
         mlflow.set_tracking_uri(None)
+
+
+@contextlib.contextmanager
+def reused_store(database, folder):
+    """Track in a copy of ``database``, which is ``mlflow.db`` in ``folder``, a test's ``tmp_path``.
+
+    For each new URI, MLflow checks the schema and compiles every query again, which takes longer
+    than most tests. So the tests of one process take turns with one file.
+    """
+    file = folder.parent / "reused.db"
+    with (
+        contextlib.closing(sqlite3.connect(database)) as source,
+        contextlib.closing(sqlite3.connect(file)) as target,
+    ):
+        target.execute("PRAGMA synchronous = OFF")
+        source.backup(target)  # unlike with a copied file, open connections notice the change
+    (folder / "mlflow.db").symlink_to(file)
+    with tracking_at(f"sqlite:///{file}"):
+        mlflow.MlflowClient()._tracking_client.store.artifact_root_uri = str(folder / "mlruns")
+        yield
 
 
 class Process:
