@@ -7,7 +7,11 @@ from typing import Any
 
 MODULES = (
     "gate._looks",
+    "metrics._classes",
+    "metrics._diagnostics",
     "metrics._errors",
+    "metrics._sums",
+    "metrics._tally",
     "selection._challenge",
     "selection._champion",
     "selection._decisions",
@@ -26,8 +30,14 @@ MODULES = (
 # Where the names that are not public are now. A public name is found in the package itself.
 _INTERNAL = {
     "Estimate": (".operating_point", "Estimate"),
+    "Keeper": (".metrics.kernel._sums", "RowCollector"),
     "Look": (".gate", "InterimAnalysis"),
+    "Moments": (".metrics.kernel._sums", "Moments"),
+    "SortedClass": (".metrics._old_pickles", "SortedClass"),
+    "Sums": (".metrics.kernel._sums", "Sums"),
+    "Tally": (".metrics.kernel", "Tally"),
     "Term": (".gate", "Term"),
+    "diagnose": (".metrics._old_pickles", "diagnose"),
 }
 
 

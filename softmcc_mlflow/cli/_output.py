@@ -105,7 +105,7 @@ def print_report(report: StabilityReport) -> None:
         ),
     )
     for section, sentences in report.verdict.items():
-        say(f"\n{HEADINGS[section]}")
+        say(f"\n{HEADINGS.get(section, section)}")
         for sentence in sentences:
             say(f"  {sentence}")
     if report.omitted:
@@ -117,7 +117,7 @@ def print_report(report: StabilityReport) -> None:
 
 def print_choice(report: StabilityReport) -> None:
     """The decision on one setting, in a few lines. The report has the paper's analyses."""
-    from ..report import AboutW
+    from ..stability import sentences_of
 
     decision, verdict = report.decision, report.verdict
     if decision is not None:
@@ -131,9 +131,8 @@ def print_choice(report: StabilityReport) -> None:
             say(verdict["decision"][0])
         if isinstance(row["expectation"], str):
             say(f"{row['candidate']}: {row['expectation'].splitlines()[0]}")
-    for sentence in [*verdict.get("time", ())[1:], *verdict["distrust"]]:
-        if not isinstance(sentence, AboutW):
-            say(f"Note: {sentence}")
+    for sentence in [*verdict.get("time", ())[1:], *sentences_of(report, "distrust")]:
+        say(f"Note: {sentence}")
     if "The forecast" in report.omitted and (decision is None or decision.outcome != "refused"):
         say(f"No forecast: {report.omitted['The forecast']}.")
 

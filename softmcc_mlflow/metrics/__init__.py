@@ -1,6 +1,5 @@
 """Arrays in, scores out. NumPy only, and no I/O."""
 
-from . import _old_pickles  # noqa: F401
 from ._calibration import (
     Calibration,
     check_calibration,

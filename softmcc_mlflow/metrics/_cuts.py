@@ -16,7 +16,7 @@ _QUANTILES = np.linspace(0.01, 0.99, 99)
 
 def mcc(tp: Any, fp: Any, positives: Any, negatives: Any) -> Any:
     """MCC from confusion counts. It is 0 if all rows or none are flagged, as in scikit-learn."""
-    unflagged = abs((positives - tp) + (negatives - fp))  # weights can round it below zero
+    unflagged = abs((positives - tp) + (negatives - fp))  # rounding may make it negative
     scale = np.sqrt((tp + fp) * unflagged * (positives * negatives))
     return (tp * negatives - fp * positives) / (scale + (scale == 0))  # the numerator is 0 there
 

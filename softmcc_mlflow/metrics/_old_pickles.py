@@ -1,25 +1,18 @@
-"""The names that a ``Scores`` pickled by release 0.1.0 or 0.2.0 looks up.
+"""Releases 0.1.0 and 0.2.0 pickled a ``Scores`` with its pending call of ``diagnose``.
 
-Those releases pickled the pending call of ``diagnose`` with its arguments, whose modules have since
-moved. This module stands in for them all. Such pickles also fix the attribute names of ``Tally``
-and ``RowCollector``.
+``_moved`` leads such pickles here. They also fix the attribute names of ``RowCollector``, and those
+of ``Tally`` that ``diagnose`` reads.
 """
 
 from __future__ import annotations
 
-import sys
 from typing import Any
 
 import numpy as np
 
-from .. import _errors
 from . import _calibration
 from ._sample import Floats, Sample
-from .kernel import RowCollector, Tally, tally
-from .kernel._sums import Moments, Sums
-
-__all__ = ["Keeper", "Moments", "SortedClass", "Sums", "Tally", "diagnose"]
-Keeper = RowCollector
+from .kernel import tally
 
 
 class SortedClass:
@@ -36,8 +29,3 @@ def diagnose(*held: Any) -> dict[str, float]:
     p = np.concatenate([rows.p for rows in held])
     w = None if held[0].w is None else np.concatenate([rows.w for rows in held])
     return _calibration.diagnose(tally(Sample(np.arange(len(p)) < len(held[0].p), p, w)))
-
-
-for _name in ("_classes", "_diagnostics", "_sums", "_tally"):
-    sys.modules[f"{__package__}.{_name}"] = sys.modules[__name__]
-sys.modules[f"{__package__}._errors"] = _errors  # 0.1.0 defined the exception classes there

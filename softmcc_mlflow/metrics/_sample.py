@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 
 # This allows a few units in the last place of a float32, which boosting libraries compute in.
 PROBABILITY_ROUNDING = 1e-6
-# Two columns are often exported with a few decimals each.
+# Two columns that were exported with few decimals may miss a sum of 1 by this much.
 _ROW_SUM_ROUNDING = 0.011
 _BITS_OF_ONE = np.float64(1).view(np.uint64)
 

@@ -1,19 +1,23 @@
 """Result tables to sentences, figures and HTML."""
 
-from ._evaluation import evaluation_figure
+from . import sentences
+from ._figures import evaluation_figure, svg
 from ._page import render
-from ._summary import number, selector_summary
-from ._text import HEADINGS, markdown, spreadsheet_csv
-from ._verdict import AboutW, verdict
+from ._tables import Tables, number, selector_summary, spreadsheet_csv
+from ._verdict import ABOUT_W, HEADINGS, Sentence, by_topic, markdown
 
 __all__ = [
+    "ABOUT_W",
     "HEADINGS",
-    "AboutW",
+    "Sentence",
+    "Tables",
+    "by_topic",
     "evaluation_figure",
     "markdown",
     "number",
     "render",
     "selector_summary",
+    "sentences",
     "spreadsheet_csv",
-    "verdict",
+    "svg",
 ]

@@ -1,23 +1,42 @@
-"""The report's figures, each from result tables alone."""
+"""The report's figures, drawn from result tables as inline SVG, and the evaluator's figure."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import io
+import textwrap
+import threading
+import warnings
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..metrics import SELECTOR_NAMES, SELECTORS
-from ._canvas import COLOURS, FAINT, INK, MARKERS, label, svg
-from ._summary import Tables, of_setting
+from ..metrics import SELECTOR_NAMES, SELECTORS, Sample, f1, mcc, reliability_sums, tally
+from ._tables import Tables, of_setting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# This is Okabe and Ito's palette for colour-blind readers. Each colour also has its own marker.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00")
+_MARKERS = ("o", "s", "^", "D", "v")
+_INK, _FAINT = "#333333", "#c8ccd0"
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",  # text stays text, so the browser can show any script
+    "text.parse_math": False,  # a $ in a name must not start a formula
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#888888",
+    "axes.titlesize": 9.5,
+    "legend.frameon": False,
+}
+_RC_PARAMS = threading.Lock()
 
-def _rows(axes: Axes, names: Sequence[str]) -> None:
+
+def _name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -32,14 +51,14 @@ def _intervals(axes: Axes, values: Any, low: Any, high: Any, colour: Any) -> Non
 
 
 def _null_band(axes: Axes, row: int, null: pd.DataFrame) -> None:
-    for own in null.itertuples():
-        axes.barh(row, own.null_high - own.null_low, 0.7, own.null_low, color=FAINT)
+    for band in null.itertuples():
+        axes.barh(row, band.null_high - band.null_low, 0.7, band.null_low, color=_FAINT)
 
 
 def stability_figure(tables: Tables) -> str:
     table = tables["stability"]
     settings = list(table["setting"].unique())
-    colours = [COLOURS[0] if key == "softmcc" else INK for key in SELECTORS]
+    colours = [_COLOURS[0] if key == "softmcc" else _INK for key in SELECTORS]
 
     def one_setting(figure: Figure) -> None:
         axes = figure.subplots()
@@ -47,16 +66,16 @@ def stability_figure(tables: Tables) -> str:
         _intervals(axes, table["w"], table["w_low"], table["w_high"], colours)
         for row in np.flatnonzero(table["w"].isna()).tolist():
             axes.text(0.01, row, "undefined", va="center", color="#666666")
-        _rows(axes, list(SELECTOR_NAMES.values()))
+        _name_rows(axes, list(SELECTOR_NAMES.values()))
         axes.set(xlim=(0, 1), xlabel="Kendall's W")
 
     def many_settings(figure: Figure) -> None:
         panels = figure.subplots(1, len(SELECTORS), sharey=True)
         for axes, key, colour in zip(panels, SELECTORS, colours, strict=True):
-            own = table[table["selector"] == key]
-            _intervals(axes, own["w"], own["w_low"], own["w_high"], colour)
-            _rows(axes, [label(name, 24) for name in settings])
-            axes.axvline(own["w"].mean(), color=colour, linewidth=0.8, linestyle=":")
+            rows = table[table["selector"] == key]
+            _intervals(axes, rows["w"], rows["w_low"], rows["w_high"], colour)
+            _name_rows(axes, [_label(name, 24) for name in settings])
+            axes.axvline(rows["w"].mean(), color=colour, linewidth=0.8, linestyle=":")
             axes.set(xlim=(0, 1), title=SELECTOR_NAMES[key])
             axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
         for row, name in enumerate(settings):
@@ -73,9 +92,9 @@ def utility_figure(tables: Tables) -> str:
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        axes.axvline(0, color=INK, linewidth=0.8)
-        _intervals(axes, tests["mean_difference"], tests["low"], tests["high"], COLOURS[0])
-        _rows(axes, [f"against {SELECTOR_NAMES[key]}" for key in tests["baseline"]])
+        axes.axvline(0, color=_INK, linewidth=0.8)
+        _intervals(axes, tests["mean_difference"], tests["low"], tests["high"], _COLOURS[0])
+        _name_rows(axes, [f"against {SELECTOR_NAMES[key]}" for key in tests["baseline"]])
         axes.set_xlabel("Mean difference in test MCC (right of zero: SoftMCC's picks do better)")
 
     return svg("utility", 2.3, draw)
@@ -88,9 +107,9 @@ def temperature_figure(tables: Tables) -> str:
         axes = figure.subplots()
         for index, (temperature, row) in enumerate(means[list(SELECTORS)].iterrows()):
             rows = np.arange(len(row)) + (index - 1.5) * 0.17
-            style: dict[str, Any] = {"color": COLOURS[index], "marker": MARKERS[index], "s": 20}
+            style: dict[str, Any] = {"color": _COLOURS[index], "marker": _MARKERS[index], "s": 20}
             axes.scatter(row, rows, label=f"T = {temperature:g}", **style)
-        _rows(axes, list(SELECTOR_NAMES.values()))
+        _name_rows(axes, list(SELECTOR_NAMES.values()))
         axes.set_xlim(min(0.5, means.min(axis=None) - 0.05), 1.02)
         axes.set_xlabel("Spearman agreement with the ranking at T = 1")
         figure.legend(loc="outside right center")
@@ -116,8 +135,10 @@ def critical_difference_figure(tables: Tables, test: Any) -> str:
             ax=axes,
             label_fmt_left="{label} ({rank:.2f})",
             label_fmt_right="({rank:.2f}) {label}",
-            color_palette={name: COLOURS[0] if name == "SoftMCC" else INK for name in ranks.index},
-            crossbar_props={"color": COLOURS[1]},
+            color_palette={
+                name: _COLOURS[0] if name == "SoftMCC" else _INK for name in ranks.index
+            },
+            crossbar_props={"color": _COLOURS[1]},
         )
 
     return svg(f"{test.endpoint} {test.unit}", 1.9, draw)
@@ -132,26 +153,130 @@ def setting_figure(tables: Tables, setting: str) -> str:
 
     def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2)
-        left.scatter(*means[len(COLOURS) :].T, color=FAINT, s=14)
-        right.plot([0, 1], [0, 1], color=INK, linewidth=0.8, linestyle=":")
+        left.scatter(*means[len(_COLOURS) :].T, color=_FAINT, s=14)
+        right.plot([0, 1], [0, 1], color=_INK, linewidth=0.8, linestyle=":")
         handles = []
-        for index, name in enumerate(names[: len(COLOURS)]):
-            style: dict[str, Any] = {"color": COLOURS[index], "marker": MARKERS[index]}
+        for index, name in enumerate(names[: len(_COLOURS)]):
+            style: dict[str, Any] = {"color": _COLOURS[index], "marker": _MARKERS[index]}
             style["zorder"] = 10 - index
             left.scatter(*means[index], s=40, **style)
-            own = curves[curves["candidate"] == name]
-            handles += right.plot(own["probability"], own["positive_share"], ms=4, lw=1, **style)
+            curve = curves[curves["candidate"] == name]
+            handles += right.plot(
+                curve["probability"], curve["positive_share"], ms=4, lw=1, **style
+            )
         left.margins(0.15)
         kappa = np.linspace(max(left.get_xlim()[0], 1e-3), max(left.get_xlim()[1], 2e-3), 50)
         left.set(xlim=left.get_xlim(), ylim=left.get_ylim())
-        left.plot(kappa, means[0].prod() / kappa, color=INK, linewidth=0.8, linestyle=":")
+        left.plot(kappa, means[0].prod() / kappa, color=_INK, linewidth=0.8, linestyle=":")
         left.set(
             xlabel="κ, sharpness", ylabel="ρ, correlation with the labels", title="ρ against κ"
         )
         right.set(xlabel="Forecast probability", ylabel="Share of positives", title="Reliability")
         labels = [
-            f"{place}. {label(name, 24)}" for place, name in enumerate(names[: len(handles)], 1)
+            f"{place}. {_label(name, 24)}" for place, name in enumerate(names[: len(handles)], 1)
         ]
         figure.legend(handles, labels, loc="outside right center")
 
     return svg(f"setting {setting}", 3.3, draw)
+
+
+def _label(name: str, width: int = 30) -> str:
+    """Wrap a name to at most two lines. The tables beside each figure show it whole."""
+    return "\n".join(textwrap.wrap(name, width, max_lines=2, placeholder="…")) or name[:width]
+
+
+def svg(name: str, height: float, draw: Callable[[Figure], None]) -> str:
+    """Draw under the report's style, whatever the user's own Matplotlib settings are."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    text = io.StringIO()
+    # The salt keeps the ids of several figures apart within one page.
+    style = matplotlib.style.context(["default", _STYLE | {"svg.hashsalt": name}])
+    with _RC_PARAMS, style, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has the fonts
+        figure = Figure(figsize=(9.5, height), layout="constrained")
+        draw(figure)
+        unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        figure.savefig(text, format="svg", metadata=unsigned)
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def operating_figure(tables: Tables) -> str:
+    curves = tables["curves"]
+    point = curves[curves["is_operating_point"]]
+    mark = {"color": _COLOURS[1], "zorder": 3, "label": "The operating point", "clip_on": False}
+
+    def draw(figure: Figure) -> None:
+        left, right = figure.subplots(1, 2)
+        left.plot(curves["recall"], curves["precision"], color=_COLOURS[0])
+        left.scatter(point["recall"], point["precision"], **mark)
+        left.set(xlim=(0, 1), ylim=(0, 1.02), title="Precision and recall")
+        left.set(xlabel="Recall: the share of positives caught", ylabel="Precision")
+        right.plot(curves["threshold"], curves["net_benefit"], color=_COLOURS[0], label="The model")
+        right.plot(
+            curves["threshold"], curves["net_benefit_of_all"], "--", color=_INK, label="Flag all"
+        )
+        right.axhline(0, color=_FAINT, label="Flag none")
+        top = max(curves["net_benefit"].max(), curves["net_benefit_of_all"].max())
+        low = min(-0.15 * top, 1.1 * point["net_benefit"].min())
+        right.scatter(point["threshold"], point["net_benefit"], **mark)
+        reach = curves.loc[curves["recall"] > 0, "threshold"].max()
+        right.set(
+            xlim=(0, min(1, 1.1 * max(reach, point["threshold"].max(), 0.01))),
+            ylim=(low, 1.1 * top),
+        )
+        right.set(xlabel="Threshold", ylabel="Net benefit for each row", title="Net benefit")
+        right.legend()
+
+    return svg("operating", 3.4, draw)
+
+
+def timeline_figure(tables: Tables, setting: str, selector: str) -> str:
+    windows = of_setting(tables, "timeline", setting)
+    ranked = list(of_setting(tables, "leaderboard", setting)["candidate"])
+
+    def draw(figure: Figure) -> None:
+        scores, shares = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+        lines = []
+        for name, colour, marker in zip(ranked, _COLOURS, _MARKERS, strict=False):
+            rows = windows[windows["candidate"] == name]
+            lines += scores.plot(
+                rows["repeat"], rows["score"], color=colour, marker=marker, markersize=4
+            )
+        scores.set(ylabel=SELECTOR_NAMES[selector])
+        names = [_label(name) for name in ranked[: len(lines)]]
+        scores.legend(lines, names, loc="center left", bbox_to_anchor=(1, 0.5))
+        shares.bar(rows["repeat"], 100 * rows["positive_share"], color=_FAINT)
+        step = 1 + len(rows) // 25
+        shares.set_xticks(
+            rows["repeat"][::step], rows["start"].str[:16][::step], rotation=30, ha="right"
+        )
+        shares.set(ylabel="Positives, %", xlabel="The window's start")
+
+    return svg(f"timeline {setting}", 4.2, draw)
+
+
+def evaluation_figure(sample: Sample, threshold: float) -> Figure:
+    """The reliability curve, and MCC and F1 by threshold with the validation threshold marked."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    sums = reliability_sums(sample)
+    weight, forecast, positives = sums[:, sums[0] > 0]
+    left.plot([0, 1], [0, 1], color=_INK, linewidth=0.8, linestyle=":")
+    left.plot(forecast / weight, positives / weight, color=_COLOURS[0], marker="o")
+    left.set(title="Reliability", xlabel="Forecast probability", ylabel="Share of positives")
+
+    cuts = np.union1d(np.linspace(0, sample.p.max(), 400), [threshold])
+    counts = tally(sample, cuts)
+    (tp, fp), totals = counts.flagged(cuts), counts.totals
+    right.plot(cuts, mcc(tp, fp, *totals), color=_COLOURS[0], label="MCC")
+    right.plot(cuts, f1(tp, fp, totals[0]), color=_COLOURS[1], linestyle="--", label="F1")
+    right.axvline(
+        threshold, color=_INK, linestyle=":", label=f"validation threshold {threshold:.3g}"
+    )
+    right.set(title="Scores by threshold", xlabel="Threshold")
+    right.legend(frameon=False)
+    return figure

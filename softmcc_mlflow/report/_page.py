@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..metrics import SELECTOR_NAMES, SELECTORS, direction
-from . import _curves as curves
 from . import _figures as figures
-from ._summary import Tables, number, of_setting, p_value, selector_summary
-from ._text import HEADINGS
+from ._tables import Tables, number, of_setting, p_value, selector_summary
+from ._verdict import HEADINGS
 
-# Beyond these the page shows the top of the table, and the CSV files hold the rest.
+# The page shows at most this much of a table, and the CSV files hold the rest.
 _CANDIDATES_SHOWN = 15
 _REPEATS_SHOWN = 30
 
@@ -21,22 +20,24 @@ def render(
     verdict: Mapping[str, Sequence[str]],
     omitted: Mapping[str, str],
     provenance: Mapping[str, Any],
+    sections: Iterable[tuple[str, Mapping[str, object]]],
 ) -> str:
+    """Each section is Jinja source and its extra variables. It also sees the macros and globals."""
     import jinja2
 
     selector = provenance["options"]["selector"]
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
+        loader=jinja2.PackageLoader(__package__),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        keep_trailing_newline=True,
     )
     environment.filters |= {"number": number, "p": p_value, "named": SELECTOR_NAMES.get}
-    return environment.get_template("report.html.jinja").render(
+    environment.globals.update(
         tables=tables,
         figures=figures,
-        curves=curves,
         verdict=verdict,
         headings=HEADINGS,
         omitted=omitted,
@@ -49,6 +50,10 @@ def render(
         settings=[_setting(tables, name, selector) for name in tables["leaders"]["setting"]],
         shown=_CANDIDATES_SHOWN,
     )
+    macros = vars(environment.get_template("macros.html.jinja").module)
+    environment.globals |= {name: macros[name] for name in macros if not name.startswith("_")}
+    parts = [environment.from_string(html).render(extra) for html, extra in sections if html]
+    return environment.get_template("page.html.jinja").render(sections=parts).removesuffix("\n")
 
 
 def _setting(tables: Tables, name: str, selector: str) -> dict[str, Any]:
@@ -61,10 +66,8 @@ def _setting(tables: Tables, name: str, selector: str) -> dict[str, Any]:
         "name": name,
         "board": list(board.itertuples()),
         "has_params": any(board["params"]),
-        "rivals": {
-            row.candidate: row for row in of_setting(tables, "contenders", name).itertuples()
-        },
-        "costs": {row.candidate: row for row in of_setting(tables, "costs", name).itertuples()},
+        "contenders": {r.candidate: r for r in of_setting(tables, "contenders", name).itertuples()},
+        "costs": {r.candidate: r for r in of_setting(tables, "costs", name).itertuples()},
         "is_timed": len(of_setting(tables, "timeline", name)) > 0,
         "repeats": repeats[:_REPEATS_SHOWN],
         "repeat_count": len(repeats),

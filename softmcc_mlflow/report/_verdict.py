@@ -1,167 +1,57 @@
-"""The verdict: plain sentences, each of which a table supports."""
+"""The verdict: a report's sentences, grouped by topic."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
-import pandas as pd
-
-from .._errors import listing
+from .._errors import markdown_text
 from ..metrics import SELECTOR_NAMES
-from ._choice import decision_words, time_words
-from ._summary import Tables, number, of_setting, p_value, selector_summary
+from ._tables import Tables, number, selector_summary
 
-_SETTINGS_IN_WORDS = 3
-
-
-class AboutW(str):
-    """A caution that makes sense only beside the table of Kendall's W."""
-
-
-def verdict(tables: Tables, selector: str, cautions: Sequence[str]) -> dict[str, list[str]]:
-    sections = {
-        "decision": list(decision_words(tables)) if "decision" in tables else [],
-        "winner": [*_winner(tables, selector), *_shared(tables)],
-        "time": list(time_words(tables)) if "timeline" in tables else [],
-        "distrust": [*_distrust(tables), *cautions],
-        "stability": list(_stability(tables)),
-        "cost": list(_cost(tables)),
-    }
-    return {name: sentences for name, sentences in sections.items() if sentences}
+# The verdict has its topics in this order. Any other topic follows them, and is its own heading.
+HEADINGS = {
+    "decision": "The decision",
+    "winner": "Who wins, and how surely",
+    "time": "Over time",
+    "distrust": "What to distrust",
+    "stability": "How stable each selector is",
+    "cost": "What it costs in test MCC",
+}
+# This kind of caution goes under "distrust", but makes sense only beside the table of W.
+ABOUT_W = "about W"
+AboutW = str  # reports that 0.2.0 pickled look this name up
+_MAX_CHARS = 4200  # with the headings and the table, this fits any store's tag of 5,000 characters
 
 
-def _quoted(names: Iterable[str], limit: int = 4) -> str:
-    return listing((f"“{name}”" for name in names), limit)
+class Sentence(NamedTuple):
+    """``kind`` is a topic of the verdict, or ``ABOUT_W``."""
+
+    kind: str
+    text: str
 
 
-def _p(p: float) -> str:
-    return f"p {'' if p < 0.001 else '= '}{p_value(p)}"
+def by_topic(sentences: Iterable[Sentence]) -> dict[str, list[str]]:
+    verdict: dict[str, list[str]] = {topic: [] for topic in HEADINGS}
+    for kind, text in sentences:
+        verdict.setdefault("distrust" if kind == ABOUT_W else kind, []).append(text)
+    return {topic: texts for topic, texts in verdict.items() if texts}
 
 
-def _winner(tables: Tables, selector: str) -> Iterator[str]:
-    name, board = SELECTOR_NAMES[selector], tables["leaderboard"]
-    leaders = board[board["rank"] == 1]
-    if len(leaders) > _SETTINGS_IN_WORDS:
-        counts = leaders["candidate"].value_counts()
-        led = listing((f"“{candidate}” in {count}" for candidate, count in counts.items()), 5)
-        yield f"Across {len(leaders)} settings, the leader by mean {name} is {led}."
-        if "contenders" in tables:
-            clear = tables["contenders"].groupby("setting")["told_apart"].all()
-            yield (
-                f"In {clear.sum()} of {len(clear)} settings the leader is significantly ahead of "
-                "every other candidate; in the rest, at least one cannot be told apart from it."
-            )
-        return
-    for leader in leaders.itertuples():
-        where = f"In “{leader.setting}”, " if len(leaders) > 1 else ""
-        if len(of_setting(tables, "leaderboard", leader.setting)) == 1:
-            yield f"{where}“{leader.candidate}” is the only candidate."
-            continue
-        text = f"{where}“{leader.candidate}” leads with "
-        if leader.repeats == 1:
-            yield f"{text}{name} {number(leader.score)}. One repeat cannot say how surely."
-            continue
-        text += f"mean {name} {number(leader.score)}, "
-        text += f"and wins {leader.wins} of {leader.repeats} repeats."
-        rivals = of_setting(tables, "contenders", leader.setting)
-        close = rivals.loc[~rivals["told_apart"], "candidate"]
-        if len(close):
-            yield f"{text} It cannot be told apart from {_quoted(close)}."
-        else:
-            yield f"{text} It is significantly ahead of every other candidate."
-
-
-def _shared(tables: Tables) -> Iterator[str]:
-    if "shared_params" in tables:
-        several = len(tables["leaders"]) > 1
-        for row in tables["shared_params"][:_SETTINGS_IN_WORDS].itertuples():
-            yield f"In “{row.setting}”: {row.words}" if several else row.words
-
-
-def _stability(tables: Tables) -> Iterator[str]:
-    w = selector_summary(tables)["w"].dropna().sort_values(ascending=False, kind="stable")
-    if w.empty:
-        yield "Kendall's W is undefined for these runs, so nothing can be said of stability."
-        return
-    mean = "Mean " if tables["stability"]["setting"].nunique() > 1 else ""
-    each = ", ".join(f"{SELECTOR_NAMES[key]} {value:.2f}" for key, value in w.items())
-    yield f"{mean}Kendall's W, where 1 means that every repeat gives the same order: {each}."
-    if "permutation_summary" in tables:
-        null = tables["permutation_summary"].iloc[0]
-        beyond = "above" if null["exceedance"] <= 0.05 else "not clearly above"
-        yield (
-            f"SoftMCC's W is {beyond} what shuffled labels give "
-            f"({null['null_mean']:.2f}; {_p(null['exceedance'])})."
-        )
-    yield from _friedman(tables, "stability")
-
-
-def _friedman(tables: Tables, endpoint: str) -> Iterator[str]:
-    if "friedman" not in tables:
-        return
-    topic = "stability" if endpoint == "stability" else "test MCC"
-    for test in tables["friedman"].query("endpoint == @endpoint").itertuples():
-        over = f"Over {test.n} {'settings' if test.unit == 'setting' else 'source families'}"
-        if not test.significant:
-            yield (
-                f"{over}, no difference in {topic} between selectors is established "
-                f"(Friedman {_p(test.p)})."
-            )
-            continue
-        ranks = tables["friedman_ranks"].query("endpoint == @endpoint and unit == @test.unit")
-        mean_rank = ranks.set_index("selector")["mean_rank"]
-        behind = mean_rank[mean_rank - mean_rank.min() > test.critical_difference].index
-        apart = listing(SELECTOR_NAMES[key] for key in behind) or "no other selector"
-        yield (
-            f"{over}, the selectors differ in {topic} (Friedman {_p(test.p)}); Nemenyi's test "
-            f"separates the best, {SELECTOR_NAMES[mean_rank.idxmin()]}, from {apart}."
-        )
-
-
-def _cost(tables: Tables) -> Iterator[str]:
-    if "utility" not in tables:
-        yield "There are no test figures, so what a selector costs in test MCC is unknown."
-        return
-    utility = selector_summary(tables)["test_mcc"]
-    others = utility.drop("softmcc")
-    if utility.max() == utility.min():
-        yield f"The picks of every selector reach the same mean test MCC, {utility.max():.3f}."
-        return
-    yield (
-        f"SoftMCC's picks reach a mean test MCC of {utility['softmcc']:.3f}; the other selectors' "
-        f"reach from {others.min():.3f} ({SELECTOR_NAMES[others.idxmin()]}) to {others.max():.3f} "
-        f"({SELECTOR_NAMES[others.idxmax()]})."
-    )
-    if "paired_tests" in tables:
-        found = [
-            f"{'above' if test.rank_biserial > 0 else 'below'} {SELECTOR_NAMES[test.baseline]}"
-            for test in tables["paired_tests"].query("holm_p < 0.05").itertuples()
-        ]
-        claim = (
-            f"SoftMCC is {listing(found)}" if found else "no difference from SoftMCC is significant"
-        )
-        yield f"After Holm's correction, {claim}. These p-values are nominal: repeats overlap."
-    yield from _friedman(tables, "utility")
-
-
-def _distrust(tables: Tables) -> Iterator[str]:
-    several = len(tables["leaders"]) > 1
-    for row in tables["leaders"].itertuples():
-        leader = f"The leader{f' of “{row.setting}”' if several else ''}, “{row.leader}”,"
-        if pd.notna(row.miscalibration):
-            yield (
-                f"{leader} is visibly miscalibrated: {row.miscalibration}. Calibrate it before "
-                "trusting SoftMCC, which can reward overconfidence."
-            )
-        if pd.notna(row.wins_on_kappa_against):
-            yield (
-                f"{leader} wins on sharpness (κ) alone: “{row.wins_on_kappa_against}” has both a "
-                "higher correlation (ρ) and a better Brier score."
-            )
-    w = tables["stability"].query("selector == 'softmcc'")
-    if len(shaky := w.loc[w["w"] < 0.3, "setting"]):
-        where = f" in {_quoted(shaky)}" if several else ""
-        yield f"SoftMCC's W is under 0.3{where}: another split could well pick another model."
-    if 1 < w["repeats"].min() < 5:
-        yield AboutW(f"With only {w['repeats'].min()} repeats, W and its intervals are rough.")
-    yield AboutW("A stable ranking is not a better model: W measures agreement between splits.")
+def markdown(tables: Tables, verdict: Mapping[str, Sequence[str]], report_route: str) -> str:
+    """A short verdict for the analysis run's description, in which users' names stay text."""
+    parts = [f"[Open the full report]({report_route})"]
+    for topic, sentences in verdict.items():
+        text = ""
+        for sentence in map(markdown_text, sentences):
+            if len(text) + len(sentence) > _MAX_CHARS // len(verdict):
+                text += " The report has more."
+                break
+            text += f" {sentence}"
+        parts.append(f"**{HEADINGS.get(topic, topic)}.**{text}")
+    rows = [
+        f"| {markdown_text(SELECTOR_NAMES[row.Index])} | {number(row.w)} | {number(row.test_mcc)} |"
+        for row in selector_summary(tables).itertuples()
+    ]
+    parts.append("\n".join(["| Selector | W | Test MCC |", "|---|---|---|", *rows]))
+    return "\n\n".join(parts)

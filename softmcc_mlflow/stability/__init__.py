@@ -3,7 +3,7 @@
 from ._analyze import analyze_runs, analyze_stability
 from ._blocks import Options
 from ._kendall import kendalls_w
-from ._result import StabilityReport, records, without_analysis
+from ._result import StabilityReport, records, sentences_of, without_analysis
 
 __all__ = [
     "Options",
@@ -12,5 +12,6 @@ __all__ = [
     "analyze_stability",
     "kendalls_w",
     "records",
+    "sentences_of",
     "without_analysis",
 ]

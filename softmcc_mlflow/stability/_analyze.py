@@ -19,16 +19,11 @@ from ..metrics import Thresholds, threshold_mode
 from ..operating_point import ThresholdRule
 from ..registry import Decision
 from ..stats import VALIDATION_RATIO
-from ._across import add_friedman
 from ._blocks import Options, Setting, read_settings
-from ._controls import add_controls
-from ._decision import add_costs, add_decision
-from ._evidence import Evidence
-from ._leader import add_leader
-from ._rankings import add_rankings
+from ._decision import add_decision
 from ._result import Provenance, StabilityReport
-from ._timeline import add_timeline
-from ._utility import add_utility
+from ._sections import SECTIONS
+from ._tables import Analysis
 
 _LIBRARIES = ("softmcc-mlflow", "mlflow", "numpy", "scipy", "pandas", "statsmodels")
 
@@ -133,35 +128,33 @@ def analyze_runs(
         "left_out": dict(grids[0].left_out),
         "input_run_ids": [c.run.run_id for s in settings for b in s.blocks for c in b.cells],
     }
-    evidence = Evidence()
+    analysis = Analysis(settings, options)
     if len(grids) == 1:
-        add_decision(evidence, runs, grids[0], settings[0], options, rule, decision)
+        add_decision(analysis, runs, grids[0], rule, decision)
     cautions = _cautions(settings, gaps, grids[0].left_out)
-    result = _analyze(evidence, settings, options, provenance, cautions)
+    result = _analyze(analysis, provenance, cautions)
     result = dataclasses.replace(result, decision=decision)
     if output is not None:
         result.save(output)
     if write:
         result = _publish(runs, result)
         if output is not None:
-            result.save(output)  # again, now that the summary can name its run
+            result.save(output)  # the summary can now name its run
     return result
 
 
-def _cautions(
-    settings: Sequence[Setting], gaps: list[str], left_out: tracking.LeftOut
-) -> list[str]:
+def _cautions(settings: list[Setting], gaps: list[str], left_out: tracking.LeftOut) -> list[str]:
     cautions = [f"{gap} Such repeats are left out." for gap in gaps]
     cautions += [
-        f"The {len(own.blocks)} repeats of “{own.name}” are {len(own.splits)} split(s) of the "
+        f"The {len(s.blocks)} repeats of “{s.name}” are {len(s.splits)} split(s) of the "
         "rows, run again with other seeds. W then shows how far the seeds agree, which says little "
         "of another split. If the rows do differ, log them with row_id."
-        for own in settings
-        if len(own.splits) < len(own.blocks) and not in_time(own.contender(0))
+        for s in settings
+        if len(s.splits) < len(s.blocks) and not in_time(s.contender(0))
     ]
     if left_out.caution:
         cautions.append(left_out.caution)
-    if any(cell.foreign_test_mcc for s in settings for block in s.blocks for cell in block.cells):
+    if any(cell.test_mode_differs for s in settings for block in s.blocks for cell in block.cells):
         cautions.append(
             "Some runs store no test predictions and were logged with another threshold mode, so "
             "their test MCC is used as logged."
@@ -169,28 +162,25 @@ def _cautions(
     return cautions
 
 
-def _analyze(
-    evidence: Evidence,
-    settings: list[Setting],
-    options: Options,
-    provenance: Provenance,
-    cautions: list[str],
-) -> StabilityReport:
-    add_rankings(evidence, settings, options)
-    add_leader(evidence, settings, options)
-    add_utility(evidence, settings, options)
-    add_friedman(evidence)
-    add_controls(evidence, settings, options)
-    add_timeline(evidence, settings, options)
-    add_costs(evidence, settings)
-    tables, omitted = evidence.tables, evidence.omitted
-    verdict = report.verdict(tables, options.selector, cautions)
-    html = report.render(tables, verdict, omitted, provenance)
-    return StabilityReport(tables, _headlines(tables), verdict, omitted, provenance, html)
+def _analyze(analysis: Analysis, provenance: Provenance, cautions: list[str]) -> StabilityReport:
+    for section in SECTIONS:
+        section.add_tables(analysis)
+    tables, omitted = analysis.tables, analysis.omitted
+    sentences = [
+        report.Sentence(kind, text)
+        for section in SECTIONS
+        for kind, write in section.sentences.items()
+        for text in write(tables, analysis.options.selector)
+    ]
+    sentences += [report.Sentence("distrust", text) for text in cautions]
+    verdict, parts = report.by_topic(sentences), [(s.html, s.variables) for s in SECTIONS]
+    html = report.render(tables, verdict, omitted, provenance, parts)
+    result = StabilityReport(tables, _run_metrics(tables), verdict, omitted, provenance, html)
+    return dataclasses.replace(result, _sentences=sentences)
 
 
-def _headlines(tables: dict[str, pd.DataFrame]) -> dict[str, float]:
-    """No key is a selector's own, so that sorting the runs table never brings this run up."""
+def _run_metrics(tables: dict[str, pd.DataFrame]) -> dict[str, float]:
+    """No key equals a selector's, so that this run never leads a runs table sorted by one."""
     summary = report.selector_summary(tables)
     found = {
         f"{prefix}_{key}": value

@@ -1,4 +1,7 @@
-"""Logged predictions, read one block at a time and boiled down to a few numbers each."""
+"""Reads the logged predictions one block at a time, and keeps only a few numbers of each run.
+
+A block is one repeat of one setting, and a cell is one candidate's run in a block.
+"""
 
 from __future__ import annotations
 
@@ -47,7 +50,7 @@ class Options:
     validation_ratio: float = VALIDATION_RATIO
 
     def rng(self, *purpose: object) -> np.random.Generator:
-        """A stream for one purpose, so that no result depends on what else is analysed."""
+        """A random stream for one purpose, so that no result depends on what else is analysed."""
         return np.random.default_rng([self.seed, int(fmt.short_hash(*purpose), 16)])
 
 
@@ -55,12 +58,12 @@ class Options:
 class Cell:
     run: tracking.CandidateRun
     scores: dict[str, float]
-    tempered: Floats  # temperatures × selectors
+    at_temperatures: Floats  # temperatures × selectors
     reliability: Floats
     calibration: Calibration
     info: SampleInfo
-    # Whether test_mcc was logged at a threshold of another mode than the one analysed.
-    foreign_test_mcc: bool
+    # This is true if test_mcc was logged under another threshold mode than the one analysed.
+    test_mode_differs: bool
 
 
 @dataclass(frozen=True)
@@ -70,10 +73,10 @@ class Block:
     permuted_ranks: Floats  # permutations × candidates
 
     def temperature_agreement(self) -> Floats:
-        """Temperatures × selectors: Spearman between the tempered and the plain ranking."""
+        """Temperatures × selectors: Spearman's correlation with the ranking at T = 1."""
         plain = np.array([[cell.scores[key] for cell in self.cells] for key in SELECTORS])
-        tempered = np.stack([cell.tempered for cell in self.cells], axis=-1)
-        return rank_agreement(midranks(tempered), midranks(plain))
+        at_temperatures = np.stack([cell.at_temperatures for cell in self.cells], axis=-1)
+        return rank_agreement(midranks(at_temperatures), midranks(plain))
 
 
 @dataclass(frozen=True)
@@ -93,17 +96,17 @@ class Setting:
         return np.array([[c.scores.get(key, np.nan) for c in b.cells] for b in self.blocks])
 
     def contender(self, place: int) -> Contender:
-        """With the scores of this analysis, whose threshold mode need not be the logged one."""
+        """A candidate for the gate's tests, scored under this analysis's threshold mode."""
         cells = [block.cells[place] for block in self.blocks]
         found = logged(self.candidates[place], [cell.run for cell in cells], complete=False)
         infos = [
             replace(
                 cell.info,
-                row_hashes=own.row_hashes | cell.info.row_hashes,
-                ratio=own.ratio,
-                in_time=own.in_time,
+                row_hashes=info.row_hashes | cell.info.row_hashes,
+                ratio=info.ratio,
+                in_time=info.in_time,
             )
-            for own, cell in zip(found.infos, cells, strict=True)
+            for info, cell in zip(found.infos, cells, strict=True)
         ]
         return replace(found, metrics=[cell.scores for cell in cells], infos=infos)
 
@@ -118,35 +121,35 @@ class Setting:
 def read_settings(
     grids: Sequence[tracking.Grid], options: Options
 ) -> tuple[list[Setting], list[str]]:
-    """The settings, and what was missing from them if the options let that pass."""
+    """The settings, and a sentence on each missing run if ``allow_incomplete`` lets it pass."""
     gaps = [grid.describe_missing() for grid in grids if grid.missing]
     if gaps and not options.allow_incomplete:
-        raise InputError(_stop(gaps))
+        raise InputError(_incomplete_message(gaps))
     settings = []
     with ThreadPoolExecutor(_DOWNLOADS_AT_ONCE) as pool:
         for grid in grids:
             blocks = [_read_block(pool, grid, repeat, options, gaps) for repeat in grid.repeats]
-            if whole := [block for block in blocks if block is not None]:
-                settings.append(_setting(grid, whole))
+            if complete := [block for block in blocks if block is not None]:
+                settings.append(_setting(grid, complete))
     if not settings:
         raise tracking.ArtifactError(f"No repeat is complete. {_joined(gaps)}")
     if gaps and not options.allow_incomplete:
-        raise tracking.ArtifactError(_stop(gaps))
+        raise tracking.ArtifactError(_incomplete_message(gaps))
     return settings, gaps
 
 
 def _setting(grid: tracking.Grid, blocks: list[Block]) -> Setting:
     setting = Setting(grid.setting, grid.family, grid.candidates, blocks, [])
-    # A few are enough to show that repeats with equal labels hold other rows.
-    witnesses = [setting.contender(place) for place in range(min(3, len(grid.candidates)))]
-    return replace(setting, splits=distinct_splits(witnesses))
+    # Three candidates are enough to tell apart repeats that have equal labels but other rows.
+    probes = [setting.contender(place) for place in range(min(3, len(grid.candidates)))]
+    return replace(setting, splits=distinct_splits(probes))
 
 
 def _joined(gaps: list[str]) -> str:
     return listing(gaps, 10).replace("., ", ". ")
 
 
-def _stop(gaps: list[str]) -> str:
+def _incomplete_message(gaps: list[str]) -> str:
     return (
         f"{_joined(gaps)} To go on with the complete repeats, pass allow_incomplete=True "
         "(--allow-incomplete)."
@@ -157,10 +160,9 @@ def _read_block(
     pool: ThreadPoolExecutor, grid: tracking.Grid, repeat: int, options: Options, gaps: list[str]
 ) -> Block | None:
     runs = grid.block(repeat)
+    futures = [pool.submit(_read_cell, run, options) for run in runs]
     samples, cells = [], []
-    for run, future in zip(
-        runs, [pool.submit(_read_cell, run, options) for run in runs], strict=True
-    ):
+    for run, future in zip(runs, futures, strict=True):
         try:
             sample, cell = future.result()
         except tracking.ArtifactError as error:
@@ -182,23 +184,26 @@ def _read_cell(run: tracking.CandidateRun, options: Options) -> tuple[Sample, Ce
     if options.selector == "softmcc":
         logged_too = RECALIBRATED in run.metrics
         scores[RECALIBRATED] = (run.metrics if logged_too else found.diagnostics)[RECALIBRATED]
-    tempered = []
+    at_temperatures = []
     for temperature in TEMPERATURES:
         shifted = Sample(sample.y, with_temperature(sample.p, temperature), sample.w)
         shifted_scores = score_sample(shifted, options.thresholds)
-        tempered.append([shifted_scores[key] for key in SELECTORS])
-    test, foreign = tracking.current_test(run.run), False
+        at_temperatures.append([shifted_scores[key] for key in SELECTORS])
+    test, mode_differs = tracking.current_test(run.run), False
     if test and test.stored:
         test_rows = run.predictions("test").sample
         scores["test_mcc"] = mcc_at(test_rows, scores["mcc_best_threshold"])
     elif "test_mcc" in run.metrics:
-        scores["test_mcc"], foreign = run.metrics["test_mcc"], run.thresholds != options.thresholds
+        scores["test_mcc"], mode_differs = (
+            run.metrics["test_mcc"],
+            run.thresholds != options.thresholds,
+        )
     return sample, Cell(
         run,
         scores,
-        np.array(tempered),
+        np.array(at_temperatures),
         reliability_sums(sample),
         check_calibration(sample),
         replace(sample_info(sample), row_hashes=frozenset([rows.rows_hash])),
-        foreign,
+        mode_differs,
     )

@@ -2,39 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..metrics import SELECTORS, Floats, winners
 from ..stats import concordance, mean_interval, rank_agreement, why_no_concordance
-from ._blocks import TEMPERATURES, Options, Setting
-from ._evidence import Evidence, Row
+from ._blocks import TEMPERATURES, Setting
+from ._tables import Analysis, Row
 
 
-def add_controls(evidence: Evidence, settings: Sequence[Setting], options: Options) -> None:
-    _add_temperature(evidence, [s for s in settings if len(s.candidates) > 1], options)
-    ranked = [s for s in settings if not why_no_concordance(s.ranks("softmcc"))]
+def add_controls(analysis: Analysis) -> None:
+    _add_temperature(analysis)
+    ranked = [s for s in analysis.settings if not why_no_concordance(s.ranks("softmcc"))]
     if not ranked:
-        evidence.omit("The permutation null and the ρ and κ controls", "SoftMCC's W is undefined")
+        analysis.omit("The permutation null and the ρ and κ controls", "SoftMCC's W is undefined")
         return
-    evidence.add("factors", (row for setting in ranked for row in _factors(setting)))
-    if not options.permutations:
-        evidence.omit("The permutation null", "no permutations were asked for")
+    analysis.add("factors", (row for setting in ranked for row in _factors(setting)))
+    if not analysis.options.permutations:
+        analysis.omit("The permutation null", "no permutations were asked for")
         return
     observed = np.array([concordance(s.ranks("softmcc")) for s in ranked])
     # A shuffle under which everything ties shows no concordance.
     null = np.nan_to_num(
         [concordance(np.stack([b.permuted_ranks for b in s.blocks], axis=1)) for s in ranked]
     )
-    evidence.add(
-        "permutation",
-        (
-            {"setting": s.name} | _null(w, own)
-            for s, w, own in zip(ranked, observed, null, strict=True)
-        ),
-    )
-    evidence.add("permutation_summary", [_null(observed.mean(), null.mean(axis=0))])
+    by_setting = zip(ranked, map(_null, observed, null), strict=True)
+    analysis.add("permutation", ({"setting": setting.name} | row for setting, row in by_setting))
+    analysis.add("permutation_summary", [_null(observed.mean(), null.mean(axis=0))])
 
 
 def _null(observed: float, null: Floats) -> Row:
@@ -62,37 +57,21 @@ def _factors(setting: Setting) -> Iterator[Row]:
         }
 
 
-def _add_temperature(evidence: Evidence, settings: Sequence[Setting], options: Options) -> None:
-    if not settings:
-        evidence.omit("Temperature sensitivity", "it needs at least 2 candidates")
+def _add_temperature(analysis: Analysis) -> None:
+    blocks = [(s.name, b) for s in analysis.settings if len(s.candidates) > 1 for b in s.blocks]
+    if not blocks:
+        analysis.omit("Temperature sensitivity", "it needs at least 2 candidates")
         return
-    blocks = [(s.name, block) for s in settings for block in s.blocks]
     agreement = np.stack([block.temperature_agreement() for _, block in blocks])
-    evidence.add(
-        "temperature",
-        (
-            {
-                "setting": blocks[b][0],
-                "repeat": blocks[b][1].repeat,
-                "temperature": TEMPERATURES[t],
-                "selector": SELECTORS[k],
-                "spearman": value,
-            }
-            for (b, t, k), value in np.ndenumerate(agreement)
-        ),
+    by_block = (
+        {"setting": name, "repeat": block.repeat, "temperature": TEMPERATURES[t]}
+        | {"selector": SELECTORS[k], "spearman": value}
+        for (name, block), values in zip(blocks, agreement, strict=True)
+        for (t, k), value in np.ndenumerate(values)
     )
-    rows = []
-    for key, by_block in zip(SELECTORS, agreement.mean(axis=1).T, strict=True):
-        low, high, method = mean_interval(
-            by_block, options.resamples, options.rng("temperature", key)
-        )
-        rows.append(
-            {
-                "selector": key,
-                "spearman": by_block.mean(),
-                "low": low,
-                "high": high,
-                "interval": method,
-            }
-        )
-    evidence.add("temperature_summary", rows)
+    analysis.add("temperature", by_block)
+    options, summary = analysis.options, []
+    for key, means in zip(SELECTORS, agreement.mean(axis=1).T, strict=True):
+        interval = mean_interval(means, options.resamples, options.rng("temperature", key))
+        summary.append({"selector": key, "spearman": means.mean()} | interval.columns())
+    analysis.add("temperature_summary", summary)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypedDict
@@ -12,7 +13,7 @@ import pandas as pd
 
 from .._errors import InputError
 from ..registry import Decision
-from ..report import spreadsheet_csv
+from ..report import Sentence, spreadsheet_csv
 
 
 class Provenance(TypedDict):
@@ -70,6 +71,7 @@ class StabilityReport:
     ranking: pd.DataFrame | None = field(default=None, repr=False)
     failures: dict[str, str] = field(default_factory=dict, repr=False)
     decision: Decision | None = field(default=None, repr=False)
+    _sentences: Sequence[Sentence] = field(default=(), repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON summary.
@@ -116,7 +118,7 @@ class StabilityReport:
                 partial.write_text(text, encoding="utf-8", newline="")
                 partial.replace(root / name)
             for path in (root / "tables").glob("*.csv"):
-                if path.stem in outdated:  # it would pass for part of this report
+                if path.stem in outdated:  # a stale table would look like part of this report
                     path.unlink()
         except OSError as error:
             raise InputError(
@@ -146,6 +148,11 @@ def _tables_saved_in(root: Path) -> set[str]:
         return set(json.loads((root / "summary.json").read_bytes())["tables"])
     except (OSError, ValueError, KeyError, TypeError):
         return set()
+
+
+def sentences_of(report: StabilityReport, kind: str) -> list[str]:
+    """The verdict's sentences of one kind. See ``report.Sentence``."""
+    return [sentence.text for sentence in report._sentences if sentence.kind == kind]
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -2,53 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import stats
 
 from ..gate import in_time
 from ..metrics import best_first
-from ._blocks import Options, Setting
-from ._evidence import Evidence, Row
+from ._blocks import Setting
+from ._tables import Analysis, Row
 
-_FEWEST_WINDOWS = 4
-_VISIBLE_DECAY = 0.02  # of AUROC, which unlike the other selectors does not follow the prevalence
-
-
-def add_timeline(evidence: Evidence, settings: Sequence[Setting], options: Options) -> None:
-    timed = [own for own in settings if in_time(own.contender(0))]
-    evidence.add("timeline", (row for own in timed for row in _windows(own, options.selector)))
-    long_enough = (own for own in timed if len(own.blocks) >= _FEWEST_WINDOWS)
-    evidence.add("trends", (_trend(own, options.selector) for own in long_enough))
+_MIN_WINDOWS = 4
+# Decay is judged by AUROC, which unlike the other selectors does not follow the prevalence.
+_MIN_DECAY = 0.02
 
 
-def _windows(setting: Setting, selector: str) -> list[Row]:
-    rows = []
+def add_timeline(analysis: Analysis) -> None:
+    selector = analysis.options.selector
+    timed = [setting for setting in analysis.settings if in_time(setting.contender(0))]
+    analysis.add("timeline", (row for setting in timed for row in _windows(setting, selector)))
+    analysis.add("trends", (_trend(s, selector) for s in timed if len(s.blocks) >= _MIN_WINDOWS))
+
+
+def _windows(setting: Setting, selector: str) -> Iterator[Row]:
     for block in setting.blocks:
         for name, cell in zip(setting.candidates, block.cells, strict=True):
-            note, scores = cell.run.split, cell.scores
-            rows.append(
-                {
-                    "setting": setting.name,
-                    "repeat": block.repeat,
-                    "start": (note and note.start) or f"window {block.repeat}",
-                    "end": note and note.end,
-                    "positive_share": cell.calibration.positives.observed,
-                    "candidate": name,
-                    "score": scores[selector],
-                    "auroc": scores["auroc"],
-                }
-            )
-    return rows
+            split = cell.run.split
+            yield {
+                "setting": setting.name,
+                "repeat": block.repeat,
+                "start": (split and split.start) or f"window {block.repeat}",
+                "end": split and split.end,
+                "positive_share": cell.calibration.positives.observed,
+                "candidate": name,
+                "score": cell.scores[selector],
+                "auroc": cell.scores["auroc"],
+            }
 
 
 def _trend(setting: Setting, selector: str) -> Row:
     values, half = setting.values(selector), len(setting.blocks) // 2
     leader, early, late = (
-        best_first(own, selector)[0] for own in (values, values[:half], values[half:])
+        best_first(part, selector)[0] for part in (values, values[:half], values[half:])
     )
     auroc = setting.values("auroc")[:, leader]
+    early_auroc, late_auroc = auroc[:half].mean(), auroc[half:].mean()
     line = stats.linregress(np.arange(len(auroc)), auroc, alternative="less")
     return {
         "setting": setting.name,
@@ -56,10 +54,8 @@ def _trend(setting: Setting, selector: str) -> Row:
         "early_leader": setting.candidates[early],
         "late_leader": setting.candidates[late],
         "late_repeat": setting.blocks[half].repeat,
-        "early_auroc": auroc[:half].mean(),
-        "late_auroc": auroc[half:].mean(),
+        "early_auroc": early_auroc,
+        "late_auroc": late_auroc,
         "p": line.pvalue,
-        "decays": bool(
-            line.pvalue < 0.05 and auroc[half:].mean() < auroc[:half].mean() - _VISIBLE_DECAY
-        ),
+        "decays": bool(line.pvalue < 0.05 and late_auroc < early_auroc - _MIN_DECAY),
     }

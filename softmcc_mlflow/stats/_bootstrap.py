@@ -19,6 +19,9 @@ class Interval(NamedTuple):
     high: float
     method: str
 
+    def columns(self) -> dict[str, object]:
+        return {"low": self.low, "high": self.high, "interval": self.method}
+
 
 def bootstrap_interval(
     rows: Floats, statistic: Callable[[Floats], Any], resamples: int, rng: np.random.Generator

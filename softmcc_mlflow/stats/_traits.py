@@ -42,7 +42,7 @@ def shared_traits(best_first: Sequence[Mapping[str, str]], scores: Sequence[floa
     if len(best_first) < _MIN_CANDIDATES:
         return []
     leaders = leader_count(len(best_first))
-    if scores[leaders - 1] == scores[leaders]:  # the order of a grid would decide who leads
+    if scores[leaders - 1] == scores[leaders]:  # a tie leaves the leaders arbitrary
         return []
     # Parameters that sort the candidates alike, as a model's name and its solver do, are one test.
     columns: dict[tuple[bool, tuple[int, ...]], tuple[str, list[str]]] = {}

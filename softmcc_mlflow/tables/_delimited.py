@@ -88,7 +88,7 @@ def find_footer(tail: bytes, delimiter: str) -> list[bytes]:
 def delimited_records(
     data: bytes, name: str, style: CsvStyle, *, whole: bool = True
 ) -> Iterator[Record]:
-    """``whole=False`` is for the first part of a file, whose last record may be cut short."""
+    """Read the records. With ``whole=False``, ``data`` may end in the middle of the last one."""
     ended, record_lines = False, list[str]()
 
     def lines() -> Iterator[str]:

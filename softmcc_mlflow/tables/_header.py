@@ -32,7 +32,7 @@ def has_names(cells: Sequence[str], expect: Sequence[str]) -> bool:
 
 
 def find_header(top: list[Record], name: str, expect: Sequence[str], header: bool | None) -> Header:
-    """The first row as wide as the data, or a later one that has the expected names."""
+    """Find the first row as wide as the data, or a later one that has the expected names."""
     if not top:
         raise InputError(f"{name} is empty. Give a table with a header and rows.")
     rows = [[cell.strip(BLANKS) for cell in cells] for _, cells in top]
@@ -98,7 +98,7 @@ def _has_row_names(rows: list[list[str]], at: int) -> bool:
     if not body or any(len(cells) != len(rows[at]) + 1 for cells in body):
         return False
     names = [cells[0] for cells in body]
-    # A decimal comma between commas also makes one cell too many, but not after 1, 2, 3.
+    # An unquoted decimal comma also adds a cell, so the first cells must look like row names.
     counted = names[:3] == ["1", "2", "3"][: len(names)] or not any(map(is_numeral, names))
     is_filled = any(cells[-1] for cells in body)
     return is_filled and len(set(names)) == len(names) and (counted or len(names) > 20)

@@ -29,7 +29,7 @@ _GAP_WORDS = frozenset(
     | {"not applicable", "no data", "#value!", "#div/0!", "#null!", "#num!", "#ref!"}
 )
 _YEARS_AHEAD = 10
-_MAY_BE_A_SEASON = re.compile(r"\d{4}[-/]\d\d|\d\d?[-/]\d{4}")  # 2011-12, or a case 11/2019
+_MAY_BE_A_SEASON = re.compile(r"\d{4}[-/]\d\d|\d\d?[-/]\d{4}")  # such as 2011-12 or 11/2019
 
 
 @dataclass(frozen=True)

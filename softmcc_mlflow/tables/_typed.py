@@ -66,7 +66,7 @@ def _damaged(name: str, kind: str, error: Exception) -> InputError:
 
 def _check_declared_size(parts: list[Any], name: str) -> None:
     check_columns(parts[0].num_columns, name)
-    # Runs of one value pack into almost nothing, so the cells are counted as well as the bytes.
+    # Repeated values compress to almost nothing, so the cells are counted as well as the bytes.
     stored = sum(p.row_group(g).total_byte_size for p in parts for g in range(p.num_row_groups))
     check_size(max(stored, sum(4 * part.num_rows * part.num_columns for part in parts)), name)
 

@@ -80,7 +80,7 @@ def _count_part(
     part: slice,
 ) -> _PartCounts:
     y, p, w = sample.y, sample.p, sample.w
-    # Narrow counters stay in the cache.
+    # 32-bit counters are used where they suffice, because more of them fit in the cache.
     dtype = np.float64 if w is not None or len(p) >= 2**31 else np.int32
     weight, squares = np.zeros(3 * width, dtype), np.zeros(3 * width) if has_weights else None
     rest = RowCollector(positive=False, pools=pools)
@@ -139,7 +139,7 @@ def tally(sample: Sample, extra_cuts: Floats = _NONE, *, weights_are_counts: boo
         positives[:-1],
         tied[:-1],
         between,
-        # Measuring from within each class keeps the variance exact for nearly constant forecasts.
+        # An anchor inside each class keeps the variance exact for nearly constant forecasts.
         add_rows_on_cuts(2, Moments(_median(cuts, positives[:-1]))),
         add_rows_on_cuts(1, whole.moments),
         rest,

@@ -24,7 +24,7 @@ RESTORED_OBJECTS = frozenset(_OBJECTS)
 
 
 def restored(column: Column, given: pd.Series, values: NDArray[Any]) -> pd.Series:
-    """``values`` are what ``column.read`` made of ``given``."""
+    """Cast ``values``, which ``column.read`` made of ``given``, back to the training type."""
     if column.kind == "category":
         return _levels(column, given)
     inferred = pd.api.types.infer_dtype(given)
