@@ -31,7 +31,7 @@ SHARED = Path(
 MARKS = {
     "store": "needs an MLflow store; set on whatever uses one of the stores' fixtures",
     "server": "needs a server; set on whatever uses one of the servers' fixtures",
-    "slow": "needs neither, but takes more than about a second",
+    "slow": "needs neither, but takes seconds, as a simulation or a pool of workers does",
 }
 MARK_OF_FIXTURE = {
     "empty_database": "store",
@@ -50,8 +50,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         for fixture in MARK_OF_FIXTURE.keys() & item.fixturenames:
             item.add_marker(MARK_OF_FIXTURE[fixture])
-    # The folders of short files go last, so that both workers end together.
-    items.sort(key=lambda item: item.path.parent.name in ("gate", "stats", "tables", "tracking"))
+    # The files that need neither are short and go last, so that both workers end together.
+    long = {item.path for item in items if any(map(item.get_closest_marker, ("store", "server")))}
+    items.sort(key=lambda item: item.path not in long)
 
 
 def pytest_runtest_setup():

@@ -198,7 +198,7 @@ def test_a_model_that_edits_its_input_does_not_spoil_the_next(store):
 
 def test_rows_that_a_model_of_compare_has_seen_get_a_warning(store):
     pool = {"a": LogisticRegression()}
-    sm.compare(X, Y, pool, experiment="exp", repeats=1, n_jobs=1, pos_label="fraud")
+    sm.compare(X, Y, pool, experiment="exp", repeats=1, n_jobs=1, pos_label="fraud", report=False)
     with pytest.warns(sm.SoftMCCWarning, match=r"600 of the hold-out's rows.*\[leak\]"):
         evaluate()
     with pytest.raises(sm.InputError, match="holds runs on other rows"):

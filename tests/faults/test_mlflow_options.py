@@ -28,7 +28,7 @@ def test_autologging_records_none_of_our_fits_and_still_the_users(store):
     mlflow.sklearn.autolog(log_models=False, silent=True)
     try:
         with mlflow.start_run() as mine:
-            assert compare(experiment="ours", register="m").decision.promoted
+            assert compare(experiment="ours", register="m", report=True).decision.promoted
             objective = softmcc_optuna.estimator_objective(
                 lambda _: LogisticRegression(), *table(), repeats=1, pos_label="fraud"
             )
@@ -57,7 +57,7 @@ def test_a_schedulers_run_is_written_to_and_left_for_the_script(store, monkeypat
     monkeypatch.setenv("MLFLOW_RUN_ID", run_id)
     sm.log_predictions(Y, P)
     sm.log_predictions(Y, P, partition="test")
-    compare(log_models="none")
+    compare(log_models="none", report=True)
     assert "test_mcc" in store.get_run(run_id).data.metrics
     assert (len(runs("job")), mlflow.active_run(), os.environ["MLFLOW_RUN_ID"]) == (1, None, run_id)
 
@@ -87,7 +87,7 @@ def test_with_model_loading_off_all_but_the_champion_works(store, monkeypatch):
         with pytest.raises(sm.StoreError, match=f"{switch} switches that off"):
             call()
     assert runs() == []
-    assert compare().failures == {}
+    assert compare(report=True).failures == {}
     refused = sm.promote_champion("exp", "m")
     assert (refused.outcome, switch in refused.reason) == ("refused", True)
 

@@ -13,7 +13,7 @@ def remove(bucket, *words):
 
 
 def test_the_whole_job_works_and_a_missing_object_is_named_and_can_be_skipped(bucket, tmp_path):
-    report = compare(experiment="s3", register="m", repeats=3)
+    report = compare(experiment="s3", register="m", repeats=3, report=True)
     sm.load_champion("m").export("export")
     assert len(mlflow.pyfunc.load_model("export").predict(table()[0])) == 600
     assert any(own.key.endswith("report.html") for own in bucket.objects.all())

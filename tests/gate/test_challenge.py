@@ -24,6 +24,7 @@ def test_a_real_gain_wins_and_a_copy_or_a_loss_does_not(selector):
     assert sm.challenge(Y, STRONG, {"copy": STRONG, "old": OLD}, selector=selector).winner is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("challengers", [1, 10])
 def test_equal_models_are_seldom_promoted(challengers):
     promoted = {"significant": 0, "best": 0}

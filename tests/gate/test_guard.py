@@ -38,6 +38,7 @@ def test_it_is_the_guard_that_stops_a_sharpened_copy(policy):
     assert sm.challenge(Y, OLD, field, guard=False, **policy).winner == "copy"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("selector", ["softmcc", "mcc_05"])
 @pytest.mark.parametrize("side", ["challenger", "incumbent"])
 def test_equals_are_seldom_promoted_whichever_side_is_distorted(selector, side):

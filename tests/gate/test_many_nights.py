@@ -25,6 +25,7 @@ def reign(trial, skill, nights, name=lambda _: "new", change=lambda p: p):
     return verdicts
 
 
+@pytest.mark.slow
 def test_equals_seldom_win_however_often_the_job_looks():
     assert sum(reign(trial, 2.0, 30)[-1].winner is not None for trial in range(25)) <= 2
 

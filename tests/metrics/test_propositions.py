@@ -100,6 +100,7 @@ def test_the_standard_error_is_the_papers_delta_method():
     assert sm.score(y, p, sample_weight=np.full(400, 7))["softmcc_se"] == pytest.approx(wanted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True])
 def test_the_interval_covers_about_95_percent(weighted):
     rng, (a, b), covered = np.random.default_rng(0), (0.3, 3.0), 0

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.special import expit, logit
@@ -7,9 +9,9 @@ from softmcc_mlflow import metrics
 from tests.support.data import forecast, labels
 
 
-@pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("selector", sm.SELECTORS)
-def test_the_paired_error_matches_a_plain_bootstrap_of_rows(selector, weighted):
+@cache
+def bootstrapped(weighted):
+    """Two models' samples, and by selector the spread of their difference over resampled rows."""
     rng, y = np.random.default_rng(0), labels(rows=1500)
     a = forecast(y, 1.8, 1)
     b = ((a + forecast(y, 1.2, 2)) / 2).round(2)
@@ -17,11 +19,19 @@ def test_the_paired_error_matches_a_plain_bootstrap_of_rows(selector, weighted):
     differences = []
     for rows in rng.integers(len(y), size=(1500, len(y))):
         first, second = (sm.score(y[rows], p[rows], sample_weight=w[rows]) for p in (a, b))
-        differences.append(first[selector] - second[selector])
+        differences.append([first[key] - second[key] for key in sm.SELECTORS])
     pair = [metrics.read_sample(y, p, None, w if weighted else None) for p in (a, b)]
+    return pair, dict(zip(sm.SELECTORS, np.std(differences, axis=0), strict=True))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("selector", sm.SELECTORS)
+def test_the_paired_error_matches_a_plain_bootstrap_of_rows(selector, weighted):
+    pair, spread = bootstrapped(weighted)
     found = metrics.paired_standard_error(*pair, selector, "exact", 0)
     most = 1.25 if selector == "mcc_05" else 1.13  # that one errs on the safe side by design
-    assert 0.87 < found / np.std(differences) < most
+    assert 0.87 < found / spread[selector] < most
 
 
 @pytest.mark.parametrize("y", [[1, 0, 0, 0], [0, 1, 1, 1]])

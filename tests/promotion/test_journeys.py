@@ -59,7 +59,7 @@ def month(name, seed):
 def compare(file, *options, pool="PLAIN"):
     Path("journey_pool.py").write_text(POOL)
     common = ["--target", "y", "--repeats", 1, "-j", 1, "--candidates", f"journey_pool.py:{pool}"]
-    softmcc("compare", file, *common, *options)
+    softmcc("compare", file, *common, "--no-report", *options)
 
 
 CLAIMS = ["--drop", "claim", "--categorical", "branch", "--categorical", "kids"]
@@ -124,7 +124,7 @@ def test_a_real_table_is_answered_alike_over_http_and_by_predict(shared, tmp_pat
 
 def test_a_model_fitted_on_an_array_is_served_arrays(tmp_path):
     X = np.random.default_rng(0).normal(size=(300, 3))
-    how = {"experiment": "exp", "repeats": 1, "n_jobs": 1, "register": "m"}
+    how = {"experiment": "exp", "repeats": 1, "n_jobs": 1, "register": "m", "report": False}
     sm.compare(X, X[:, 0] > 1, {"lr": LogisticRegression()}, **how)
     wanted = sm.load_champion("m").predict_proba(X[:3])
     assert mlflow.pyfunc.load_model("models:/m/1").predict(X[:3])[:, 1] == pytest.approx(wanted)

@@ -168,6 +168,7 @@ def test_net_benefit_is_that_of_dcurves():
     assert every == pytest.approx([0.305263157895, 0.175, -0.32, -2.3])
 
 
+@pytest.mark.slow
 def test_a_lead_that_comes_and_goes_with_the_days_seldom_passes_for_a_real_one():
     days, wins = np.arange(4000) // 100, np.zeros(2)
     for seed in range(60):

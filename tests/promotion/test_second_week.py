@@ -25,7 +25,9 @@ SOUND = {"logreg": LogisticRegression()}
 
 def week(rows, pool, X=X, y=Y, **options):
     how = {"experiment": "exp", "repeats": 4, "n_jobs": 1, "pos_label": "fraud", "progress": False}
-    return sm.compare(X.iloc[rows], y[rows], pool, register="m", **how | options).decision
+    return sm.compare(
+        X.iloc[rows], y[rows], pool, register="m", report=False, **how | options
+    ).decision
 
 
 @pytest.mark.parametrize("by_time", [False, True])
@@ -54,7 +56,14 @@ def test_new_rows_of_a_group_that_it_saw_do_not_count():
 def test_on_the_same_table_the_stored_scores_are_used_whatever_is_supplied():
     week(np.arange(1000), MEMORISER)
     sm.compare(
-        X[:1000], Y[:1000], SOUND, experiment="other", repeats=4, n_jobs=1, pos_label="fraud"
+        X[:1000],
+        Y[:1000],
+        SOUND,
+        experiment="other",
+        repeats=4,
+        n_jobs=1,
+        pos_label="fraud",
+        report=False,
     )
     stored, supplied = (
         sm.promote_champion("other", "m", dry_run=True, validation_data=own).verdict

@@ -11,6 +11,7 @@ X, WORDS = table()
 Y = WORDS == "fraud"
 
 
+@pytest.mark.slow
 def test_all_seven_work_in_a_parallel_grid_search():
     ours = {key: sm.get_scorer(key) for key in sm.SELECTORS}
     theirs = {

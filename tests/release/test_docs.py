@@ -93,7 +93,7 @@ def test_one_command_replays_the_flights_month_by_month(store, shared):
     )
     script, quick = (
         ROOT / "examples" / "monthly_flights.py",
-        "--candidates small_pool:POOL --repeats 3 -j 1",
+        "--candidates small_pool:POOL --repeats 3 -j 1 --no-report",
     )
     subprocess.run(
         [sys.executable, script, shared / "data" / "flights.csv", "11", *quick.split()], check=True

@@ -115,10 +115,10 @@ def test_in_a_workspace_the_links_open_its_pages(page, empty_database, tmp_path)
         mlflow.create_workspace("team")
         mlflow.set_workspace("team")
         try:
-            in_team = compare(register="m", final=False)
+            in_team = compare(register="m", final=False, report=True)
         finally:
             mlflow.set_workspace(None)
-        for report in (in_team, compare(final=False)):
+        for report in (in_team, compare(final=False, report=True)):
             page.goto("about:blank")
             page.goto(report.ranking.attrs["links"]["softmcc"])
             expect(page.locator('.ag-row [col-id*="Run Name"] a')).to_have_count(2)

@@ -1,4 +1,4 @@
-"""The author's predictions, logged to a real server and read back, give the author's figures."""
+"""The author's predictions, read back from a real server, give the author's figures."""
 
 import json
 
@@ -13,8 +13,11 @@ from tests.support.servers import tracking_at
 
 @pytest.fixture(scope="module")
 def tables(shared, running_server):
-    with tracking_at(running_server.url):
+    # The 360 runs go straight into the server's database, which spares thousands of requests.
+    with pytest.MonkeyPatch.context() as patch, tracking_at(running_server.backend):
+        patch.chdir(running_server.folder)
         published.log_reference(shared, "reference")
+    with tracking_at(running_server.url):
         return sm.analyze_stability("reference").tables
 
 

@@ -11,6 +11,7 @@ def test_two_candidates_get_the_paired_t_test():
     assert sorted(p) == pytest.approx([stats.ttest_rel(*values.T).pvalue, 1], abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", ["independent", "near copies", "beside poor ones"])
 def test_an_equal_candidate_is_called_behind_about_5_percent_of_the_time(field):
     rng, wrong = np.random.default_rng(0), 0

@@ -24,6 +24,7 @@ def two_families(rng):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", [grid, random_search, two_families])
 def test_a_random_order_is_seldom_called_more_than_chance(field):
     rng, claims = np.random.default_rng(0), 0

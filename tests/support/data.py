@@ -89,7 +89,7 @@ def log_plain(run_name, columns, estimator=None):
 
 
 def compare(pool=None, rows=None, **options):
-    """A small `compare` in this process."""
+    """A small `compare` in this process, with no report unless the test asks for one."""
     pool = pool or {"a": LogisticRegression(), "b": LogisticRegression(C=0.01)}
     usual = {
         "experiment": "exp",
@@ -97,6 +97,7 @@ def compare(pool=None, rows=None, **options):
         "n_jobs": 1,
         "pos_label": "fraud",
         "progress": False,
+        "report": False,
     }
     return sm.compare(*(rows or table()), pool, **usual | options)
 

@@ -84,6 +84,7 @@ def as_served(model, frame):
     return _enforce_schema(infer_and_parse_data({"dataframe_records": records}, schema), schema)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     st.lists(st.sampled_from(list(SPELLINGS)), min_size=2, max_size=5, unique=True),

@@ -67,7 +67,9 @@ def test_a_winner_whose_repeats_differ_in_their_parameters_is_refused(store):
 def test_compare_with_fewer_repeats_leaves_the_other_recipes_behind(store, has_design):
     def compare(model, repeats):
         how = {"experiment": "exp", "n_jobs": 1, "progress": False, "pos_label": "fraud"}
-        sm.compare(*table(), {"clf": model}, repeats=repeats, log_models="none", **how)
+        sm.compare(
+            *table(), {"clf": model}, repeats=repeats, log_models="none", report=False, **how
+        )
         for run in () if has_design else runs("exp", "tags.`softmcc.design` != ''"):
             store.delete_tag(run.info.run_id, "softmcc.design")
 

@@ -30,6 +30,7 @@ def compare(candidates=POOL, X=X, y=Y, **options):
         "n_jobs": 1,
         "pos_label": "fraud",
         "progress": False,
+        "report": False,
     }
     return sm.compare(X, y, candidates, **defaults | {"log_models": "none"} | options)
 
@@ -147,7 +148,9 @@ def test_a_candidates_hash_follows_its_code_and_not_its_identity():
 def test_results_do_not_depend_on_the_number_of_workers(store):
     pool = {"unseeded": RandomForestClassifier(5), "logreg": LogisticRegression()}
     one, two = (
-        compare(pool, experiment=f"with {n}", n_jobs=n).tables["scores"].drop(columns="run_id")
+        compare(pool, experiment=f"with {n}", n_jobs=n, report=True)
+        .tables["scores"]
+        .drop(columns="run_id")
         for n in (1, 2)
     )
     pd.testing.assert_frame_equal(one, two, check_exact=True)
@@ -162,7 +165,7 @@ class Vandal(GaussianNB):
 
 def test_candidates_that_share_preprocessing_cannot_spoil_each_others_rows(store):
     def score(pool, **options):
-        scores = compare(pool, calibrate=False, repeats=1, **options).tables["scores"]
+        scores = compare(pool, calibrate=False, repeats=1, **options).ranking
         return scores.set_index("candidate")["softmcc"]["bayes"]
 
     alone = score({"bayes": GaussianNB()})

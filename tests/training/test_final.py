@@ -19,7 +19,9 @@ X, Y = table()
 
 def compare(pool=None, **options):
     how = {"experiment": "exp", "repeats": 2, "n_jobs": 1, "pos_label": "fraud", "progress": False}
-    return sm.compare(X, Y, pool or {"logreg": LogisticRegression()}, **how | options)
+    return sm.compare(
+        X, Y, pool or {"logreg": LogisticRegression()}, **how | {"report": False} | options
+    )
 
 
 def finals():
@@ -69,7 +71,9 @@ def test_a_model_that_memorises_groups_gains_nothing_from_them():
 
 
 def test_a_registered_winner_is_the_final_fit_which_is_no_candidate(store):
-    report = compare({"logreg": LogisticRegression(), "bayes": GaussianNB()}, register="m")
+    report = compare(
+        {"logreg": LogisticRegression(), "bayes": GaussianNB()}, register="m", report=True
+    )
     (run,) = finals()
     assert store.get_model_version("m", "1").run_id == run.info.run_id
     assert sm.load_predictions(run.info.run_id)["row_id"].tolist() == list(range(600))
@@ -118,6 +122,7 @@ def test_compares_default_rule_does_not_undo_the_aliases(store):
     assert compare(register="m", decide="mcc").decision.outcome == "rule_changed"
 
 
+@pytest.mark.slow
 def test_it_does_not_depend_on_the_number_of_workers():
     problem = Problem.build(X, Y, repeats=1, pos_label="fraud")
     one, two = (fit_final(problem, "it", GaussianNB(), FitConfig(), n, None) for n in (1, 2))

@@ -15,7 +15,7 @@ from tests.support.data import compare, forecast, labels, runs, softmcc
 
 def test_a_run_has_params_a_data_set_a_context_a_name_and_a_parent(store):
     piped = make_pipeline(FunctionTransformer(lambda x: x), LogisticRegression(C=0.25))
-    board = compare({"piped": piped, "plain": LogisticRegression()}).ranking
+    board = compare({"piped": piped, "plain": LogisticRegression()}, report=True).ranking
     fits = runs(filter_string="params.C = '0.25' and tags.softmcc.candidate = 'piped'")
     assert {run.info.run_name for run in fits} == {"piped · repeat 0", "piped · repeat 1"}
     run = store.get_run(fits[0].info.run_id)
@@ -51,7 +51,7 @@ def test_compare_reads_the_experiments_runs_once_and_sees_what_a_reader_would(st
 
     sys.setprofile(watch)
     try:
-        report = compare(register="m", final=False)
+        report = compare(register="m", final=False, report=True)
     finally:
         sys.setprofile(None)
     assert searches.count("") == 1

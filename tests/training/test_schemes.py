@@ -109,9 +109,10 @@ def test_any_splitter_gives_the_repeats_and_the_gate_its_ratio(store, cv):
         {"old": LogisticRegression()},
         cv=cv,
         register="m",
+        report=False,
         **HOW,
     )
-    report = sm.compare(X, Y, {"new": LogisticRegression()}, cv=cv, **HOW | {"log_models": "first"})
+    report = sm.compare(X, Y, {"new": LogisticRegression()}, cv=cv, report=False, **HOW)
     splits = list(cv.split(X, Y))
     assert (
         sm.load_predictions(report.ranking["run_id"][0])["row_id"].tolist() == splits[0][1].tolist()
@@ -178,7 +179,7 @@ def test_the_report_says_when_the_winner_changes_and_decays(store):
 def test_the_command_line_and_the_optuna_factory_split_by_time(store):
     DATED.assign(y=Y, w=2).to_csv("claims.csv", index=False, date_format="%d.%m.%Y")
     call = ["compare", "claims.csv", "--target", "y", "--repeats", 2, "-j", 1, "--time", "day"]
-    softmcc(*call, "--gap", "7d", "--weight", "w", "--register", "m")
+    softmcc(*call, "--gap", "7d", "--weight", "w", "--register", "m", "--no-report")
     assert len(sm.load_champion("m").predict(X)) == 1200
     objective = softmcc_optuna.estimator_objective(
         lambda trial: LogisticRegression(),

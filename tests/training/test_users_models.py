@@ -60,7 +60,15 @@ def test_a_fitted_model_is_scored_as_it_is(store, names):
         pool["frozen"] = sklearn.frozen.FrozenEstimator(old)
     with pytest.warns(sm.SoftMCCWarning, match="'fitted' is already fitted.*must not have trained"):
         board = sm.compare(
-            X, Y, pool, experiment="exp", repeats=1, n_jobs=1, pos_label="fraud", register="m"
+            X,
+            Y,
+            pool,
+            experiment="exp",
+            repeats=1,
+            n_jobs=1,
+            pos_label="fraud",
+            register="m",
+            report=False,
         ).ranking
     wanted = old.predict_proba(X[["c", "a"]] if names else X.to_numpy())[:, 0]
     for run_id in board["run_id"]:
@@ -96,7 +104,7 @@ def test_a_candidate_that_names_its_categories_gets_them():
 
 def test_a_failure_on_encoded_rows_says_how_to_get_the_table(store):
     by_name = make_pipeline(FunctionTransformer(lambda rows: rows[["a"]]), LogisticRegression())
-    how = {"experiment": "exp", "repeats": 1, "n_jobs": 1, "pos_label": "fraud"}
+    how = {"experiment": "exp", "repeats": 1, "n_jobs": 1, "pos_label": "fraud", "report": False}
     with pytest.warns(sm.SoftMCCWarning), pytest.raises(sm.SoftMCCError, match="preprocess=False"):
         sm.compare(X, Y, {"by name": by_name}, **how)
     with pytest.warns(sm.SoftMCCWarning, match="1 failed"):
