@@ -2,6 +2,7 @@ import gc
 import os
 import runpy
 import shutil
+import sys
 from pathlib import Path
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
@@ -67,6 +68,14 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("SOFTMCC_NO_SKIPS"):
         report.outcome, report.longrepr = "failed", f"No test may skip here: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def import_path_is_restored():
+    """MLflow adds each loaded model's code to the path, and searches all of it for each new run."""
+    before = sys.path[:]
+    yield
+    sys.path[:] = before
 
 
 @pytest.fixture(scope="session")
