@@ -41,8 +41,8 @@ from .harness import header, row, shared_folder
 OUTER, REPEATS = 4, 12
 NAMES = [
     name
-    for name, own in SETTINGS.items()
-    if own.source in ("built-in", "imblearn") and name != "protein_homo"
+    for name, setting in SETTINGS.items()
+    if setting.source in ("built-in", "imblearn") and name != "protein_homo"
 ]
 
 
@@ -65,15 +65,18 @@ def ours(X: Any, y: Any, X_test: Any, y_test: Any) -> dict[str, dict[str, Any]]:
             for repeat in range(REPEATS)
         ]
         seconds[name] = time.process_time() - started
-    rows = {name: [own.predictions["validation"] for own in cells[name]] for name in pool}
-    field = {name: scored(name, [own.sample for own in rows[name]], "exact") for name in pool}
+    rows = {name: [fit.predictions["validation"] for fit in cells[name]] for name in pool}
+    field = {
+        name: scored(name, [predictions.sample for predictions in rows[name]], "exact")
+        for name in pool
+    }
     leader = max(default_pool(), key=lambda name: field[name].mean("softmcc"))
     p = cells[leader][0].model.predict_proba(X_test)[:, 1]
     flags = p >= field[leader].metrics[0]["mcc_best_threshold"]
     found["One repeat's model"] = judged(y_test, p, flags, sum(map(seconds.get, default_pool())))
     finals = {}
     for title, names in (("Default pool", list(default_pool())), ("Wide pool", list(pool))):
-        name = guarded_order([field[own] for own in names], "softmcc")[0].name
+        name = guarded_order([field[member] for member in names], "softmcc")[0].name
         if name not in finals:
             started = time.process_time()
             final = fit_final(problem, name, pool[name], FitConfig(), 1, None)
@@ -123,20 +126,22 @@ def outer_split(name: str, fold: int, data_home: Path, python: str | None) -> li
     with threadpool_limits(1):
         found = ours(*data) | {"By hand": by_hand(*data)}
     found |= {"AutoGluon": autogluon(python, *data)} if python else {}
-    return [{"setting": name, "fold": fold, "champion": key} | own for key, own in found.items()]
+    return [
+        {"setting": name, "fold": fold, "champion": key} | figures for key, figures in found.items()
+    ]
 
 
 def report(table: pd.DataFrame) -> None:
     means = table.groupby(["champion", "setting"], sort=False).mean(numeric_only=True)
     header("Champion", "Test MCC", "Test AUPRC", "CPU seconds", "Forecast less test MCC")
-    for name, own in means.groupby("champion", sort=False):
-        optimism = (own["promised"] - own["mcc"]).mean()
+    for name, rows in means.groupby("champion", sort=False):
+        optimism = (rows["promised"] - rows["mcc"]).mean()
         shown = "" if np.isnan(optimism) else f"{optimism:+.3f}"
         row(
             name,
-            f"{own['mcc'].mean():.3f}",
-            f"{own['auprc'].mean():.3f}",
-            f"{own['cpu'].mean():.0f}",
+            f"{rows['mcc'].mean():.3f}",
+            f"{rows['auprc'].mean():.3f}",
+            f"{rows['cpu'].mean():.0f}",
             shown,
         )
     print()
@@ -163,4 +168,4 @@ def main() -> None:
         for fold in range(OUTER)
         for name in NAMES
     )
-    report(pd.DataFrame([own for found in joblib.Parallel(-1)(splits) for own in found]))
+    report(pd.DataFrame([record for found in joblib.Parallel(-1)(splits) for record in found]))

@@ -36,7 +36,7 @@ def in_new_store(work: Callable[[], object]) -> float:
 def serial_loop(X: Any, y: Any, repeats: int) -> None:
     """It makes no report, which ``compare`` does within its time."""
     data = mlflow.data.from_numpy(X, name="table")
-    params = {name: estimator_params(own) for name, own in default_pool().items()}
+    params = {name: estimator_params(estimator) for name, estimator in default_pool().items()}
     for repeat, split in enumerate(Problem.build(X, y, repeats=repeats).splits):
         for name, candidate in default_pool().items():
             model = CalibratedClassifierCV(candidate, method="isotonic", cv=2).fit(
@@ -75,6 +75,8 @@ def main() -> None:
         ours = partial(sm.compare, X, y, experiment=name, repeats=repeats, n_jobs=2, progress=False)
         rivals = (ours, partial(serial_loop, X, y, repeats))
         times = [[in_new_store(rival) for rival in rivals] for _ in range(rounds)]
-        own, serial = map(min, zip(*times, strict=True))
-        work = f"`compare`, `{name}`, {5 * repeats} fits ({own:.0f} s): speed-up over a serial loop"
-        result(work, serial / own, least=1.5)
+        took, serial = map(min, zip(*times, strict=True))
+        work = (
+            f"`compare`, `{name}`, {5 * repeats} fits ({took:.0f} s): speed-up over a serial loop"
+        )
+        result(work, serial / took, least=1.5)

@@ -52,12 +52,12 @@ def main() -> None:
             call = partial(evaluate, uri, X[20_000:], y[20_000:])
             ReturnsConstants.metrics = dict.fromkeys(call("softmcc").metrics, 0.5)
             rivals = ("softmcc", "default", "constants")
-            own, built_in, floor = seconds(*(partial(call, r) for r in rivals), rounds=3)
+            ours, built_in, floor = seconds(*(partial(call, r) for r in rivals), rounds=3)
             work = f"Evaluator, `{name}`, 100k-row {form}: speed-up over MLflow's"
             # On a DataFrame, most of either's time is MLflow inferring a schema.
-            result(work, built_in / own, least=2 if form == "array" else 0)
+            result(work, built_in / ours, least=2 if form == "array" else 0)
             result(
                 f"… time over a plugin that scores nothing ({floor:.2f} s)",
-                own / floor,
+                ours / floor,
                 most=1.2 if form == "array" else None,
             )

@@ -50,12 +50,12 @@ def trial(seed: int, count: int, final: bool) -> list[list[float]]:
     members = [fitted(x[t], y[t]) for t, _, _ in folds]
     held_out = Sample(
         np.concatenate([y[v] for _, v, _ in folds]),
-        np.concatenate([own(x[v]) for own, (_, v, _) in zip(members, folds, strict=True)]),
+        np.concatenate([member(x[v]) for member, (_, v, _) in zip(members, folds, strict=True)]),
     )
     y_new = np.arange(TEST_ROWS) < TEST_ROWS * SHARE
     x_new = rng.normal(SEPARATION * y_new)
     p_new, auprc = (
-        np.mean([own(x_new) for own in members], 0),
+        np.mean([member(x_new) for member in members], 0),
         average_precision_score(y_new, x_new),
     )
     found = []
@@ -69,7 +69,8 @@ def trial(seed: int, count: int, final: bool) -> list[list[float]]:
         estimates = (getattr(promised, key) for key in MEASURES)
         plain = np.corrcoef(held_out.y, held_out.p >= threshold)[0, 1]
         covered = [
-            own.low <= value <= own.high for own, value in zip(estimates, truth, strict=True)
+            estimate.low <= value <= estimate.high
+            for estimate, value in zip(estimates, truth, strict=True)
         ]
         found.append([promised.mcc.value - hard, plain - hard, *covered])
     return found
@@ -81,6 +82,6 @@ def main() -> None:
     header("Model", "Candidates", "Rule", "Optimism", "Without the allowance", *names)
     for final, count in product((True, False), TRIALS):
         trials = (joblib.delayed(trial)(seed, count, final) for seed in range(TRIALS[count]))
-        for rule, own in zip(RULES, np.mean(joblib.Parallel(-1)(trials), axis=0), strict=True):
-            cells = [f"{value:+.3f}" for value in own[:2]] + [f"{100 * v:.0f}" for v in own[2:]]
+        for rule, means in zip(RULES, np.mean(joblib.Parallel(-1)(trials), axis=0), strict=True):
+            cells = [f"{value:+.3f}" for value in means[:2]] + [f"{100 * v:.0f}" for v in means[2:]]
             row("Final fit" if final else "One split", count, f"`{rule}`", *cells)

@@ -54,11 +54,11 @@ def main() -> None:
         )
         row("Arrays", f"{plain:.1f} s", "", f"{logging:.1f} s", "")
         for name, data in frames.items():
-            (own,) = seconds(partial(sm.score, "y", "p", data=data), rounds=2)
+            (scoring,) = seconds(partial(sm.score, "y", "p", data=data), rounds=2)
 
             def log(data: Any = data) -> None:
                 assert dict(sm.log_predictions("y", "p", row_id="id", data=data)) == wanted
 
             (logged,) = seconds(log, rounds=1)
-            times = f"{own:.1f} s", f"{own / plain:.1f}×", f"{logged:.1f} s"
+            times = f"{scoring:.1f} s", f"{scoring / plain:.1f}×", f"{logged:.1f} s"
             row(name, *times, f"{logged / logging:.1f}×")

@@ -37,7 +37,7 @@ def main() -> None:
         for now, end in itertools.pairwise(ends):
             past = table[table[time] < pd.Timestamp(now)]
             future = table[(table[time] >= pd.Timestamp(now)) & (table[time] < pd.Timestamp(end))]
-            X = past.drop(columns=[own for own in (target, time, group) if own])
+            X = past.drop(columns=[column for column in (target, time, group) if column])
             for splits, times in (("random", None), ("by time", past[time])):
                 with scratch_store():
                     how = {"experiment": "bench", "register": "m", "progress": False, "time": times}

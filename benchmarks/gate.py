@@ -90,19 +90,19 @@ def dependent_trial(seed: int) -> dict[str, list[bool]]:
 
 def rates(work: Callable, trials: int, *arguments: object) -> dict[str, np.ndarray]:
     found = joblib.Parallel(-1)(joblib.delayed(work)(seed, *arguments) for seed in range(trials))
-    return {key: 100 * np.mean([own[key] for own in found], axis=0) for key in found[0]}
+    return {key: 100 * np.mean([outcomes[key] for outcomes in found], axis=0) for key in found[0]}
 
 
 def main() -> None:
     print(f"Promotions, in % of {TRIALS[1]:,} trials on one split and {TRIALS[12]} over repeats.\n")
     header("Challenge", "Splits", "Positives", *SELECTOR_NAMES.values())
     found = {world: rates(trial, TRIALS[world[0]], *world) for world in WORLDS}
-    for own in found.values():
-        distorted = [own.pop(key) for key in list(own) if key.split(",")[0] in DISTORTIONS]
-        own["Distorted and no better: the worst of ten"] = np.max(distorted, axis=0)
+    for by_case in found.values():
+        distorted = [by_case.pop(key) for key in list(by_case) if key.split(",")[0] in DISTORTIONS]
+        by_case["Distorted and no better: the worst of ten"] = np.max(distorted, axis=0)
     for key, (repeats, share) in product(found[WORLDS[0]], WORLDS):
         row(key, repeats, int(2250 * share), *(f"{v:.1f}" for v in found[repeats, share][key]))
     print()
     header("No challenger is better", *SELECTOR_NAMES.values())
-    for key, own in rates(dependent_trial, TRIALS[1]).items():
-        row(key, *(f"{value:.1f}" for value in own))
+    for key, percents in rates(dependent_trial, TRIALS[1]).items():
+        row(key, *(f"{value:.1f}" for value in percents))

@@ -66,12 +66,12 @@ def rare_positives() -> None:
     for name, rows in SIZES.items():
         y, p = sample(rows, 0.01)
         works = partial(ours, y, p), partial(logged, y, p), *peers(y, p, precision_too=False)
-        own, whole, *others = seconds(*works, rounds=ROUNDS[name])
+        took, whole, *others = seconds(*works, rounds=ROUNDS[name])
         (library,) = seconds(partial(seven, y, p), rounds=ROUNDS[name] // 3)
-        work = f"`score`, {name} rows, 1% positives ({1000 * own:.0f} ms)"
-        result(f"{work}: speed-up over the fastest peer's AUROC alone", min(others) / own, least=3)
-        result("… speed-up over the seven from scikit-learn", library / own, least=40)
-        result("… all that the evaluator logs: time over `score`", whole / own, most=4)
+        work = f"`score`, {name} rows, 1% positives ({1000 * took:.0f} ms)"
+        result(f"{work}: speed-up over the fastest peer's AUROC alone", min(others) / took, least=3)
+        result("… speed-up over the seven from scikit-learn", library / took, least=40)
+        result("… all that the evaluator logs: time over `score`", whole / took, most=4)
     large = sample(10**8, 0.01)
     ten, hundred = seconds(partial(ours, y, p), partial(ours, *large), rounds=3)
     result(f"`score`, 100M rows ({hundred:.1f} s): time over 10M", hundred / ten, most=12)
@@ -85,21 +85,21 @@ def common_positives() -> None:
         w = np.random.default_rng(1).random(rows)
         cases = {"": (y, p), ", 101 distinct values": (y, p.round(2)), ", weights": (y, p, w)}
         for case, data in cases.items():
-            own, *others = seconds(
+            took, *others = seconds(
                 partial(ours, *data), *peers(*data, precision_too=True), rounds=ROUNDS[name] - 1
             )
-            work = f"`score`, {name} rows, 40% positives{case} ({1000 * own:.0f} ms)"
-            result(f"{work}: speed-up over AUROC plus AP", min(others) / own, least=1)
+            work = f"`score`, {name} rows, 40% positives{case} ({1000 * took:.0f} ms)"
+            result(f"{work}: speed-up over AUROC plus AP", min(others) / took, least=1)
 
 
 def few_rows() -> None:
     y, p = sample(1000, 0.05)
     assert all(abs(value - ours(y, p)[key]) < 1e-12 for key, value in seven(y, p).items())
-    own, library = seconds(
+    took, library = seconds(
         *(lambda f=f: [f(y, p) for _ in range(20)] for f in (ours, seven)), rounds=10
     )
     result(
-        "`score`, 1,000 rows: speed-up over the seven from scikit-learn", library / own, least=30
+        "`score`, 1,000 rows: speed-up over the seven from scikit-learn", library / took, least=30
     )
 
 

@@ -39,7 +39,9 @@ def trial(seed: int) -> list[list[bool]]:
     normal = rng.normal(size=soft.shape)
 
     def behind(tables: list[np.ndarray], columns: list[int], ratio: float) -> np.ndarray:
-        return np.max([behind_the_leader(own[:, columns], ratio, rng) for own in tables], 0) < 0.05
+        return (
+            np.max([behind_the_leader(table[:, columns], ratio, rng) for table in tables], 0) < 0.05
+        )
 
     return [
         [
@@ -56,5 +58,5 @@ def main() -> None:
     print(f"Reports, in % of {TRIALS}, that call any of the equal candidates behind.\n")
     header("Candidates", "SoftMCC", "Brier", "Independent repeats", "A 1.5 among them is found")
     found = joblib.Parallel(-1)(joblib.delayed(trial)(seed) for seed in range(TRIALS))
-    for count, own in zip(CANDIDATES, 100 * np.mean(found, axis=0), strict=True):
-        row(count, *(f"{value:.1f}" for value in own))
+    for count, percents in zip(CANDIDATES, 100 * np.mean(found, axis=0), strict=True):
+        row(count, *(f"{value:.1f}" for value in percents))

@@ -24,7 +24,7 @@ def rows(rng: np.random.Generator, *separations: float) -> tuple[np.ndarray, ...
     scores = [
         d * (d * y + (shared + rng.normal(size=ROWS)) / np.sqrt(2)) - d * d / 2 for d in separations
     ]
-    return y, *(expit(logit(SHARE) + own) for own in scores)
+    return y, *(expit(logit(SHARE) + score) for score in scores)
 
 
 def equal_night(seed: int) -> tuple[float, float, bool]:
@@ -53,15 +53,17 @@ def windows(seed: int, persistence: float, separation: float) -> bool:
         y, *both = rows(rng, *(np.array([2.0, separation]) + drift))
         samples.append([Sample(y, p) for p in both])
     pair = [
-        scored(name, own, "exact")
-        for name, own in zip("ab", zip(*samples, strict=True), strict=True)
+        scored(name, side, "exact")
+        for name, side in zip("ab", zip(*samples, strict=True), strict=True)
     ]
     old, new = (
         replace(
-            own,
-            infos=[replace(e, ratio=1 / (12 + n), in_time=True) for n, e in enumerate(own.infos)],
+            contender,
+            infos=[
+                replace(e, ratio=1 / (12 + n), in_time=True) for n, e in enumerate(contender.infos)
+            ],
         )
-        for own in pair
+        for contender in pair
     )
     return GateConfig().judge(old, [new]).winner is not None
 
@@ -73,12 +75,12 @@ def each(work, count: int, *arguments: float) -> np.ndarray:
 def main() -> None:
     nights, rng = each(equal_night, POOLED_NIGHTS), np.random.default_rng(0)
     years = nights[rng.integers(0, POOLED_NIGHTS, (YEARS, 365)), :2].cumsum(axis=1)
-    won = [any(FIRST_NAMES_PART * mixture(Term(*own, 0)) >= 20 for own in year) for year in years]
+    won = [any(FIRST_NAMES_PART * mixture(Term(*sums, 0)) >= 20 for sums in year) for year in years]
     header("Challenger", "Measured", "Target")
     row("Equal, promoted within 365 nights", f"{np.mean(won):.1%}", "≤ 5%")
     plain = 1 - (1 - nights[:2000, 2].mean()) ** 30
     row("… within 30 nights, if each night is tested alone", f"{plain:.0%}", "")
-    small, large = (each(night_of_the_win, REIGNS, own) for own in (2.2, 2.4))
+    small, large = (each(night_of_the_win, REIGNS, skill) for skill in (2.2, 2.4))
     row(
         "2.2, promoted within 30 nights",
         f"{(small <= 30).mean():.1%}, median night {np.median(small):g}",
@@ -89,6 +91,6 @@ def main() -> None:
     header("Persistence from window to window", "Equal in the long run, promoted", "2.3, promoted")
     for persistence in (0, 0.5, 0.8):
         rates = (
-            each(windows, n, persistence, own).mean() for n, own in ((TRIALS, 2.0), (100, 2.3))
+            each(windows, n, persistence, skill).mean() for n, skill in ((TRIALS, 2.0), (100, 2.3))
         )
         row(persistence, *(f"{rate:.1%}" for rate in rates))

@@ -35,12 +35,12 @@ def one_outer_split(X: Any, y: Any, outer: int) -> tuple[Any, Any]:
         for column, candidate in enumerate(default_pool().values()):
             model = CalibratedClassifierCV(candidate, method="isotonic", cv=2)
             model.fit(rest.iloc[split.train], y_rest[split.train])
-            own = sm.score(
+            validated = sm.score(
                 y_rest[split.validation], model.predict_proba(rest.iloc[split.validation])
             )
-            scores[repeat, :, column] = [direction(key) * own[key] for key in sm.SELECTORS]
+            scores[repeat, :, column] = [direction(key) * validated[key] for key in sm.SELECTORS]
             unseen = read_sample(y[held], model.predict_proba(frame.iloc[held]))
-            test[repeat, column] = mcc_at(unseen, own["mcc_best_threshold"])
+            test[repeat, column] = mcc_at(unseen, validated["mcc_best_threshold"])
     return scores, test
 
 
@@ -77,7 +77,7 @@ def main() -> None:
         np.reshape(part, (len(data), OUTER, *part[0].shape))
         for part in zip(*joblib.Parallel(-1)(tasks), strict=True)
     )
-    found = np.array([judge_rules(*own) for own in zip(scores, test, strict=True)])
+    found = np.array([judge_rules(*repeat) for repeat in zip(scores, test, strict=True)])
     print(f"{len(data)} settings. Intervals are 95% BCa over settings.\n")
     header(
         "Selector",

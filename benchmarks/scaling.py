@@ -71,10 +71,10 @@ def main() -> None:
             jobs[grown] = partial(sm.analyze_stability, grown)
         (plain,) = seconds(jobs["nothing"], rounds=2)
         for grown in base:
-            (own,) = seconds(jobs[grown], rounds=1)
+            (taken,) = seconds(jobs[grown], rounds=1)
             result(
                 f"Stability job, 10× the {grown}: time",
-                own / plain,
+                taken / plain,
                 most=tenfold(math.prod(base.values())),
             )
         growth = peak_bytes(jobs["repeats"]) / peak_bytes(jobs["nothing"])

@@ -17,13 +17,13 @@ from .harness import header, result, scratch_store
 def memory(process: psutil.Process) -> int:
     """Of the command and its workers, with what they share counted once."""
     with suppress(psutil.Error):
-        return sum(own.memory_full_info().pss for own in (process, *process.children(True)))
+        return sum(member.memory_full_info().pss for member in (process, *process.children(True)))
     return 0
 
 
 def to_a_champion(rows: int) -> tuple[float, int]:
     X, y = make_classification(rows, 30, n_informative=10, weights=[0.99], random_state=0)
-    columns = {f"x{n}": own.round(4) for n, own in enumerate(X.T)}
+    columns = {f"x{n}": values.round(4) for n, values in enumerate(X.T)}
     with scratch_store():
         pyarrow.csv.write_csv(pa.table(columns | {"y": y}), "table.csv")
         command = [Path(sys.executable).with_name("softmcc"), "compare", "table.csv"]

@@ -41,14 +41,14 @@ def as_json(*arguments, **options):
 def test_a_command_has_the_defaults_of_its_function(words, function):
     """The command line repeats them, because importing the functions would slow --help."""
     command = functools.reduce(lambda group, word: group.commands[word], words, main)
-    own = {name: p.default for name, p in inspect.signature(function).parameters.items()}
+    defaults = {name: p.default for name, p in inspect.signature(function).parameters.items()}
     stated = {
         option.name: option.default
         for option in command.params
-        if option.name in own and isinstance(option.default, (str, int, float))
+        if option.name in defaults and isinstance(option.default, (str, int, float))
     }
     assert stated
-    assert stated == {name: own[name] for name in stated}
+    assert stated == {name: defaults[name] for name in stated}
 
 
 def test_importing_and_help_load_nothing_heavy():
@@ -171,7 +171,8 @@ def test_compare_takes_groups_drops_and_the_users_own_candidates(store, tmp_path
     assert "copy of the target" not in result.stderr
     run_id = sm.rank("exp", setting="claims")["run_id"][0]
     validation, test = (
-        set(customer[sm.load_predictions(run_id, own)["row_id"]]) for own in ("validation", "test")
+        set(customer[sm.load_predictions(run_id, partition)["row_id"]])
+        for partition in ("validation", "test")
     )
     assert not validation & test
     assert set(sm.load_champion("m").predict(X)) == {

@@ -41,7 +41,7 @@ def test_score_gives_one_object_a_column_and_touches_no_store(tmp_path, monkeypa
         ).stdout
     )
     wanted = {name: sm.score(Y, WIDE[name]) for name in ("probability", "other")}
-    assert found == {name: dict(own) | own.diagnostics for name, own in wanted.items()}
+    assert found == {name: dict(scores) | scores.diagnostics for name, scores in wanted.items()}
     assert list(tmp_path.iterdir()) == []
 
 

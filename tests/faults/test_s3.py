@@ -8,7 +8,7 @@ from tests.support.data import compare, log_plain, table
 
 
 def remove(bucket, *words):
-    (found,) = (own for own in bucket.objects.all() if all(word in own.key for word in words))
+    (found,) = (item for item in bucket.objects.all() if all(word in item.key for word in words))
     found.delete()
 
 
@@ -16,7 +16,7 @@ def test_the_whole_job_works_and_a_missing_object_is_named_and_can_be_skipped(bu
     report = compare(experiment="s3", register="m", repeats=3, report=True)
     sm.load_champion("m").export("export")
     assert len(mlflow.pyfunc.load_model("export").predict(table()[0])) == 600
-    assert any(own.key.endswith("report.html") for own in bucket.objects.all())
+    assert any(item.key.endswith("report.html") for item in bucket.objects.all())
     assert list(tmp_path.glob("mlruns/*")) == []
 
     remove(bucket, run_id := report.ranking["run_id"][0], "validation.parquet")

@@ -76,7 +76,9 @@ def test_two_lucky_flags_at_one_half_are_no_evidence():
 
 @pytest.mark.parametrize("guard", [True, False])
 def test_the_policies_ask_for_a_test_a_margin_or_any_lead(guard):
-    new, old = (dict(own) | own.diagnostics for own in (sm.score(Y, NEW), sm.score(Y, OLD)))
+    new, old = (
+        dict(scores) | scores.diagnostics for scores in (sm.score(Y, NEW), sm.score(Y, OLD))
+    )
     key = "softmcc_recalibrated" if guard else "softmcc"
     lead = new[key] - old[key]
 

@@ -15,7 +15,7 @@ OLD, NEW = forecast(Y, 1.2, 1), forecast(Y, 1.9, 2)
 @pytest.mark.parametrize("selector", sm.SELECTORS)
 def test_ten_copies_of_each_row_in_one_group_are_no_more_evidence_than_the_row(selector, guard):
     def error(times, **options):
-        y, old, new = (np.repeat(own, times) for own in (Y, OLD, NEW))
+        y, old, new = (np.repeat(column, times) for column in (Y, OLD, NEW))
         verdict = sm.challenge(y, old, {"new": new}, selector=selector, guard=guard, **options)
         return verdict.standard_error
 

@@ -123,4 +123,6 @@ def test_a_floor_on_someone_elses_loss_is_warned_of(store):
     with pytest.warns(sm.SoftMCCWarning, match="log_loss is a minimum.*softmcc_log_loss") as said:
         floors = {"log_loss": 0.5, "rows_per_second": 1, "brier": 0.5, "brier_skill_score": 0}
         sm.promote_champion("exp", "m", floors=floors, dry_run=True)
-    assert [own.filename for own in said if own.category is sm.SoftMCCWarning] == [__file__]
+    assert [warning.filename for warning in said if warning.category is sm.SoftMCCWarning] == [
+        __file__
+    ]

@@ -61,7 +61,7 @@ def in_spark(spark, tmp_path):
 
 FRAMES = {
     "pandas": lambda _: SHUFFLED.astype({"is.fraud": "category"}),
-    "dict": lambda _: {name: list(own) for name, own in SHUFFLED.items()},
+    "dict": lambda _: {name: list(column) for name, column in SHUFFLED.items()},
     "polars": lambda _: pl.from_arrow(ARROW).cast({"is.fraud": pl.Categorical}),
     # Here and in Spark, the column x fails if it is computed.
     "lazy": lambda _: pl.from_arrow(ARROW).lazy().with_columns(x=pl.col("name").cast(int)),

@@ -113,7 +113,7 @@ def test_an_outlier_does_not_blur_a_narrow_forecasts_line(as_for_millions_of_row
     wide = forecast(y, 1.5)
     p = expit(logit(wide) / 1e4 - 2.4)
     p[y.argmin()] = 0.01
-    found, wanted = (sm.score(y, own).diagnostics["softmcc_recalibrated"] for own in (p, wide))
+    found, wanted = (sm.score(y, given).diagnostics["softmcc_recalibrated"] for given in (p, wide))
     assert found == pytest.approx(wanted, abs=1e-4)
 
 

@@ -75,7 +75,7 @@ def test_the_best_trial_is_never_picked_across_data_sets(store):
         assert tune(X[["a"]], y) == 1
     with pytest.warns(sm.SoftMCCWarning) as caught:
         tune(X, y)
-    assert any("other rows or features" in str(own.message) for own in caught)
+    assert any("other rows or features" in str(warning.message) for warning in caught)
 
 
 def test_a_search_has_one_direction(store):

@@ -14,12 +14,12 @@ from tests.support.data import softmcc
 def test_the_14_settings_at_hand_have_the_papers_rows_groups_and_positives(shared):
     names = [
         n
-        for n, own in SETTINGS.items()
-        if own.source in ("built-in", "imblearn") and n != "protein_homo"
+        for n, setting in SETTINGS.items()
+        if setting.source in ("built-in", "imblearn") and n != "protein_homo"
     ]
     problems = [_problem(name, Sources(shared / "data"), 1, allow_mismatch=False) for name in names]
     assert len(problems) == 14
-    assert len({own.family or name for name, own in SETTINGS.items()}) == 14
+    assert len({setting.family or name for name, setting in SETTINGS.items()}) == 14
 
 
 def test_a_refit_gives_the_papers_w_and_names_what_it_skipped(store, shared):

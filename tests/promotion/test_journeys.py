@@ -144,7 +144,9 @@ def as_release_0_1_0_built_it():
         )
 
     number = make_pipeline(call(pd.DataFrame, dtype="float64"), call(np.asarray), SimpleImputer())
-    parts = [(f"category{n}", category(), own) for n, own in enumerate(("branch", "kids", "cover"))]
+    parts = [
+        (f"category{n}", category(), column) for n, column in enumerate(("branch", "kids", "cover"))
+    ]
     features = ColumnTransformer([*parts, ("number", number, ["rate"])], sparse_threshold=0)
     return Pipeline([("features", features), ("model", LogisticRegression())])
 
@@ -157,8 +159,10 @@ def test_next_months_file_is_read_as_the_incumbent_reads_it(store, incumbent):
     else:
         rows = sm.read_table("jan.csv", categorical=["branch", "kids"])
         X, y = rows[["branch", "kids", "cover", "rate"]], rows["y"]
-        own = make_column_transformer((OneHotEncoder(handle_unknown="ignore"), ["branch", "kids"]))
-        model = make_pipeline(own, LogisticRegression())
+        encoder = make_column_transformer(
+            (OneHotEncoder(handle_unknown="ignore"), ["branch", "kids"])
+        )
+        model = make_pipeline(encoder, LogisticRegression())
         if incumbent == "released":
             X, model = (
                 X.assign(cover=X["cover"].where(X["cover"] == "full")),

@@ -149,8 +149,8 @@ def test_rows_in_groups_widen_the_forecast_and_a_perfect_score_is_not_certain():
     y, groups = np.repeat(labels(), 9), np.repeat(np.arange(400), 9)
     p = forecast(labels(), 2.0)[groups]
     apart, together = (
-        forecast_of(ThresholdRule("f1"), sample_for(read_labels(y), p, None, own), {}, 1).auprc
-        for own in (None, groups)
+        forecast_of(ThresholdRule("f1"), sample_for(read_labels(y), p, None, grouping), {}, 1).auprc
+        for grouping in (None, groups)
     )
     assert together.high - together.low > 2 * (apart.high - apart.low)
     y = np.arange(200) < 10

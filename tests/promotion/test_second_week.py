@@ -66,8 +66,8 @@ def test_on_the_same_table_the_stored_scores_are_used_whatever_is_supplied():
         report=False,
     )
     stored, supplied = (
-        sm.promote_champion("other", "m", dry_run=True, validation_data=own).verdict
-        for own in (None, (X[:1000], Y[:1000]))
+        sm.promote_champion("other", "m", dry_run=True, validation_data=data).verdict
+        for data in (None, (X[:1000], Y[:1000]))
     )
     assert (supplied, supplied.winner) == (stored, "logreg")
 
@@ -195,7 +195,9 @@ def test_the_rule_can_change_while_the_champion_is_from_an_older_table_and_chang
     report = sm.compare(X[:620], Y[:620], SOUND, **how)
     assert "recall of 0.9" in report.tables["decision"]["words"][0]
     changes = [sm.promote_champion("exp", "m", decide=rule) for rule in ("f1", "recall=0.9")]
-    assert [(own.outcome, own.version) for own in changes] == [("rule_changed", n) for n in (2, 3)]
+    assert [(change.outcome, change.version) for change in changes] == [
+        ("rule_changed", n) for n in (2, 3)
+    ]
     assert [sm.rollback_champion("m").version for _ in range(3)] == [2, 1, 1]
 
 

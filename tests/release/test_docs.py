@@ -41,7 +41,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(store, page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [
-                re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in headings
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
     for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
         if language == "python":
@@ -72,7 +72,7 @@ def test_the_optuna_search(server, capsys):
 def test_a_temperature_fools_the_tuner_unless_it_calibrates(server, capsys):
     with pytest.warns(sm.SoftMCCWarning, match="miscalibrated.*overconfident") as caught:
         example("optuna_temperature", capsys)
-    assert sum(own.category is sm.SoftMCCWarning for own in caught) == 1
+    assert sum(warning.category is sm.SoftMCCWarning for warning in caught) == 1
     by_hand, calibrated = (
         sm.rank("temperature", setting=name)["score"] for name in ("by hand", "calibrated")
     )

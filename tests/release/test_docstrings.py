@@ -18,7 +18,7 @@ from tests.release.test_public_surface import PUBLIC
 from tests.support.data import compare
 from tests.support.servers import reused_store, tracking_at
 
-DOCUMENTED = {name: own for name, own in PUBLIC.items() if callable(own)}
+DOCUMENTED = {name: value for name, value in PUBLIC.items() if callable(value)}
 DOCUMENTED |= {
     f"{name}.{key}": member
     for name, kind in DOCUMENTED.items()

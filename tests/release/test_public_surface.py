@@ -20,10 +20,12 @@ PUBLIC = {
 
 def of_function(name, function):
     yield name
-    for place, own in enumerate(inspect.signature(function).parameters.values()):
-        where = "*" if own.kind is own.KEYWORD_ONLY else place
-        default = getattr(own.default, "name", own.default)  # an enum's repr varies with Optuna
-        yield f"{name}({where}: {own.replace(annotation=own.empty, default=default)})"
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        where = "*" if parameter.kind is parameter.KEYWORD_ONLY else place
+        default = getattr(
+            parameter.default, "name", parameter.default
+        )  # an enum's repr varies with Optuna
+        yield f"{name}({where}: {parameter.replace(annotation=parameter.empty, default=default)})"
 
 
 def of_class(name, kind):

@@ -19,9 +19,9 @@ def test_each_kind_points_at_the_users_line_and_is_muted_alone(store):
             rows, pool = X.assign(customer_id=range(600)), {"a": LogisticRegression()}
             sm.compare(rows, y, pool, experiment="exp", repeats=1, pos_label="fraud", register="m")
             sm.load_champion("m").predict(rows * 1e6)
-        ours = [own for own in caught if own.category is sm.SoftMCCWarning]
-        assert {own.filename for own in ours} == {__file__}
-        return {str(own.message).rpartition("[")[2][:-1] for own in ours}
+        ours = [warning for warning in caught if warning.category is sm.SoftMCCWarning]
+        assert {warning.filename for warning in ours} == {__file__}
+        return {str(warning.message).rpartition("[")[2][:-1] for warning in ours}
 
     assert kinds("candidate") == {"leak", "drift"}
     assert kinds("candidate", "leak") == {"drift"}

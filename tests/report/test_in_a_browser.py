@@ -109,8 +109,8 @@ def test_in_a_workspace_the_links_open_its_pages(page, empty_database, tmp_path)
         pytest.skip("This MLflow has no workspaces.")
     database = shutil.copy(empty_database, tmp_path / "mlflow.db")
     with (
-        Server(tmp_path, f"sqlite:///{database}", ["--enable-workspaces"]) as own,
-        tracking_at(own.url),
+        Server(tmp_path, f"sqlite:///{database}", ["--enable-workspaces"]) as started,
+        tracking_at(started.url),
     ):
         mlflow.create_workspace("team")
         mlflow.set_workspace("team")

@@ -30,7 +30,7 @@ def test_a_random_order_is_seldom_called_more_than_chance(field):
     rng, claims = np.random.default_rng(0), 0
     for _ in range(1000):
         traits = traits_of(list(rng.permutation(field(rng))))
-        claims += any(own.is_beyond_chance for own in traits)
+        claims += any(trait.is_beyond_chance for trait in traits)
     assert claims <= 62
 
 
@@ -42,17 +42,19 @@ def test_the_chance_is_the_share_of_all_choices_of_leaders(values):
         found += traits_of([{"x": values[at]} for at in order])
     assert found
     for trait in found:
-        assert trait.p == pytest.approx(sum(own.holders <= trait.holders for own in found) / 220)
+        assert trait.p == pytest.approx(
+            sum(other.holders <= trait.holders for other in found) / 220
+        )
 
 
 def test_a_real_optimum_is_found_among_noise():
     field = random_search(np.random.default_rng(0))
-    field.sort(key=lambda own: abs(float(own["p3"]) - 0.5))
-    assert [own.key for own in traits_of(field) if own.is_beyond_chance] == ["p3"]
+    field.sort(key=lambda params: abs(float(params["p3"]) - 0.5))
+    assert [trait.key for trait in traits_of(field) if trait.is_beyond_chance] == ["p3"]
     assert traits_of(field[:9]) == []
 
 
 def test_a_tie_names_no_leaders_and_a_unique_text_hides_no_number():
     field = [{"out": f"m{n}", "C": str(n)} for n in range(16)]
-    assert [(own.key, own.is_beyond_chance) for own in traits_of(field)] == [("C", True)]
+    assert [(trait.key, trait.is_beyond_chance) for trait in traits_of(field)] == [("C", True)]
     assert shared_traits(field, [0.0] * 16) == []

@@ -43,10 +43,10 @@ def write(experiment, number, barrier):
     with tracking.connect("write") as client:
         experiment_id = tracking.experiment_id(client, experiment, create=True)
         for repeat in range(3):
-            with tracking.new_run(client, experiment_id, f"writer {number}", {}) as own:
+            with tracking.new_run(client, experiment_id, f"writer {number}", {}) as created:
                 y = labels(repeat)
                 sm.log_predictions(
-                    y, forecast(y, 0.5 + number / 3), run_id=own.info.run_id, repeat=repeat
+                    y, forecast(y, 0.5 + number / 3), run_id=created.info.run_id, repeat=repeat
                 )
 
 

@@ -25,7 +25,7 @@ def environment_for(requirements, folder):
                 (site / top).symlink_to(found.locate_file(top))
         for need in map(Requirement, found.requires or ()):
             extras = ("", *requirement.extras)
-            if not need.marker or any(need.marker.evaluate({"extra": own}) for own in extras):
+            if not need.marker or any(need.marker.evaluate({"extra": extra}) for extra in extras):
                 wanted.append(need)
     script = Path(folder, "bin", "uvicorn")  # the one program that MLflow's model server starts
     script.write_text(f'#!/bin/sh\nexec "{script.with_name("python")}" -m uvicorn "$@"\n')

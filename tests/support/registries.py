@@ -49,7 +49,10 @@ class UnityCatalog(Managed):
     ):
         require(filter_string.startswith("name") and "source_path" not in filter_string, "a filter")
         page = super().search_model_versions(filter_string, max_results, order_by, token)
-        bare = [ModelVersionSearch(own.name, own.version, own.creation_timestamp) for own in page]
+        bare = [
+            ModelVersionSearch(found.name, found.version, found.creation_timestamp)
+            for found in page
+        ]
         return PagedList(bare, page.token)
 
 

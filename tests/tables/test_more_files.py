@@ -47,7 +47,10 @@ def zipped(**files):
 
 
 FORMS = {
-    **{f"json {own}": saved("to_json", orient=own) for own in ("columns", "index", "split")},
+    **{
+        f"json {orient}": saved("to_json", orient=orient)
+        for orient in ("columns", "index", "split")
+    },
     "wrapped json": '{"n": 3,\n"data": ' + FRAME.to_json(orient="records") + "\n}",
     "feather": saved("to_feather"),
     "zip": zipped(**{"t.csv": CSV, "__MACOSX/._t.csv": "x"}),

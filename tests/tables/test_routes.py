@@ -154,7 +154,7 @@ TYPES = {
 
 @pytest.mark.parametrize(
     ("kind", "column"),
-    [(kind, column) for kind, own in TYPES.items() for column in own],
+    [(kind, column) for kind, columns in TYPES.items() for column in columns],
     ids=lambda value: str(getattr(value, "dtype", value)),
 )
 def test_every_type_is_what_it_is_and_survives_a_file(kind, column):
@@ -162,7 +162,7 @@ def test_every_type_is_what_it_is_and_survives_a_file(kind, column):
     model, rows, wanted = fitted(frame)
     assert model.description.columns[0].kind == kind
     text = frame.iloc[rows].assign(
-        c=lambda own: [getattr(v, "decode", lambda v=v: v)() for v in own["c"]]
+        c=lambda part: [getattr(v, "decode", lambda v=v: v)() for v in part["c"]]
     )
     for route in (frame.iloc[rows], pd.read_csv(io.StringIO(text.to_csv()))):
         assert model.predict_proba(route)[:, 1] == pytest.approx(wanted, abs=1e-6)
@@ -225,12 +225,14 @@ def test_a_frame_gets_the_same_care_as_a_file():
     )
     with pytest.warns(sm.SoftMCCWarning) as said:
         described = tables.describe(frame)
-    assert [(own.name, own.kind) for own in described.columns] == [
+    assert [(column.name, column.kind) for column in described.columns] == [
         ("x", "number"),
         ("region", "category"),
     ]
-    for own, words in zip(said, ("saved index", "spells numbers", "are one level"), strict=True):
-        assert words in str(own.message)
+    for warning, words in zip(
+        said, ("saved index", "spells numbers", "are one level"), strict=True
+    ):
+        assert words in str(warning.message)
 
 
 @pytest.mark.parametrize(

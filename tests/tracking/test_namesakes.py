@@ -28,7 +28,7 @@ def test_runs_of_one_name_with_other_parameters_are_other_candidates(repeats, re
     assert board["candidate"].tolist() == [f"train (skill={s})" for s in (2.0, 1.0, 0.5)]
     assert set(board["repeats"]) == {len(repeats)}
     assert len(sm.rank("exp", candidates=["train (skill=1.0)"])) == 1
-    assert not [own for own in recwarn if own.category is sm.SoftMCCWarning]
+    assert not [warning for warning in recwarn if warning.category is sm.SoftMCCWarning]
 
 
 def test_long_or_many_parameters_still_give_distinct_names():

@@ -24,7 +24,7 @@ def test_rank_summaries_and_champion_use_the_evaluations_values(store, has_state
             store.log_metric(run_id, key, value, step=step)
         if not has_statement:  # as release 0.1.0 wrote it
             store.delete_tag(run_id, "softmcc.values.validation")
-    wanted = [own["auroc"] for own in logged.values()]
+    wanted = [scores["auroc"] for scores in logged.values()]
     assert sm.rank("exp", "auroc", write=True)["score"].tolist() == wanted
     summaries = runs("exp", "tags.`softmcc.role` = 'summary'")
     assert {run.data.metrics["auroc"] for run in summaries} == set(wanted)

@@ -30,7 +30,7 @@ def test_any_backend_gives_the_same_scores_and_each_candidate_its_own_warning(st
         with pytest.warns(sm.SoftMCCWarning) as caught:
             board = compare(pool, experiment=experiment, log_models="none", **options).ranking
             warnings.warn("later", stacklevel=1)
-        said = [str(own.message) for own in caught]
+        said = [str(warning.message) for warning in caught]
         assert [text[:17] for text in said if "quick one" in text] == ["Candidate 'quick'"]
         assert said[-1] == "later"
         return board["score"].tolist()

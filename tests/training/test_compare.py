@@ -105,11 +105,11 @@ def test_nothing_is_learnt_from_rows_outside_the_training_partition():
 
 
 def test_a_candidate_with_its_own_encoder_gets_the_raw_table(store):
-    own = make_pipeline(
+    encoding = make_pipeline(
         make_column_transformer((OneHotEncoder(), ["kind"]), ("passthrough", ["a"])),
         RidgeClassifier(),
     )
-    assert compare({"own": own}, X.assign(kind=["x", "y"] * 150)).ranking["softmcc"][0] > 0.1
+    assert compare({"own": encoding}, X.assign(kind=["x", "y"] * 150)).ranking["softmcc"][0] > 0.1
 
 
 def test_only_missing_or_changed_cells_are_fitted(store):
@@ -136,13 +136,17 @@ def test_a_candidates_hash_follows_its_code_and_not_its_identity():
     def scaled(by):
         return make_pipeline(FunctionTransformer(lambda x: x * by), LogisticRegression())
 
-    def own(source):
+    def users_class(source):
         scope = {"__name__": "users_script", "BaseEstimator": BaseEstimator}
         exec(f"class Own(BaseEstimator):\n    def fit(self, X, y): return {source}", scope)
         return scope["Own"]()
 
     assert candidate_hash(scaled(2)) == candidate_hash(scaled(2)) != candidate_hash(scaled(3))
-    assert candidate_hash(own("1")) == candidate_hash(own("1")) != candidate_hash(own("2"))
+    assert (
+        candidate_hash(users_class("1"))
+        == candidate_hash(users_class("1"))
+        != candidate_hash(users_class("2"))
+    )
 
 
 def test_results_do_not_depend_on_the_number_of_workers(store):

@@ -42,8 +42,8 @@ def test_a_worker_killed_midway_changes_no_result(store, tmp_path):
     assert spread.failures == {}
     pd.testing.assert_frame_equal(
         *(
-            own.tables["scores"].drop(columns="run_id")
-            for own in (spread, compare("here", n_jobs=1))
+            report.tables["scores"].drop(columns="run_id")
+            for report in (spread, compare("here", n_jobs=1))
         ),
         check_exact=True,
     )

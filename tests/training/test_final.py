@@ -62,8 +62,8 @@ def test_a_model_that_memorises_groups_gains_nothing_from_them():
     rows = pd.DataFrame(rng.normal(size=(150, 3))[groups] + rng.normal(0, 0.01, (600, 3)))
     y = np.where(rng.random(150) < 0.3, "fraud", "ok")[groups]
     told, not_told = (
-        final(KNeighborsClassifier(1), X=rows, y=y, groups=own)[1].predictions.sample
-        for own in (groups, None)
+        final(KNeighborsClassifier(1), X=rows, y=y, groups=given)[1].predictions.sample
+        for given in (groups, None)
     )
     assert (
         sm.score(told.y, told.p)["auroc"] < 0.65 < 0.95 < sm.score(not_told.y, not_told.p)["auroc"]

@@ -22,11 +22,11 @@ def test_a_run_has_params_a_data_set_a_context_a_name_and_a_parent(store):
     assert "0x" not in run.data.params["functiontransformer__func"]
     assert run.info.user_id == run.data.tags["mlflow.user"] == getpass.getuser()
     assert "mlflow.source.name" in run.data.tags
-    (data,) = (own.dataset for own in run.inputs.dataset_inputs)
+    (data,) = (used.dataset for used in run.inputs.dataset_inputs)
     assert mlflow.types.Schema.from_json(
         json.dumps(json.loads(data.schema)["mlflow_colspec"])
     ).input_names() == ["a", "b", "c"]
-    top = {own.info.run_name for own in runs() if "mlflow.parentRunId" not in own.data.tags}
+    top = {found.info.run_name for found in runs() if "mlflow.parentRunId" not in found.data.tags}
     assert top == {"default: repeats on 600 rows", "piped", "plain", "stability report"}
     row = board.set_index("candidate").loc["piped"]
     assert row["params"].startswith("C=0.25")

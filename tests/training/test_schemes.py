@@ -124,7 +124,7 @@ def test_any_splitter_gives_the_repeats_and_the_gate_its_ratio(store, cv):
     )
     ratios = [len(validation) / len(train) for train, validation in splits]
     if isinstance(cv, TimeSeriesSplit):  # neighbouring windows are taken together
-        leads = np.array([own.mean() for own in np.array_split(leads, 6)])
+        leads = np.array([part.mean() for part in np.array_split(leads, 6)])
     wanted = np.sqrt((1 + sum(ratios)) / len(leads) * leads.var(ddof=1))
     assert verdict.standard_error == pytest.approx(wanted)
 
@@ -138,9 +138,11 @@ def test_weights_reach_the_fit_the_calibration_and_the_scores(calibrate):
         "validation"
     ]
     final = fit_final(problem, "it", candidate, FitConfig(calibrate), 1, None).predictions
-    for own in (rows, final):
-        assert (own.sample.w == w[own.row_id]).all()
-        assert np.average(own.sample.p, weights=own.sample.w) == pytest.approx(0.5, abs=0.05)
+    for predictions in (rows, final):
+        assert (predictions.sample.w == w[predictions.row_id]).all()
+        assert np.average(predictions.sample.p, weights=predictions.sample.w) == pytest.approx(
+            0.5, abs=0.05
+        )
     assert list(problem.features) == list("abc")
     with pytest.raises(sm.InputError, match="takes no sample_weight"):
         fit_repeat(problem, KNeighborsClassifier(), 0, FitConfig(), keep_model=False)
@@ -193,5 +195,8 @@ def test_the_command_line_and_the_optuna_factory_split_by_time(store):
     )
     softmcc_optuna.Search("exp").optimize(objective, 1)
     tags = [run.data.tags for run in runs("exp", "tags.`softmcc.repeat` = '1'")]
-    assert len({(own["softmcc.split"], own["softmcc.fingerprint"]) for own in tags}) == 1
+    assert (
+        len({(run_tags["softmcc.split"], run_tags["softmcc.fingerprint"]) for run_tags in tags})
+        == 1
+    )
     assert len(tags) == 6

@@ -19,7 +19,7 @@ def test_the_papers_group_order_gives_its_split_hashes(shared):
     problem = Problem.build(*load_setting("breast_cancer"), repeats=12, as_in_paper=True)
     for partition in ("train", "validation", "test"):
         rows = [getattr(split, partition).astype("<i8") for split in problem.splits]
-        assert [hashlib.sha256(own).hexdigest() for own in rows] == list(
+        assert [hashlib.sha256(indices).hexdigest() for indices in rows] == list(
             wanted[f"{partition}_index_sha256"]
         )
 
@@ -45,7 +45,7 @@ def test_equal_rows_and_given_groups_stay_in_one_partition(seed, grouped):
 def test_a_last_bit_in_a_feature_does_not_reshuffle_the_splits():
     X, y = load_setting("breast_cancer")
     first, second = (
-        Problem.build(own, y, repeats=1).splits[0] for own in (X, np.nextafter(X, 9e9))
+        Problem.build(features, y, repeats=1).splits[0] for features in (X, np.nextafter(X, 9e9))
     )
     assert (first.test == second.test).all()
 
