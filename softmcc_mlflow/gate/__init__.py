@@ -1,7 +1,7 @@
 """Is the challenger better? Arrays in, a verdict out."""
 
 from ._challenge import challenge
-from ._challenger_test import ChallengerTest, p_worse
+from ._challenger_test import MIN_SPLITS, ChallengerTest, p_worse
 from ._comparison import Lead, PairedComparison
 from ._config import POLICIES, GateConfig
 from ._contender import Contender, scored
@@ -14,6 +14,7 @@ from ._verdict import Verdict, stored_fields
 __all__ = [
     "CALIBRATE",
     "MIN_CLASS_ROWS",
+    "MIN_SPLITS",
     "POLICIES",
     "ChallengerTest",
     "Contender",

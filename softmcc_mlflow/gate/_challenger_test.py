@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ._config import GateConfig
 
 # With fewer splits a t-test has so few degrees of freedom that the rows tell more.
-_MIN_SPLITS = 4
+MIN_SPLITS = 4
 # The parts of alpha for the separation, and for a challenger that is better only among the highest
 # scores. The rest is a reserve: with twenty positives, both tests are approximate.
 _SEPARATION_PART, _AUPRC_PART = 0.7, 0.1
@@ -105,14 +105,14 @@ class ChallengerTest:
     @cached_property
     def ordering(self) -> Significance:
         """A one-sided test on measures that no increasing change of the probabilities moves."""
-        if lead := self.comparison.lead(SEPARATION, _MIN_SPLITS):
+        if lead := self.comparison.lead(SEPARATION, MIN_SPLITS):
             p = lead.p_beyond(-ALLOWANCE if self.mends_calibration else 0.0)
             found = Significance(lead, p / _SEPARATION_PART)
         else:
-            lead = self.comparison.lead_from_metrics(_MIN_SPLITS)
+            lead = self.comparison.lead_from_metrics(MIN_SPLITS)
             found = Significance(lead, lead.p_beyond() / _SEPARATION_PART, from_metrics=True)
         if found.p > self.config.alpha / self.challengers and self.gain("auprc") > 0:
-            top = self.comparison.lead("auprc", _MIN_SPLITS)
+            top = self.comparison.lead("auprc", MIN_SPLITS)
             if top and top.p_beyond() / _AUPRC_PART < found.p:
                 return Significance(top, top.p_beyond() / _AUPRC_PART, found.from_metrics)
         return found
@@ -150,7 +150,7 @@ class ChallengerTest:
         """
         if lead := self.comparison.lead(self.config.selector):
             return Significance(lead, 2 * lead.p_beyond(self.margin))
-        lead = self.comparison.lead_from_metrics(_MIN_SPLITS)
+        lead = self.comparison.lead_from_metrics(MIN_SPLITS)
         return Significance(lead, 2 * lead.p_beyond(), from_metrics=True)
 
     def _with_the_margin(self, ordering: Significance) -> Significance:

@@ -43,6 +43,8 @@ class GateConfig:
     seed: int = 0
     guard: bool = True
     thresholds: Thresholds = "exact"
+    # Rivals that were tried and dropped, such as pruned trials. They count as challengers.
+    dropped: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "selector", selector_key(self.selector))

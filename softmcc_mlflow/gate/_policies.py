@@ -40,7 +40,7 @@ class Policy:
         history: History | None,
     ) -> Verdict:
         """Test the best challenger alone, allowing for the number that were tried."""
-        key, count = config.selector, len(challengers)
+        key, count = config.selector, len(challengers) + config.dropped
         blank = Verdict(None, "", key, config.policy, count, len(challengers[0].metrics))
         scores = np.column_stack([challenger.values(key) for challenger in challengers])
         ranked = [challengers[place] for place in best_first(scores, key)]

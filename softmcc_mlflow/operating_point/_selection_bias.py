@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -14,16 +15,28 @@ from ._rules import Counts
 
 _DRAWS = 200
 _LEVELS = 200
+# After an adaptive search: how many early candidates stand for the winner, and by how many standard
+# errors it may lead them. The best of a few hundred equals leads by about three.
+_PEERS, _PEER_ERRORS = 5, 3.0
 
 
 def selection_bias(
-    rows: Sample, repeats: Sequence[Sequence[Sample]], winner: int, share: float
+    rows: Sample,
+    repeats: Sequence[Sequence[Sample]],
+    winner: int,
+    share: float,
+    *,
+    adaptive: bool = False,
 ) -> dict[str, float]:
     """The bias in each measure, when every candidate flags the same share of the rows.
 
     ``repeats`` holds each repeat's predictions by candidate, and ``rows`` the labels, weights and
     groups of all repeats in a row. The choice is made again on a random part of the groups, by
     correlation with the labels, and its pick is compared with the winner on the other groups.
+
+    An ``adaptive`` search aims its later candidates at the noise of all the groups, so that none is
+    left to show the bias. The winner then also loses its lead over the earliest candidates that it
+    does not clearly beat, which the search had not aimed yet.
     """
     y, w = rows.y, np.ones(len(rows.y)) if rows.w is None else rows.w
     groups = np.arange(len(y)) if rows.groups is None else rows.groups
@@ -31,23 +44,36 @@ def selection_bias(
     by_group = sparse.csr_matrix((w, (groups, np.arange(len(y)))))
     labels = by_group @ np.column_stack((np.ones(len(y)), y))
     moments = [by_group @ values.T for values in (p, p**2, p * y)]
-    curves: dict[int, tuple[sparse.csr_matrix, int]] = {}
+    curve = cache(lambda candidate: _counts_by_group(y, w, groups, p[candidate], share))
+
+    def gap_to(candidate: int, included: Floats) -> Floats:
+        return _measures(included, *curve(winner)) - _measures(included, *curve(candidate))
+
     gaps: list[Floats] = []
+    leads: list[Floats] = []
     for chosen in subsets(_DRAWS, int(groups.max()) + 1, IN_BAG, np.random.default_rng(2)):
         total, positives = (chosen @ labels).T[:, :, None]
         first, second, crossed = (chosen @ moment for moment in moments)
         spread = np.sqrt(np.maximum(second - first**2 / np.maximum(total, 1e-300), 1e-300))
-        picks = ((crossed - first * positives / np.maximum(total, 1e-300)) / spread).argmax(axis=1)
+        scores = (crossed - first * positives / np.maximum(total, 1e-300)) / spread
+        picks = scores.argmax(axis=1)
+        leads.append(scores[:, [winner]] - scores)
         gaps.append(np.zeros((np.count_nonzero(picks == winner), 4)))
         for pick in sorted(set(picks.tolist()) - {winner}):
-            for candidate in {pick, winner} - set(curves):
-                curves[candidate] = _counts_by_group(y, w, groups, p[candidate], share)
-            others = 1 - chosen[picks == pick]
-            gaps.append(_measures(others, *curves[winner]) - _measures(others, *curves[pick]))
+            gaps.append(gap_to(pick, 1 - chosen[picks == pick]))
+    bias = _mean_gap(gaps)
+    if adaptive:
+        lead, everyone = np.concatenate(leads), np.ones((1, by_group.shape[0]))
+        error = lead.std(axis=0) * np.sqrt(IN_BAG / (1 - IN_BAG))  # from parts to the whole
+        peers = np.flatnonzero(lead.mean(axis=0) <= _PEER_ERRORS * error)[:_PEERS]
+        bias = np.maximum(bias, _mean_gap([gap_to(peer, everyone) for peer in peers]))
+    return dict(zip(("precision", "recall", "mcc", "auprc"), bias.tolist(), strict=True))
+
+
+def _mean_gap(gaps: Sequence[Floats]) -> Floats:
     every = np.concatenate(gaps)
     every = every[np.isfinite(every).all(axis=1)]
-    mean = np.maximum(every.mean(axis=0), 0) if len(every) else np.zeros(4)
-    return dict(zip(("precision", "recall", "mcc", "auprc"), mean.tolist(), strict=True))
+    return np.maximum(every.mean(axis=0), 0) if len(every) else np.zeros(4)
 
 
 def _counts_by_group(

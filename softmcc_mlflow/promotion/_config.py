@@ -32,7 +32,7 @@ class PromotionConfig:
         return cls(gate, **{name: arguments[name] for name in _OF_THE_ALIAS if name in arguments})
 
 
-# The threshold mode is no option of a promotion: it is the one that the runs were logged with.
-_OF_THE_GATE = [option.name for option in fields(GateConfig) if option.name != "thresholds"]
+_FROM_THE_RUNS = ("thresholds", "dropped")  # so they are no options of a promotion
+_OF_THE_GATE = [option.name for option in fields(GateConfig) if option.name not in _FROM_THE_RUNS]
 _OF_THE_ALIAS = [option.name for option in fields(PromotionConfig) if option.name != "gate"]
 OPTIONS = (*_OF_THE_GATE, *_OF_THE_ALIAS)

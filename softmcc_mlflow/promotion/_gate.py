@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..gate import ChallengerTest, History, p_worse
+from ..gate import MIN_SPLITS, ChallengerTest, History, distinct_splits, p_worse
 from ..ranking import logged
 from ..registry import Version
 from ..tables import LabelledFile
@@ -27,7 +27,12 @@ def run_gate(loaded: Loaded, data: LabelledRows | LabelledFile | None) -> GateRe
         return GateResult(refusal=refusal.reason)
     gate, champion, verdict, against = loaded.state.config.gate, loaded.champion, None, None
     if rows.challengers:
+        gate = replace(gate, dropped=max(0, loaded.grid.trials - len(loaded.grid.candidates)))
         verdict = gate.judge(rows.incumbent, rows.challengers, _history(loaded, rows))
+        winner = next((c for c in rows.challengers if c.name == verdict.winner), None)
+        if winner and loaded.grid.is_long_search and len(distinct_splits([winner])) < MIN_SPLITS:
+            caution = reason("search_unconfirmed", trials=loaded.grid.trials, splits=MIN_SPLITS)
+            rows = replace(rows, notes=(*rows.notes, caution))
     if champion and (name := loaded.state.refresh_candidate(rows.new_rows)):
         against = _against_refresh(loaded, champion, rows, name)
     return GateResult(verdict, rows.notes, rows.new_rows, against_refresh=against)

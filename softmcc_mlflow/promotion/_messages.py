@@ -35,6 +35,9 @@ _TEMPLATES = {
     "{lacking:,} more new rows.",
     "equal_rows_count_as_seen": "Many rows have equal features, and a new row that equals an old "
     "one counts as seen; to tell them apart, split by time (--time).",
+    "search_unconfirmed": "It won a search of {trials:,} trials on the very rows that judged it. A "
+    "sampler learns the noise of those rows, which a test on fewer than {splits} splits cannot "
+    "allow for, so the win is less sure than it looks. Confirm it on rows the search never saw.",
     # No fair comparison is possible.
     "other_rows": f"{_OTHER_ROWS} {_SUPPLY_ROWS}",
     "training_rows_unknown": f"{_OTHER_ROWS} It does not remember its training rows, and its runs "

@@ -97,11 +97,12 @@ def _selection_bias(
     if not all(0 < first.sample.y.mean() < 1 for first in firsts):
         return {}, 1
     samples = [[rows.sample for rows in block] for block in blocks]
-    bias = selection_bias(tracking.concatenated(firsts), samples, names.index(winner), share)
+    every, place = tracking.concatenated(firsts), names.index(winner)
+    bias = selection_bias(every, samples, place, share, adaptive=grid.is_long_search)
     # The bias shrinks with the root of the rows, and rows that had no part in the choice dilute it.
     chosen_on = (tracking.row_numbers(firsts).max() + 1) / kept
     factor = math.sqrt(kept) * min(1.0, chosen_on / forecast_rows)
-    return {key: factor * value for key, value in bias.items()}, len(names)
+    return {key: factor * value for key, value in bias.items()}, max(len(names), grid.trials)
 
 
 def _subsample(rows: Predictions, share: float) -> Predictions:

@@ -15,6 +15,8 @@ from ._candidate import CandidateRun
 from ._identity import whole_number
 from ._query import LeftOut, Selection
 
+_RANDOM_TRIALS = 10  # Optuna's samplers draw so many at random before they adapt
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -27,6 +29,13 @@ class Grid:
     cells: dict[tuple[str, int], CandidateRun]
     # Of all the settings that were read together.
     left_out: LeftOut
+    # The Optuna trials that the candidates were picked from.
+    trials: int = 0
+
+    @property
+    def is_long_search(self) -> bool:
+        """Whether a sampler has had the chance to adapt to the validation rows."""
+        return self.trials > _RANDOM_TRIALS
 
     def block(self, repeat: int) -> list[CandidateRun]:
         return [self.cells[name, repeat] for name in self.candidates]
@@ -103,6 +112,7 @@ def _grid(setting: str, runs: list[CandidateRun], found: Selection) -> Grid:
         sorted(shared),
         {(run.candidate, run.repeat): run for run in runs},
         found.left_out,
+        found.trials.get(setting, 0),
     )
     if not shared:
         raise InputError(

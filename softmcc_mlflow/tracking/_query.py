@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError, check_count, listing, unknown
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 # Runs are left out for these reasons in the ordinary course of things.
 _ROUTINE = ("superseded", "deleted", "pruned", "not evaluated")
+_UNFINISHED = "in an unfinished trial"
+_CLOSE_TRIALS = (
+    " Unless the trials are still running, give study.optimize callbacks=[search.callback], or "
+    "call search.rank() to close their runs now."
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,8 @@ class LeftOut(Counter[str]):
 
     def __str__(self) -> str:
         counts = ", ".join(f"{count} {reason}" for reason, count in self.items())
-        return f"Runs left out: {counts}." if counts else ""
+        advice = _CLOSE_TRIALS if _UNFINISHED in self else ""
+        return f"Runs left out: {counts}.{advice}" if counts else ""
 
     @property
     def caution(self) -> str | None:
@@ -62,6 +68,8 @@ class Selection:
     left_out: LeftOut
     first_started: dict[tuple[str, str], int]
     warnings: list[str]
+    # By setting, the Optuna trials that were scored, pruned and deleted ones included.
+    trials: Mapping[str | None, int] = field(default_factory=dict)
 
 
 def as_candidate(run: Run, files: PredictionFiles, query: Query) -> CandidateRun:
@@ -100,7 +108,7 @@ def _why_left_out(run: Run, open_trials: set[tuple[str | None, str | None]]) -> 
     if run.info.status in ("FAILED", "KILLED"):
         return str(run.info.status).lower()
     if _trial(run) in open_trials:
-        return "in an unfinished trial"
+        return _UNFINISHED
     if is_complete(run):
         return None
     begun = (
@@ -140,7 +148,9 @@ def select(found: Iterable[Run], files: PredictionFiles, query: Query) -> Select
     for setting in settings or ():
         if setting not in known:
             raise unknown("setting", setting, known)
-    return _newest(_of_repeats(_on_the_last_holdout(complete, left_out), query), query, left_out)
+    newest = _newest(_of_repeats(_on_the_last_holdout(complete, left_out), query), query, left_out)
+    scored = {_trial(run) for run in runs if fmt.TRIAL in run.data.tags and is_complete(run)}
+    return replace(newest, trials=Counter(setting for setting, _ in scored))
 
 
 def _on_the_last_holdout(complete: list[CandidateRun], left_out: LeftOut) -> list[CandidateRun]:
