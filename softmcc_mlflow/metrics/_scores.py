@@ -142,4 +142,7 @@ def selector_value(
     sample_weight: Any = None,
 ) -> float:
     """One selector, in the shape that scikit-learn's ``make_scorer`` takes."""
+    # A saved search carries this function's code, and would carry all that it refers to.
+    from . import read_sample, score_sample
+
     return score_sample(read_sample(y_true, y_prob, pos_label, sample_weight), thresholds)[selector]

@@ -84,6 +84,11 @@ def log_inputs(
     model_id: str | None = None,
 ) -> None:
     from mlflow.entities import LoggedModelInput
+    from mlflow.exceptions import MlflowException
 
     if datasets:
-        client.log_inputs(run_id, datasets, [LoggedModelInput(model_id)] if model_id else None)
+        models = [LoggedModelInput(model_id)] if model_id else None
+        try:
+            client.log_inputs(run_id, datasets, models)
+        except MlflowException:  # of two runs that add a new dataset at once, the store fails one
+            client.log_inputs(run_id, datasets, models)

@@ -6,6 +6,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import lru_cache
 from typing import Any
@@ -47,6 +48,22 @@ def _limit() -> Any:
     return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
+@contextmanager
+def _limit_blas() -> Iterator[None]:
+    """Newer threadpoolctl lets only the thread that limited BLAS restore it.
+
+    Among a study's threads the last to leave is seldom the first, so a helper thread does both.
+    """
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.enter_context(_limit())
+        else:
+            helper, limits = stack.enter_context(ThreadPoolExecutor(1)), ExitStack()
+            helper.submit(lambda: limits.enter_context(_limit())).result()
+            stack.callback(helper.submit, limits.close)
+        yield
+
+
 def _autologging_off() -> Any:
     switches = sys.modules.get("mlflow.utils.autologging_utils")  # without it, nothing is patched
     if switches is None or getattr(switches, "_AUTOLOGGING_GLOBALLY_DISABLED", True):
@@ -71,9 +88,7 @@ def _warnings_by_thread() -> Iterator[None]:
 
 
 no_autologging = _SharedContext(_autologging_off)
-# Code that starts fitting threads enters this first: newer threadpoolctl can restore BLAS's limit
-# only in the thread that set it.
-blas_limited = _SharedContext(_limit)
+blas_limited = _SharedContext(_limit_blas)
 _warnings_routed = _SharedContext(_warnings_by_thread)
 
 
