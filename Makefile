@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export MLFLOW_DISABLE_TELEMETRY ?= true
 
-.PHONY: demo test test-fast lint bench test-oldest test-newest
+.PHONY: demo frameworks test test-fast lint bench test-oldest test-newest
 
 demo: $(VENV)/.core
 	$(BIN)/softmcc demo --tracking-uri sqlite:///mlflow.db
@@ -13,6 +13,9 @@ test: $(VENV)/.test
 
 test-fast: $(VENV)/.test
 	$(BIN)/pytest -n 2 -m "not (store or server or slow)" $(ARGS)
+
+# PyTorch, Keras and ONNX, without which `make test` skips the tests of their models.
+frameworks: $(VENV)/.frameworks
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -38,7 +41,7 @@ $(VENV)/.core: setup.cfg | $(BIN)/python
 	touch $@
 
 # pip would compile on one core, and the libraries' own tests too. A few of their files never compile.
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: setup.cfg | $(BIN)/python
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench $(VENV)/.frameworks: $(VENV)/.%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	$(BIN)/python -m compileall -qq -j0 -x /tests/ $(VENV)/lib softmcc_mlflow plugins || true
 	touch $@ $(VENV)/.core

@@ -7,14 +7,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
 from mlflow.models.evaluation.artifacts import ImageEvaluationArtifact, ParquetEvaluationArtifact
 from mlflow.models.evaluation.base import EvaluationResult
 
 from softmcc_mlflow import models, tracking
 from softmcc_mlflow._errors import InputError, unknown
-from softmcc_mlflow.metrics import Thresholds, columns_of, read_labels
+from softmcc_mlflow.metrics import Thresholds, columns_of
 
 from ._evaluator import NAME, runs_beside_builtin, whole_spark_frame
+from ._score import Request
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,20 @@ class Config:
     store_predictions: bool = True
     overwrite: bool = False
     allow_hard_predictions: bool = False
+    output_kind: str | None = None
+    params: Mapping[str, Any] | None = None
     log_figure: bool = False
     col_mapping: dict[str, Any] = field(default_factory=dict)
 
     @property
     def weights(self) -> Any:
         return self.sample_weights if self.sample_weight is None else self.sample_weight
+
+    @property
+    def options(self) -> models.ScoringOptions:
+        aside = [name for name in (self.weights, self.row_id, self.groups) if isinstance(name, str)]
+        params, hard = models.check_params(self.params), self.allow_hard_predictions
+        return models.ScoringOptions(self.output_kind, params, aside=aside, allow_hard=hard)
 
 
 def read_config(given: Mapping[str, Any] | None) -> Config:
@@ -80,35 +90,35 @@ def evaluate(
     config = read_config(evaluator_config)
     # A built-in evaluator in the same call logs these itself, under the same keys.
     has_extras = bool(extra_metrics or custom_artifacts) and not runs_beside_builtin()
-    if (whole := whole_spark_frame(len(dataset.labels_data))) is None:
-        rows = _predict(model, dataset, predictions, config)
-    elif model is None and dataset.predictions_name and not has_extras:
-        rows = _from_spark(whole[0], dataset, config)
-    else:
-        raise InputError(
-            f"MLflow hands an evaluator only the first {len(dataset.labels_data):,} of this Spark "
-            f"frame's {whole[1]:,} rows, and their scores would not be the frame's. Add a column "
-            "of probabilities in Spark, and name it with predictions='COLUMN', with no model and "
-            "no extra metrics; or pass frame.toPandas()."
-        )
+    y, features, column_values, extra_columns = _columns(model, dataset, config, has_extras)
+    blank = tracking.Predictions.check(y, np.zeros(len(y)), config.pos_label, *extra_columns)
     with tracking.connect("read the run", probe=False) as client:
         tracking.flush_async_logging()
         linked = getattr(model, "model_id", None) or model_id
         if linked and linked != model_id and not models.is_ready(client, linked):
             linked = None  # a model loaded from a folder remembers an id from another store
-        evaluation = tracking.Evaluation(
-            rows,
-            tracking.Identity(
-                config.candidate, config.repeat, config.setting, config.family, config.order
-            ),
-            config.partition,
-            config.thresholds,
-            config.store_predictions,
-            config.overwrite,
-            linked,
-            predictions,
-        )
-        entry = tracking.prepare(client.get_run(run_id), evaluation)
+        run = client.get_run(run_id)
+    is_test = config.partition == "test"
+    request = Request(client, run, blank, features, predictions, config.options, linked, is_test)
+    if model is None:
+        scored = request.score_column(column_values, dataset.predictions_name)
+    else:
+        scored = request.score(model)
+    rows = scored.rows
+    evaluation = tracking.Evaluation(
+        rows,
+        tracking.Identity(
+            config.candidate, config.repeat, config.setting, config.family, config.order
+        ),
+        config.partition,
+        config.thresholds,
+        config.store_predictions,
+        config.overwrite,
+        scored.model,
+        predictions if scored.spec is None else scored.spec.output_column,
+        scored.spec,
+    )
+    entry = tracking.prepare(run, evaluation)
 
     extra: dict[str, float] = {}
     artifacts: dict[str, Any] = {}
@@ -155,31 +165,22 @@ def evaluate(
     return EvaluationResult(entry.metrics | extra, artifacts, run_id)
 
 
-def _predict(model: Any, dataset: Any, column: str | None, config: Config) -> tracking.Predictions:
-    labels = read_labels(dataset.labels_data, config.pos_label)
-    classes, hard = (labels.positive, labels.negative), config.allow_hard_predictions
-    options = (config.weights, config.row_id, config.groups)
-    if model is not None:
-        aside = [option for option in options if isinstance(option, str)]
-        p = models.predict_probabilities(
-            model, dataset.features_data, *classes, column=column, allow_hard=hard, aside=aside
-        )
-    elif dataset.predictions_data is not None:
-        source = f"The column {dataset.predictions_name!r}"
-        p = models.read_output(dataset.predictions_data, *classes, source, allow_hard=hard)
-    else:
+def _columns(
+    model: Any, dataset: Any, config: Config, has_extras: bool
+) -> tuple[Any, Any, Any, list[Any]]:
+    """The labels, the features, any column of predictions, and the weights, row ids and groups."""
+    options, name = (config.weights, config.row_id, config.groups), dataset.predictions_name
+    if model is None and dataset.predictions_data is None:
         raise InputError("There is nothing to score. Pass a model, or predictions='COLUMN'.")
-    values = (models.values_of(option, dataset.features_data) for option in options)
-    return tracking.Predictions.check(dataset.labels_data, p, config.pos_label, *values)
-
-
-def _from_spark(frame: Any, dataset: Any, config: Config) -> tracking.Predictions:
-    """Collects every row of the Spark frame, but only the columns that are scored."""
-    column = dataset.predictions_name
-    y, output, *others = columns_of(
-        frame, dataset.targets_name, column, config.weights, config.row_id, config.groups
-    )
-    labels, hard = read_labels(y, config.pos_label), config.allow_hard_predictions
-    source = f"The column {column!r}"
-    p = models.read_output(output, labels.positive, labels.negative, source, allow_hard=hard)
-    return tracking.Predictions.check(y, p, config.pos_label, *others)
+    if (whole := whole_spark_frame(len(dataset.labels_data))) is None:
+        values = [models.values_of(option, dataset.features_data) for option in options]
+        return dataset.labels_data, dataset.features_data, dataset.predictions_data, values
+    if model is not None or has_extras:
+        raise InputError(
+            f"MLflow hands an evaluator only the first {len(dataset.labels_data):,} of this Spark "
+            f"frame's {whole[1]:,} rows, and their scores would not be the frame's. Add a column "
+            "of probabilities in Spark, and name it with predictions='COLUMN', with no model and "
+            "no extra metrics; or pass frame.toPandas()."
+        )
+    y, predictions, *values = columns_of(whole[0], dataset.targets_name, name, *options)
+    return y, None, predictions, values

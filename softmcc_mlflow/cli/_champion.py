@@ -38,7 +38,7 @@ def _finish(decision: Decision, as_json: bool, exit_code: bool = False) -> None:
 @options.selector
 @options.promotion
 @click.option("--seed", type=click.IntRange(0), default=0, help="For the bootstrap.")
-@click.option("--data", metavar="FILE", help="Validation rows that the incumbent never trained on.")
+@click.option("--data", metavar="FILE", help="The challengers' rows, unseen by the incumbent.")
 @click.option("--target", metavar="COLUMN", help="The label column of --data.")
 @options.categorical
 @options.server
@@ -62,9 +62,9 @@ def promote(
     if data is not None and target is not None:
         table = open_table(data, [target], dialect)
         file = LabelledFile(table, table.column(target), categorical)
-    _finish(
-        promotion.promote(given["experiment"], given["model_name"], given, file), as_json, exit_code
-    )
+    with out.prints_to_stderr():
+        decision = promotion.promote(given["experiment"], given["model_name"], given, file)
+    _finish(decision, as_json, exit_code)
 
 
 @champion.command()
@@ -122,7 +122,9 @@ def rollback(as_json: bool, **given: Any) -> None:
     """Give the alias back to the champion's predecessor."""
     from ..promotion import rollback_champion
 
-    _finish(rollback_champion(**given), as_json)
+    with out.prints_to_stderr():
+        decision = rollback_champion(**given)
+    _finish(decision, as_json)
 
 
 @champion.command()
@@ -134,8 +136,9 @@ def export(model_name: str, folder: Path, alias: str, as_json: bool) -> None:
     """Save the champion with its threshold, for `mlflow models serve -m FOLDER`."""
     from ..serving import load_champion
 
-    loaded = load_champion(model_name, alias=alias)
-    loaded.export(folder)
+    with out.prints_to_stderr():
+        loaded = load_champion(model_name, alias=alias)
+        loaded.export(folder)
     if as_json:
         out.print_json(loaded.to_dict() | {"folder": folder})
     else:
@@ -165,8 +168,9 @@ def predict(
     from ..report import spreadsheet_csv
     from ..serving import load_champion, predict_file
 
-    loaded = load_champion(model_name, alias=alias)
-    answers = predict_file(loaded, file, dialect, ids, categorical)
+    with out.prints_to_stderr():
+        loaded = load_champion(model_name, alias=alias)
+        answers = predict_file(loaded, file, dialect, ids, categorical)
     if as_json:
         out.print_json(answers.to_dict("records"))
     else:

@@ -2,17 +2,39 @@
 
 from __future__ import annotations
 
+import json
 import shlex
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from .._errors import listing
 from ..metrics import RECALIBRATED
 from . import _options as options
 from . import _output as out
 
 if TYPE_CHECKING:
     from ..tables import Dialect
+
+
+def _kinds(_: Any, __: Any, given: tuple[str, ...]) -> dict[str, str]:
+    parts = (text.rpartition("=") for text in given)
+    return {model or "*": kind for model, _, kind in parts}
+
+
+def _params(_: Any, __: Any, given: tuple[str, ...]) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for text in given:
+        name, has_value, value = text.partition("=")
+        model, _, key = name.rpartition(":")
+        if not has_value or not key:
+            raise click.BadParameter(f"{text!r} is not KEY=VALUE or MODEL:KEY=VALUE.")
+        try:
+            parsed = json.loads(value)
+        except ValueError:
+            parsed = value
+        found.setdefault(model or "*", {})[key] = parsed
+    return found
 
 
 @click.command()
@@ -36,6 +58,20 @@ if TYPE_CHECKING:
 )
 @options.categorical
 @click.option("--predictions", metavar="COLUMN", help="Of a model that answers with several.")
+@click.option(
+    "--output-kind",
+    metavar="[MODEL=]KIND",
+    multiple=True,
+    callback=_kinds,
+    help="logit, margin, anomaly and others, for an output with no single reading; repeatable.",
+)
+@click.option(
+    "--params",
+    metavar="[MODEL:]KEY=VALUE",
+    multiple=True,
+    callback=_params,
+    help="For a pyfunc's predict; repeatable.",
+)
 @options.selector
 @options.recalibrate
 @options.thresholds()
@@ -68,19 +104,22 @@ def evaluate(
     (out.note if as_json else out.say)(labels.describe())
     aside = [table.column(name) for name in (target, group, weight, row_id, *drop) if name]
     given["setting"] = given["setting"] or options.name_of(data)
-    board = evaluation.evaluate_models(
-        X=evaluation.HoldOutFile(table, categorical, aside),
-        y=labels.values,
-        pos_label=labels.positive,
-        sample_weight=None if weight is None else weight_column(table, table.column(weight)),
-        row_id=None if row_id is None else table.texts(table.column(row_id)),
-        groups=None if group is None else table.texts(table.column(group)),
-        **given,
-    )
+    with out.prints_to_stderr():
+        board = evaluation.evaluate_models(
+            X=evaluation.HoldOutFile(table, categorical, aside),
+            y=labels.values,
+            pos_label=labels.positive,
+            sample_weight=None if weight is None else weight_column(table, table.column(weight)),
+            row_id=None if row_id is None else table.texts(table.column(row_id)),
+            groups=None if group is None else table.texts(table.column(group)),
+            **given,
+        )
     if as_json:
         out.print_json(out.leaderboard_json(board) | {"pos_label": labels.positive})
         return
     out.print_leaderboard(board, most=15)
+    if calibrated := board.attrs["calibrated"]:
+        out.say(f"Scores were calibrated into probabilities for {listing(map(repr, calibrated))}.")
     if failures := board.attrs["failures"]:
         out.say(f"{len(failures)} model(s) could not be scored; the warnings say why.")
     view = RECALIBRATED if given["recalibrate"] else given["selector"]

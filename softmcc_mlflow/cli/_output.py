@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import ctypes
 import json
+import os
 import re
 import shlex
 import shutil
 import sys
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +39,28 @@ def say(text: str = "") -> None:
 
 def note(text: str) -> None:
     click.echo(printable(text), err=True)
+
+
+@contextmanager
+def prints_to_stderr() -> Iterator[None]:
+    """Keeps what a model prints out of the results, also from native code and from workers."""
+
+    def flush() -> None:
+        for stream in filter(None, (sys.stdout, sys.__stdout__)):
+            stream.flush()
+        with suppress(OSError, TypeError):  # Windows has no C library of the process
+            ctypes.CDLL(None).fflush(None)
+
+    with ExitStack() as stack:
+        flush()
+        with suppress(OSError):  # a stream may be closed
+            results = os.dup(1)
+            stack.callback(os.close, results)
+            stack.callback(os.dup2, results, 1)
+            os.dup2(2, 1)
+        stack.callback(flush)
+        stack.enter_context(redirect_stdout(sys.stderr))
+        yield
 
 
 def print_json(value: Any) -> None:

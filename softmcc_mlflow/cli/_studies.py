@@ -122,16 +122,17 @@ def compare(
     (out.note if as_json else out.say)(rows.labels.describe())
     given |= {key: given[key] or options.name_of(data) for key in ("experiment", "setting")}
     positive = rows.labels.positive
-    report = training.compare(
-        rows.features,
-        rows.labels.values,
-        estimators,
-        pos_label=positive,
-        groups=rows.groups,
-        time=rows.features[rows.time] if keep_time and rows.time else rows.time,
-        sample_weight=rows.weights,
-        **given,
-    )
+    with out.prints_to_stderr():
+        report = training.compare(
+            rows.features,
+            rows.labels.values,
+            estimators,
+            pos_label=positive,
+            groups=rows.groups,
+            time=rows.features[rows.time] if keep_time and rows.time else rows.time,
+            sample_weight=rows.weights,
+            **given,
+        )
     if as_json:
         decision = report.decision and report.decision.to_dict()
         extra = {"pos_label": positive, "failures": report.failures, "decision": decision}

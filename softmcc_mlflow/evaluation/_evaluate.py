@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from ..tracking import fmt
 from ..training import check_n_jobs
 from ._holdout import HoldOut
 from ._job import ScoringJob
+from ._options import ModelOptions
 
 
 def evaluate_models(
@@ -31,6 +33,8 @@ def evaluate_models(
     row_id: Any = None,
     groups: Any = None,
     predictions: str | None = None,
+    output_kind: str | Mapping[str, str] | None = None,
+    params: Mapping[str, Any] | None = None,
     thresholds: Thresholds = "exact",
     recalibrate: bool = False,
     n_jobs: int = -1,
@@ -67,6 +71,12 @@ def evaluate_models(
         As for :func:`log_predictions`, or the name of a column of ``X``.
     predictions : str, optional
         For a model that answers with several columns, the one with the probability.
+    output_kind : str, or a mapping of a candidate's name to one, optional
+        What an output is that has no single reading: "probability", "log_probability", "logit",
+        "margin", "anomaly", "confidence" or "label"; after "inverted_", for the negative class.
+        Margins and anomaly scores are calibrated.
+    params : mapping, optional
+        For each pyfunc whose signature has them; or, as ``{name: {...}}``, for one candidate.
     n_jobs, scheduler, progress
         As for :func:`compare`.
 
@@ -75,7 +85,8 @@ def evaluate_models(
     DataFrame
         As from :func:`rank`, with each candidate's ``model``: its id, or the URI of one that has
         none. ``attrs["failures"]`` says why any model was left out, and ``attrs["also_scored"]``
-        names the setting's candidates that this call did not pick.
+        names the setting's candidates that this call did not pick. ``attrs["calibrated"]`` names
+        those whose scores were turned into probabilities.
 
     Examples
     --------
@@ -98,6 +109,7 @@ def evaluate_models(
     selector, thresholds = selector_key(selector), threshold_mode(thresholds)
     setting = tracking.check_name("setting", setting)
     check_n_jobs(n_jobs)
+    options = ModelOptions.read(output_kind, params)
     holdout = HoldOut.build(X, y, pos_label, (sample_weight, row_id, groups), predictions)
     content, data = holdout.describe(setting)
     key = fmt.short_hash(content, thresholds)
@@ -107,7 +119,7 @@ def evaluate_models(
         if not (listed := listed or models.models_in(runs, filter_string)):
             fix = " that matches. Widen the filter." if filter_string else ". Check the name."
             raise InputError(f"Experiment {experiment!r} has no logged model{fix}")
-        job = ScoringJob(runs, holdout, key, data, thresholds)
+        job = ScoringJob(runs, holdout, key, data, thresholds, options)
         named = job.score(listed, n_jobs, scheduler, progress)
         job.report_problems(len(named))
         if others := [name for name in job.scored if name not in named]:
@@ -120,7 +132,8 @@ def evaluate_models(
         query = tracking.Query(setting, None, [name for name in named if name not in job.failures])
         board = rank_runs(runs, query, selector, write=True, recalibrate=recalibrate)
     board["model"] = [named[name].model for name in board["candidate"]]
-    board.attrs |= {"failures": job.failures, "also_scored": others}
+    calibrated = [name for name in board["candidate"] if job.specs[name].calibration]
+    board.attrs |= {"failures": job.failures, "also_scored": others, "calibrated": calibrated}
     return board
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from .. import models, tracking
 from .._errors import InputError
 from ..metrics import Floats, read_labels
-from ..tables import Table
+from ..tables import Table, typed_rows
 from ..tracking import fmt
 
 
@@ -67,7 +67,7 @@ class HoldOut:
             reading = [X.categorical, repr(X.table.hints)]
             # A model that names one of these columns still gets it.
             reading += [(name, _content_hash(X.table.texts(name, blanks=True))) for name in X.aside]
-            X = models.rows_for(None, X.table, X.categorical, X.aside)
+            X = typed_rows(X.table, set(map(X.table.column, X.categorical)), X.aside)
         dtypes = dict(X.dtypes) if isinstance(X, pd.DataFrame) else {}
         content = [
             _content_hash(X),

@@ -14,7 +14,8 @@ from ..metrics import Thresholds
 from ..tracking import fmt
 from ..training import progress_bar
 from ._holdout import HoldOut
-from ._workers import Scored, Scoring, score_all
+from ._options import EVERY_MODEL, ModelOptions
+from ._workers import Scored, ScoringTask, score_all
 
 
 @dataclass
@@ -26,9 +27,11 @@ class ScoringJob:
     key: str
     data: tracking.DataNote
     thresholds: Thresholds
+    options: ModelOptions
     scored: dict[str, tracking.CandidateRun] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     leaks: dict[str, int] = field(default_factory=dict)
+    specs: dict[str, tracking.InferenceSpec] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
 
     def score(
@@ -46,6 +49,8 @@ class ScoringJob:
             if cell.tags.get(fmt.HOLDOUT, self.key) == self.key:
                 self.scored[cell.candidate] = cell
         named = _named(listed, self.scored)
+        self.options.check_names(named)
+        self.specs = {name: self.scored[name].inference for name in named if name in self.scored}
         self.failures |= {
             name: f"was not logged to its end: its status is {entry.status}."
             for name, entry in named.items()
@@ -75,7 +80,10 @@ class ScoringJob:
 
     def report_problems(self, count: int) -> None:
         for note, names in self.notes.items():
-            warn(f"{listing(map(repr, names), 4)} gave a {note}", "candidate")
+            warn(f"{listing(map(repr, names), 4)} {note}", "candidate")
+        used = {param for spec in self.specs.values() for param in spec.params}
+        if unused := [repr(name) for name in self.options.params[EVERY_MODEL] if name not in used]:
+            warn(f"No model that was scored has the param {listing(unused)}.", "candidate")
         if self.leaks:
             warn(
                 f"Up to {max(self.leaks.values()):,} of the hold-out's rows were in the table that "
@@ -93,26 +101,42 @@ class ScoringJob:
         rows = cell.repeat, cell.fingerprint, cell.thresholds
         return rows == (0, self.holdout.blank.fingerprint, self.thresholds)
 
-    def _fit_hash(self, model: models.Listed) -> str:
+    def _options_of(self, name: str, model: models.Listed) -> models.ScoringOptions:
+        return self.options.of(name, model.model, self.holdout.aside)
+
+    def _data_hash(self, model: models.Listed) -> str:
         return fmt.short_hash(self.key, model.model, self.holdout.output_column)
 
-    def _has(self, name: str, model: models.Listed) -> bool:
-        run = self.scored[name].run if name in self.scored else None
-        return run is not None and run.data.tags.get(fmt.FIT_HASH) == self._fit_hash(model)
+    def _fit_hash(self, name: str, model: models.Listed) -> str:
+        options, plain = self._options_of(name, model), self._data_hash(model)
+        kinds, params = (options.output_kind, options.shared_kind), options.shared_params
+        given = [*kinds, sorted(options.params.items()), sorted(params.items())]
+        return fmt.short_hash(plain, given) if any(given) else plain
 
-    def _fetch(self, name: str, model: models.Listed) -> Scoring:
+    def _has(self, name: str, model: models.Listed) -> bool:
+        """A call without options keeps the scores that an earlier call's options gave."""
+        cell = self.scored.get(name)
+        if cell is None or cell.inference.output_kind is None:  # release 0.2.0 may have misread it
+            return False
+        return self._fit_hash(name, model) in map(cell.tags.get, (fmt.FIT_HASH, fmt.DATA_HASH))
+
+    def _fetch(self, name: str, model: models.Listed) -> ScoringTask:
+        options = self._options_of(name, model)
         try:
-            return Scoring(name, models.pack(models.uri_of(self.runs.client, model.model)))
+            files = models.pack(models.uri_of(self.runs.client, model.model))
         except tracking.failures() as error:
             if not tracking.is_reachable():  # that is no fault of the model
                 raise
-            return Scoring(name, {}, f"cannot be fetched: {tracking.explain(error)}")
+            return ScoringTask(name, {}, options, f"cannot be fetched: {tracking.explain(error)}")
+        return ScoringTask(name, files, options)
 
     def _write(self, result: Scored, model: models.Listed, order: int, folder: str) -> None:
-        assert result.p is not None
+        assert result.p is not None and result.spec is not None
+        spec = self.specs[result.name] = result.spec
         identity = tracking.Identity(result.name, 0, self.data.name, order=order)
-        tags = identity.tags() | dict.fromkeys((fmt.FIT_HASH, fmt.DATA_HASH), self._fit_hash(model))
-        tags |= {
+        tags = identity.tags() | {
+            fmt.FIT_HASH: self._fit_hash(result.name, model),
+            fmt.DATA_HASH: self._data_hash(model),
             fmt.ESTIMATOR_HASH: fmt.short_hash(model.model),
             fmt.HOLDOUT: self.key,
             fmt.PARENT: folder,
@@ -122,6 +146,8 @@ class ScoringJob:
             tags[fmt.SOURCE_RUN] = model.run_id
             experiment_id = self.runs.client.get_run(model.run_id).info.experiment_id
             words += f", which [this run]({tracking.run_route(experiment_id, model.run_id)}) logged"
+        if spec.calibration is not None:
+            words += f". Its {spec.output_kind} scores were calibrated on these rows"
         tags["mlflow.note.content"] = f"{words}."
         params = model.params | ({tracking.ESTIMATOR: result.estimator} if result.estimator else {})
         evaluation = tracking.Evaluation(
@@ -129,7 +155,8 @@ class ScoringJob:
             identity,
             thresholds=self.thresholds,
             model_id=model.model,
-            output_column=self.holdout.output_column,
+            output_column=spec.output_column,
+            inference=spec,
         )
         name = f"{result.name[:150]} · {self.data.name[:90]}"
         with self.runs.new_run(name, tags) as run:

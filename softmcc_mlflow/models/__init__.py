@@ -1,8 +1,10 @@
 """Probabilities out of any MLflow model, and models to and from the store."""
 
-from ._answers import read_output
+from ._answers import parse_output_kind
+from ._calibration import platt_scaling
 from ._catalog import Listed, models_behind, models_in
-from ._inputs import naming_the_row, rows_for, values_of
+from ._files import rows_for
+from ._inputs import values_of
 from ._inspect import (
     TrainingRows,
     estimator_name,
@@ -12,22 +14,41 @@ from ._inspect import (
     is_ours,
     raw_model,
     training_rows,
-    wanted_columns,
 )
 from ._load import LoadError, Packed, check_loading_is_allowed, load, pack, unpacked
-from ._references import final_of, is_ready, models_of, uri_of
-from ._save import log_model
-from .flavors import predict_probabilities
+from ._predictor import Predictor, cause_of, naming_the_row
+from ._references import final_of, is_ready, models_logged_in, models_of, steps_of, uri_of
+from ._save import check_can_log, log_model
+from ._scoring import (
+    Scoring,
+    ScoringOptions,
+    answers_vary,
+    are_close,
+    check_params,
+    first_rows,
+    reproduce,
+    score_model,
+    with_params,
+)
 
 __all__ = [
     "Listed",
     "LoadError",
     "Packed",
+    "Predictor",
+    "Scoring",
+    "ScoringOptions",
     "TrainingRows",
+    "answers_vary",
+    "are_close",
+    "cause_of",
+    "check_can_log",
     "check_loading_is_allowed",
+    "check_params",
     "estimator_name",
     "estimator_params",
     "final_of",
+    "first_rows",
     "fitted_columns",
     "is_described",
     "is_ours",
@@ -36,16 +57,20 @@ __all__ = [
     "log_model",
     "models_behind",
     "models_in",
+    "models_logged_in",
     "models_of",
     "naming_the_row",
     "pack",
-    "predict_probabilities",
+    "parse_output_kind",
+    "platt_scaling",
     "raw_model",
-    "read_output",
+    "reproduce",
     "rows_for",
+    "score_model",
+    "steps_of",
     "training_rows",
     "unpacked",
     "uri_of",
     "values_of",
-    "wanted_columns",
+    "with_params",
 ]

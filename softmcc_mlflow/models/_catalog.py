@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from .. import tracking
 from ..registry import Version
 from ..tracking import fmt
-from ._references import among_artifacts, is_ready
+from ._references import among_artifacts, is_ready, steps_of
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -96,9 +96,10 @@ def _is_ours(run: Run) -> bool:
 def _of_a_logged_model(model: LoggedModel, run: Run | None) -> Listed:
     params, status = _params(run) | model.params, str(getattr(model.status, "value", model.status))
     run_id = run.info.run_id if run else None
-    return Listed(
-        model.model_id, _name(run, model.name), params, run_id, model.creation_timestamp, status
-    )
+    name, steps = _name(run, model.name), steps_of(run) if run else {}
+    if model.model_id in steps and len(set(steps.values())) > 1:  # one of several checkpoints
+        name = f"{name} (step {steps[model.model_id]})"
+    return Listed(model.model_id, name, params, run_id, model.creation_timestamp, status)
 
 
 def _name(run: Run | None, model_name: str) -> str:

@@ -1,54 +1,16 @@
-"""The user's rows, from a frame or a file, selected and typed as one model needs them."""
+"""The user's rows, selected and typed as one model needs them."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike, NDArray
 
 from .._errors import InputError, listing, unknown, warn
-from ..tables import Description, Table, described_rows, find_columns, typed_rows
-from ._inspect import description_of, input_schema, text_columns, wanted_columns
-
-
-class RowsError(InputError):
-    """A column is missing, or a cell cannot be read. ``row`` counts from 0."""
-
-    def __init__(self, unfit: Any) -> None:
-        super().__init__(str(unfit))
-        self.problem, self.column, self.row = unfit.problem, unfit.column, unfit.row
-
-
-def rows_for(
-    model: Any, table: Table, categorical: Sequence[str], aside: Sequence[str]
-) -> pd.DataFrame:
-    """A file's rows. ``categorical`` and ``aside`` matter only if the model has no description."""
-    if description := description_of(model):
-        return described_rows(table, description)
-    texts = {table.column(name): set[Any]() for name in categorical} | text_columns(model)
-    return typed_rows(table, wanted_columns(model), texts, aside)
-
-
-@contextmanager
-def naming_the_row(table: Table, rows: pd.DataFrame) -> Iterator[None]:
-    """Make errors give the file's row numbers. ``rows`` may be a part of the table."""
-    try:
-        yield
-    except RowsError as error:
-        if error.row is None:
-            raise InputError(f"{table.name}: {error}") from None
-        raise table.fault(str(error.column), rows.index[error.row], str(error.problem)) from None
-
-
-def pyfunc_input(model: Any, features: Any, aside: Collection[str]) -> Any:
-    """A copy, since the user's code may edit it, in types that pass the model's signature."""
-    schema = input_schema(model)
-    if schema is not None and isinstance(features, pd.DataFrame) and not schema.is_tensor_spec():
-        features = fit_signature(schema, features, aside, keep_dtypes=False)
-    return features.copy() if hasattr(features, "copy") else features
+from ..tables import Description, find_columns
 
 
 def values_of(option: Any, features: Any) -> Any:
@@ -85,29 +47,77 @@ def as_described(description: Description, features: pd.DataFrame) -> pd.DataFra
     return rows.reset_index(drop=True).assign(**dict(read.items()))
 
 
-def fit_signature(schema: Any, features: Any, aside: Collection[str], *, keep_dtypes: bool) -> Any:
+def as_category(column: pd.Series, known: list[Any]) -> pd.Series:
+    """The known levels come first, so that their codes are those of the training table."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    if not known:
+        return column.astype("category")
+    new = set(column.dropna().unique()) - set(known)
+    return column.astype(pd.CategoricalDtype([*known, *sorted(new, key=str)]))
+
+
+def as_tensor(rows: Any, dtype: DTypeLike, shape: tuple[int, ...] = ()) -> NDArray[Any]:
+    """An array of this type and, if each row has the right size, of this shape."""
+    dtype = np.dtype(dtype)
+    if isinstance(rows, pd.Series):
+        rows = rows.to_frame()
+    if isinstance(rows, pd.DataFrame) and dtype.kind in "biuf":
+        if rows.shape[1] == 1 and len(rows) and np.ndim(rows.iloc[0, 0]):
+            rows = np.stack(rows.iloc[:, 0].tolist())  # one array in each cell
+        elif any(kind.kind not in "biuf" or not isinstance(kind, np.dtype) for kind in rows.dtypes):
+            rows = np.column_stack([_numbers(name, column) for name, column in rows.items()])
+    array = np.asarray(rows)
+    with np.errstate(invalid="ignore"):
+        cast = array.astype(dtype, copy=False)
+    if dtype.kind in "biu" and not np.array_equal(cast, array):
+        raise InputError(
+            f"The model takes {dtype}, and the data has gaps or fractions. Fill them in."
+        )
+    inner = shape[1:]
+    if shape and -1 not in inner and cast.size == len(cast) * int(np.prod(inner)):
+        return cast.reshape(len(cast), *inner)
+    return cast
+
+
+def _numbers(name: Any, column: pd.Series) -> NDArray[Any]:
+    with suppress(TypeError, ValueError):
+        if column.dtype.kind not in "mM":
+            return np.asarray(column.to_numpy(dtype=np.float64, na_value=np.nan))
+    raise InputError(
+        f"Column {name!r} holds {pd.api.types.infer_dtype(column)} values, and the model takes "
+        "only numbers. Encode the column as in training, or leave it out."
+    )
+
+
+def fit_signature(schema: Any, rows: Any, *, keep_dtypes: bool) -> Any:
+    """``keep_dtypes`` spares category and nullable columns, which an estimator takes."""
     from mlflow.exceptions import MlflowException
     from mlflow.models.utils import _enforce_schema
 
     subject = "The data does not fit the model's signature"
-    is_frame = isinstance(features, pd.DataFrame)
+    is_frame = isinstance(rows, pd.DataFrame)
     try:
         if is_frame and schema.has_input_names() and not schema.is_tensor_spec():
-            present = find_columns(schema.input_names(), features.columns)
+            present = find_columns(schema.input_names(), rows.columns)
             specs = [spec for spec in schema.inputs if spec.required or spec.name in present]
-            rows = select_columns(features, [spec.name for spec in specs], f"{subject}: it")
+            rows = select_columns(rows, [spec.name for spec in specs], f"{subject}: it")
             return pd.DataFrame(
                 {spec.name: _cast_column(rows[spec.name], spec, keep_dtypes) for spec in specs}
             )
-        if is_frame and not schema.has_input_names():
-            features = features.drop(columns=list(aside), errors="ignore")
-            features = features.to_numpy() if schema.is_tensor_spec() else features
-        elif is_frame and len(schema.inputs) == 1:
-            features = features.to_numpy()
-        elif isinstance(features, np.ndarray) and not schema.is_tensor_spec():
-            fits = features.ndim == 2 and features.shape[1] == len(schema.inputs)
-            features = pd.DataFrame(features, columns=schema.input_names() if fits else None)
-        return _enforce_schema(features, schema)
+        if schema.is_tensor_spec() and len(schema.inputs) > 1:
+            rows = (
+                select_columns(rows, schema.input_names(), f"{subject}: it") if is_frame else rows
+            )
+            rows = {s.name: as_tensor(rows[s.name], s.type, s.shape) for s in schema.inputs}
+        elif schema.is_tensor_spec() and (is_frame or isinstance(rows, (np.ndarray, list))):
+            rows = as_tensor(rows, schema.inputs[0].type, schema.inputs[0].shape)
+            _enforce_schema(rows, schema)
+            return rows
+        elif isinstance(rows, np.ndarray):
+            fits = rows.ndim == 2 and rows.shape[1] == len(schema.inputs)
+            rows = pd.DataFrame(rows, columns=schema.input_names() if fits else None)
+        return _enforce_schema(rows, schema)
     except MlflowException as error:
         raise InputError(f"{subject}: {error}") from None
 

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import inspect
 import re
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ..tables import Column, Description
@@ -16,6 +21,20 @@ from ..tracking import ESTIMATOR, as_params, fmt
 
 _DISTINCT_SHARE = 0.9
 _LONGEST_PARAM = 250
+# Bounds on the search for encoders, since a pyfunc can hold anything.
+_MOST_PARTS, _MOST_ITEMS = 20_000, 200
+_LEAVES = (
+    str,
+    bytes,
+    int,
+    float,
+    type,
+    type(None),
+    ModuleType,
+    np.ndarray,
+    pd.DataFrame,
+    pd.Series,
+)
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
@@ -87,34 +106,76 @@ def fitted_columns(raw: Any) -> list[str] | None:
     return None
 
 
-def wanted_columns(model: Any) -> list[Any] | None:
-    schema = input_schema(model)
-    if schema is not None and schema.has_input_names():
-        return list(schema.input_names())
-    return fitted_columns(raw_model(model))
+@dataclass(frozen=True)
+class Levels:
+    """The levels that a model learnt, by column.
+
+    ``encoded`` are an encoder's. ``categories`` are a booster's, which needs the category dtype.
+    """
+
+    encoded: dict[Any, list[Any]]
+    categories: dict[Any, list[Any]]
 
 
-def text_columns(model: Any) -> dict[str, set[Any]]:
-    """The columns that the signature or an encoder shows to be text, with any known levels."""
-    schema, raw = input_schema(model), raw_model(model)
-    specs = schema.inputs if schema is not None and schema.has_input_names() else ()
-    # LightGBM does not say which column a list of levels belongs to.
-    listed = getattr(getattr(raw, "booster_", raw), "pandas_categorical", None) or ()
-    anywhere = {level for levels in listed for level in levels}
-    found = {spec.name: anywhere for spec in specs if getattr(spec.type, "name", "") == "string"}
-    parts: list[tuple[Any, Any]] = [(raw, None)]
-    while parts:
-        part, given = parts.pop()
-        names = getattr(part, "feature_names_in_", given)
-        if names is not None and len(levels := getattr(part, "categories_", ())) == len(names):
-            pairs = zip(names, levels, strict=True)
-            found |= {name: set(known) for name, known in pairs if isinstance(known[0], str)}
-        parts += [(step, names) for _, step in getattr(part, "steps", ())]
-        parts += [(step, None) for _, step, _ in getattr(part, "transformers_", ())]
-        folds = getattr(part, "calibrated_classifiers_", ())
-        parts += [(fold.estimator, names) for fold in folds[:1]]
-        parts += [(part.best_estimator_, names)] if hasattr(part, "best_estimator_") else []
+def learnt_levels(model: Any) -> Levels:
+    """From every encoder and booster inside the model, however it is wrapped."""
+    found, seen = Levels({}, {}), set[int]()
+    waiting: deque[tuple[Any, Any]] = deque([(model, None)])
+    while waiting and len(seen) < _MOST_PARTS:
+        part, inherited = waiting.popleft()
+        if id(part) in seen:
+            continue
+        seen.add(id(part))
+        attributes = getattr(part, "__dict__", {})
+        # A step that follows one which gives arrays has no names, but may have the same columns.
+        names = attributes.get("feature_names_in_", inherited)
+        if names is None and "steps" in attributes:
+            names = fitted_columns(part)
+        levels = attributes.get("categories_", ())
+        if names is not None and isinstance(levels, list) and len(levels) == len(names):
+            for name, known in zip(names, levels, strict=True):
+                found.encoded.setdefault(name, [level for level in known if not pd.isna(level)])
+        if type(part).__name__ == "Booster":
+            for name, known in _booster_categories(part).items():
+                found.categories.setdefault(name, known)
+        waiting += ((inner, names) for inner in _parts_of(part))
     return found
+
+
+def _parts_of(value: Any) -> list[Any]:
+    if isinstance(value, FunctionType):
+        with suppress(ValueError):  # a closure's cell may be empty
+            scope = inspect.getclosurevars(value)
+            value = [*scope.nonlocals.values(), *scope.globals.values()]
+    elif isinstance(value, MethodType):
+        value = [value.__self__, value.__func__]
+    elif not isinstance(value, (list, tuple, dict)):
+        value = getattr(value, "__dict__", {})
+    inner = (
+        value.values()
+        if isinstance(value, dict)
+        else value
+        if isinstance(value, (list, tuple))
+        else ()
+    )
+    return [part for part in islice(inner, _MOST_ITEMS) if not isinstance(part, _LEAVES)]
+
+
+def _booster_categories(booster: Any) -> dict[Any, list[Any]]:
+    if hasattr(booster, "get_categories"):  # XGBoost from 3.1 on
+        with suppress(ValueError):  # it was not fitted on a frame's categories
+            pairs = booster.get_categories(export_to_arrow=True).to_arrow() or ()
+            return {name: levels.to_pylist() for name, levels in pairs if levels is not None}
+    # LightGBM saves the lists of levels, and separately the places of its categorical features.
+    lists = getattr(booster, "pandas_categorical", None)
+    if not lists:
+        return {}
+    names = booster.feature_name()
+    line = re.search(r"\[categorical_feature: (.*)\]", booster.model_to_string(num_iteration=1))
+    places = sorted(map(int, re.findall(r"\b\d+\b", line[1] if line else "")))
+    if len(places) != len(lists):  # an ordered category is not among those features
+        return {}
+    return {names[place]: levels for place, levels in zip(places, lists, strict=True) if levels}
 
 
 @dataclass(frozen=True)

@@ -44,12 +44,19 @@ def is_ready(client: MlflowClient, model: str) -> bool:
 def models_of(client: MlflowClient, cell: CandidateRun) -> list[str]:
     """The model that was evaluated, else the run's own finished models."""
     if cell.model:
-        ids = [cell.model]
-    else:
-        outputs = client.get_run(cell.run_id).outputs
-        ids = [output.model_id for output in (outputs.model_outputs if outputs else ())]
-        ids = ids or among_artifacts(cell.run, search=False)
-    return [model_id for model_id in dict.fromkeys(ids) if is_ready(client, model_id)]
+        return [cell.model] if is_ready(client, cell.model) else []
+    return models_logged_in(client, client.get_run(cell.run_id))
+
+
+def models_logged_in(client: MlflowClient, run: Run) -> list[str]:
+    ids = list(steps_of(run)) or among_artifacts(run, search=False)
+    return [model_id for model_id in ids if is_ready(client, model_id)]
+
+
+def steps_of(run: Run) -> dict[str, int]:
+    """The step at which the run logged each of its models."""
+    outputs = run.outputs.model_outputs if run.outputs else ()
+    return {output.model_id: output.step for output in outputs}
 
 
 def final_of(runs: RunSet, cell: CandidateRun) -> CandidateRun | None:

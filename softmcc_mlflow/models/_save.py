@@ -20,6 +20,7 @@ from ..tables import portable
 from ..tracking import fmt
 from ._inspect import is_described
 from ._requirements import by_value, dependencies_of
+from .flavors import ADAPTERS
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -39,19 +40,30 @@ _TRUSTED = [
 ]
 
 
+def check_can_log(fitted: Any) -> None:
+    if not hasattr(fitted, "predict_proba") and not any(f.can_save(fitted) for f in ADAPTERS):
+        raise InputError(
+            f"model is a {type(fitted).__name__}. Give a fitted estimator with predict_proba, an "
+            "XGBoost or LightGBM booster, or a PyTorch or Keras network."
+        )
+
+
 def log_model(
     client: MlflowClient,
     run: Run,
     estimator: Any,
     positive_class: Any = None,
     params: dict[str, str] | None = None,
+    *,
+    step: int = 0,
 ) -> str:
-    """Log a fitted scikit-learn estimator whose pyfunc gives probabilities; return its id.
+    """Log a fitted estimator, native booster or network in this run; return its id.
 
-    ``mlflow.sklearn.log_model`` works through the active run, which threads and workers lack.
+    A flavor's own ``log_model`` works through the active run, which threads and workers lack.
     """
     from mlflow.entities import LoggedModelOutput
 
+    check_can_log(estimator)
     run_id = run.info.run_id
     model = client.create_logged_model(
         run.info.experiment_id, "model", source_run_id=run_id, params=params
@@ -65,7 +77,7 @@ def log_model(
         client.finalize_logged_model(model.model_id, "FAILED")
         raise
     client.finalize_logged_model(model.model_id, "READY")
-    client.log_outputs(run_id, [LoggedModelOutput(model.model_id, 0)])
+    client.log_outputs(run_id, [LoggedModelOutput(model.model_id, step)])
     return str(model.model_id)
 
 
@@ -83,6 +95,14 @@ def _save(estimator: Any, folder: Path, identity: dict[str, Any]) -> str:
         trusted = [*_TRUSTED, f"{type(estimator).__module__}.TableModel"]
     # Left to itself MLflow infers the requirements in a subprocess, which takes seconds.
     needs = dependencies_of(estimator, _package_name())
+
+    if flavor := next((flavor for flavor in ADAPTERS if flavor.can_save(estimator)), None):
+        with by_value(needs.local):
+            model = Model(**identity)
+            flavor.save(
+                estimator, folder / "model", mlflow_model=model, pip_requirements=needs.pins
+            )
+        return str(folder / "model")
 
     def save(serializer: str, **more: Any) -> str:
         mlflow.sklearn.save_model(

@@ -47,6 +47,36 @@ class LabelledRows:
                 )
         return cls(pairs)
 
+    @classmethod
+    def from_file(cls, file: LabelledFile, predictor: models.Predictor) -> LabelledRows:
+        """The features as this model reads them, and the labels as the runs spell them."""
+        positive, negative = predictor.reader.positive, predictor.reader.negative
+        labels = read_label_column(
+            file.table, file.target, str(positive), rarer=False, asked_by="The runs' positive label"
+        )
+        y = replace(labels, positive=positive, negative=negative).values
+        features = models.rows_for(predictor, file.table, file.categorical, [file.target])
+        return cls({None: (features, y)})
+
+    def features_of(self, cell: tracking.CandidateRun, *, is_only_repeat: bool) -> Any:
+        """The rows that the run was scored on; None if none were given for its repeat."""
+        if (pair := self.pairs.get(cell.repeat) or self.pairs.get(None)) is None:
+            return None
+        stored, (features, y) = cell.predictions(), pair
+        if not (cell.repeat in self.pairs or is_only_repeat) or len(y) != len(stored.sample.y):
+            features, y = _by_row_id(features, y, stored, cell.repeat)
+        if not np.array_equal(read_labels(y, labels_of(cell)[0]).mask, stored.sample.y):
+            raise InputError(
+                f"The labels in validation_data are not those that run {cell} was scored on. "
+                "Pass the same rows in the same order."
+            )
+        return features
+
+
+def labels_of(cell: tracking.CandidateRun) -> tuple[Any, Any]:
+    """The positive one, then the negative."""
+    return (cell.receipt.positive, cell.receipt.negative) if cell.receipt else (1, 0)
+
 
 def load_model(uri: str) -> Any:
     """The pyfunc model, or a refusal that says why it does not load."""
@@ -58,12 +88,10 @@ def load_model(uri: str) -> Any:
 
 @dataclass(frozen=True)
 class IncumbentScorer:
-    """``classes`` are the challengers' labels, positive first. ``table`` is the rows' file."""
+    """The predictor has the challengers' labels. ``table`` is the rows' file."""
 
-    model: Any
-    version: Version
+    predictor: models.Predictor
     grid: tracking.Grid
-    classes: tuple[Any, Any]
     rows: LabelledRows
     table: Table | None
 
@@ -71,52 +99,38 @@ class IncumbentScorer:
     def load(
         cls, version: Version, grid: tracking.Grid, data: LabelledRows | LabelledFile
     ) -> IncumbentScorer:
-        model, receipt = load_model(version.uri), grid.block(grid.repeats[0])[0].receipt
-        positive, negative = classes = (receipt.positive, receipt.negative) if receipt else (1, 0)
+        labels, model = labels_of(grid.block(grid.repeats[0])[0]), load_model(version.uri)
+        predictor = models.Predictor.of(model, *labels, version.inference)
         if isinstance(data, LabelledRows):
-            return cls(model, version, grid, classes, data, None)
-        # A file is read as the incumbent reads it, with the labels as the challengers spell them.
-        labels = read_label_column(
-            data.table, data.target, str(positive), rarer=False, asked_by="The runs' positive label"
-        )
-        y = replace(labels, positive=positive, negative=negative).values
-        features = models.rows_for(model, data.table, data.categorical, [data.target])
-        return cls(model, version, grid, classes, LabelledRows({None: (features, y)}), data.table)
+            return cls(predictor, grid, data, None)
+        return cls(predictor, grid, LabelledRows.from_file(data, predictor), data.table)
+
+    @property
+    def model(self) -> Any:
+        return self.predictor.model
 
     def by_repeat(self) -> dict[int, tuple[Any, tracking.Predictions]]:
         """Each repeat's features, with one challenger's stored predictions for the same rows."""
-        pairs, repeats, found = self.rows.pairs, self.grid.repeats, {}
-        for given in pairs:
+        repeats, found = self.grid.repeats, {}
+        for given in self.rows.pairs:
             if given is not None and given not in repeats:
                 raise unknown("repeat in validation_data", given, repeats)
-        for repeat in (repeat for repeat in repeats if None in pairs or repeat in pairs):
-            cell = self.grid.block(repeat)[0]
-            stored, (features, y) = cell.predictions(), pairs.get(repeat) or pairs[None]
-            is_for_one_repeat = repeat in pairs or len(repeats) == 1
-            if not is_for_one_repeat or len(y) != len(stored.sample.y):
-                features, y = _by_row_id(features, y, stored, repeat)
-            if not np.array_equal(read_labels(y, self.classes[0]).mask, stored.sample.y):
-                raise InputError(
-                    f"The labels in validation_data are not those that run {cell} was scored on. "
-                    "Pass the same rows in the same order."
-                )
-            found[repeat] = features, stored
+        for cell in (self.grid.block(repeat)[0] for repeat in repeats):
+            features = self.rows.features_of(cell, is_only_repeat=len(repeats) == 1)
+            if features is not None:
+                found[cell.repeat] = features, cell.predictions()
         return found
 
     def predict(self, features: Any) -> Floats:
-        column = self.version.output_column
+        table = self.table
         try:
-            with (
-                nullcontext() if self.table is None else models.naming_the_row(self.table, features)
-            ):
-                return models.predict_probabilities(
-                    self.model, features, *self.classes, column=column
-                )
+            with nullcontext() if table is None else models.naming_the_row(table, features.index):
+                return self.predictor.predict_proba(features)
         except InputError as error:
             raise InputError(f"The incumbent cannot score validation_data. {error}") from None
         except Exception as error:  # the model's own code can raise anything
             raise InputError(
-                f"The incumbent cannot score validation_data: {str(error).partition(chr(10))[0]} "
+                f"The incumbent cannot score validation_data: {models.cause_of(error)} "
                 "Give the columns that it was trained on, with the same types."
             ) from None
 
@@ -144,7 +158,7 @@ class IncumbentScorer:
             is_same = np.allclose(answers, parts[0].sample.p, atol=1e-6)
         else:
             was = np.concatenate([part.sample.y for part in parts])
-            now = read_labels(labels, self.classes[0]).mask[np.concatenate(ids)]
+            now = read_labels(labels, self.predictor.reader.positive).mask[np.concatenate(ids)]
             is_same = min(now[was].mean(), (~now[~was]).mean()) >= _SAME_LABELS
         return int(end) + _LAST_ROWS if is_same else None
 

@@ -109,7 +109,8 @@ def _adopted(champion: Version, grid: tracking.Grid, config: PromotionConfig) ->
                 cell.candidate, words, gate.selector, gate.policy, 0, len(grid.repeats)
             )
             point = operating_point(cell, grid.runs_of(cell.candidate), None, None)
-            tags = model_tags(grid, cell, cell, cell.model, verdict) | point_tags(point)
+            spec = tracking.InferenceSpec() if cell.inference.obstacle else cell.inference
+            tags = model_tags(grid, cell, cell, cell.model, verdict, spec) | point_tags(point)
             return replace(champion, tags={**champion.tags, **tags})
     return champion
 

@@ -16,6 +16,10 @@ _SUPPLY_ROWS = (
     "Supply the challengers' validation data (validation_data, or --data and --target) to score it "
     "on those rows; it must not have trained on them."
 )
+_SHIP_A_FUNCTION = (
+    "Evaluate the model by its URI; to ship the function, first log it with "
+    "mlflow.pyfunc.log_model."
+)
 _TEMPLATES = {
     # Words from another layer: the gate's verdict, or an error.
     "quoted": "{text}",
@@ -72,6 +76,23 @@ _TEMPLATES = {
     "its runs, or evaluate it by its model URI.",
     "no_signature": "Unity Catalog takes only a model with a signature of inputs and outputs, and "
     "that of {name!r} has none. Log it with one.",
+    "cannot_answer": "The model of {name!r} could not serve as the champion. {cause}",
+    "answers_vary": "The model of {name!r} gives other answers for the same rows on each call, as "
+    "a network does with dropout left on. Log it in evaluation mode (net.eval()) and evaluate it "
+    "again, or leave it out of the candidates.",
+    "other_answers": "The model of {name!r} does not give the probabilities that run {run} scored "
+    "for these rows. Evaluate it by its model URI, so that the scores are its own.",
+    "function_unverified": "{name!r} was scored through a function, and nothing shows that the "
+    f"run's model gives the same answers. {_SHIP_A_FUNCTION} Or supply the scored rows "
+    "(validation_data, or --data and --target), to have the two compared.",
+    "function_other_answers": "{name!r} was scored through a function, and the run's model does "
+    f"not give its answers. {_SHIP_A_FUNCTION}",
+    "threshold_replaced": "The model brings a threshold of its own, which the champion replaces "
+    "with {threshold:.4g}.",
+    "threshold_counts": "At the model's, {brought:.4g}, {before:,} held-out rows are flagged; at "
+    "the champion's, {after:,}.",
+    "keep_its_threshold": "To flag the same rows as the model, promote with the rule "
+    "alerts={share:.8g} (decide, or --decide).",
     "adopted": "It was given the alias by hand, and its threshold by a later evaluation.",
     # A rollback.
     "rolled_back": "Version {version} gives the alias back to its predecessor, version {restored}.",

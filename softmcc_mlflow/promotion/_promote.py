@@ -98,7 +98,8 @@ class Promotion:
             if verdict is None or plan.outcome == "refreshed":
                 words, repeats = str(plan.reasons[0]), len(loaded.grid.repeats)
                 verdict = Verdict(name, words, gate.selector, gate.policy, 1, repeats)
-            return plan, new_model(loaded, source, verdict)
+            release = new_model(loaded, source, verdict, self._data)
+            return replace(plan, reasons=(*plan.reasons, *release.notes)), release
         if plan.outcome != "rule_changed" or champion is None:
             return plan, None
         release = new_rule(loaded, champion)
@@ -197,13 +198,13 @@ def promote_champion(
     validation_data : (X, y), or a mapping of repeat to (X, y), optional
         The challengers' validation rows, on which to score an incumbent that was evaluated on
         others. One that this package fitted leaves out the rows that it has seen; any other must
-        not have trained on them.
+        not have trained on them. The winner must give its stored probabilities for them.
     run_id : str, optional
         The winner's run to take the model from; by default its final fit, else its lowest
         repeat that has one.
         Naming a run also lets a candidate that was rolled back compete again.
     dry_run : bool
-        Decide, and prove that the model loads, but write nothing.
+        Decide, and check the model, but write nothing.
     decide : str, optional
         The rule that sets the threshold: "mcc", "f1", "precision=0.8", "recall=0.9", "alerts=0.01"
         or "cost=20". By default the alias keeps its rule. If no challenger wins, a new rule is

@@ -1,21 +1,26 @@
-"""What is about to take the alias: a model that is shown to load, its threshold and its tags."""
+"""What is about to take the alias: a model that is shown to answer, its threshold and its tags."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from .. import models, tracking
 from .._errors import InputError, listing
 from ..gate import Verdict
 from ..operating_point import OperatingPoint
 from ..registry import RollbackRecord, Version, is_unity_catalog, model_tags
+from ..tables import LabelledFile
 from ..tracking import CandidateRun, fmt
-from ._incumbent import load_model
+from ._incumbent import LabelledRows, load_model
 from ._load import Loaded
-from ._messages import Refusal
+from ._messages import Reason, Refusal, reason
 from ._operating_point import operating_point
 from ._state import ModelToShip
+from ._verify import verified
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class Release:
     point: OperatingPoint
     # The rollbacks of this model, which its promotion overrules.
     lifts: Sequence[RollbackRecord] = ()
+    notes: tuple[Reason, ...] = ()
 
 
 def find_model(loaded: Loaded, name: str, *, trust_name: bool) -> ModelSource:
@@ -67,24 +73,45 @@ def find_model(loaded: Loaded, name: str, *, trust_name: bool) -> ModelSource:
     for cell in cells:
         found = models.models_of(client, cell)
         if len(found) > 1:
-            raise Refusal("several_models", run=str(cell), models=listing(found))
+            steps = models.steps_of(client.get_run(cell.run_id))
+            named = (f"{m} at step {steps[m]}" if any(steps.values()) else m for m in found)
+            raise Refusal("several_models", run=str(cell), models=listing(named))
         if found:
             return ModelSource(cell, cell, found[0])
     raise Refusal("no_model", name=name, runs=listing(cell.run_id for cell in cells))
 
 
-def new_model(loaded: Loaded, source: ModelSource, verdict: Verdict) -> Release:
+def new_model(
+    loaded: Loaded, source: ModelSource, verdict: Verdict, data: LabelledRows | LabelledFile | None
+) -> Release:
     grid, name, run = loaded.grid, source.cell.candidate, source.run
-    signature = load_model(models.uri_of(loaded.runs.client, source.model)).metadata.signature
-    if is_unity_catalog() and not (signature and signature.outputs):
+    model = load_model(models.uri_of(loaded.runs.client, source.model))
+    if is_unity_catalog() and not (model.metadata.signature and model.metadata.signature.outputs):
         raise Refusal("no_signature", name=name)
+    predictor = verified(model, run, data, repeats=len(grid.repeats))
     rule = loaded.state.config.decide or (loaded.champion.rule if loaded.champion else None)
+    point = operating_point(run, grid.runs_of(name), rule, grid)
     return Release(
         run.tags.get(fmt.SOURCE_RUN, run.run_id),
-        model_tags(grid, source.cell, run, source.model, verdict),
-        operating_point(run, grid.runs_of(name), rule, grid),
+        model_tags(grid, source.cell, run, source.model, verdict, predictor.spec),
+        point,
         loaded.rollbacks[name],
+        _about_its_threshold(predictor.model_threshold(), point),
     )
+
+
+def _about_its_threshold(brought: float | None, point: OperatingPoint) -> tuple[Reason, ...]:
+    if brought is None:
+        return ()
+    notes, rows = (reason("threshold_replaced", threshold=point.threshold),), point.held_out
+    if rows is None or math.isnan(brought):
+        return notes
+    before, after = rows.p >= brought, rows.p >= point.threshold
+    counts = reason("threshold_counts", brought=brought, before=before.sum(), after=after.sum())
+    if not before.any() or np.array_equal(before, after):
+        return (*notes, counts)
+    share = math.ceil(1e8 * np.average(before, weights=rows.w)) / 1e8
+    return (*notes, counts, reason("keep_its_threshold", share=share))
 
 
 def new_rule(loaded: Loaded, champion: Version) -> Release:

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from .. import tracking
+from .. import models, tracking
 from ..registry import Decision, DecisionLog, Registry, Version, open_registry, record_rollback
 from ._incumbent import load_model
 from ._messages import Refusal, reason
+from ._verify import check_answers
 
 
 def rollback_champion(
@@ -57,7 +58,10 @@ def _predecessor(registry: Registry, champion: Version) -> Version:
         raise Refusal("no_predecessor", version=champion.number)
     if (predecessor := registry.version(number)) is None:
         raise Refusal("predecessor_deleted", version=number)
-    load_model(predecessor.uri)
+    model = load_model(predecessor.uri)
+    if predecessor.threshold is not None:  # one that got the alias by hand is served as it is
+        predictor = models.Predictor.of(model, *predecessor.labels, predecessor.inference)
+        check_answers(predictor, predecessor.candidate)
     return predecessor
 
 

@@ -29,7 +29,7 @@ PREDECESSOR, ROLLED_BACK = "softmcc.predecessor.", "softmcc.rolled_back."
 _OUTCOME = "softmcc.outcome."
 OF_AN_ALIAS = (PREDECESSOR, f"{_EVIDENCE}.", _OUTCOME)
 # Two versions of one model that agree in these tags are interchangeable.
-IDENTIFYING = (THRESHOLD, _POS_LABEL, _NEG_LABEL, _OUTPUT_COLUMN, _RUNS, _DECIDE)
+IDENTIFYING = (THRESHOLD, _POS_LABEL, _NEG_LABEL, _OUTPUT_COLUMN, _RUNS, _DECIDE, fmt.INFERENCE)
 
 
 class RunReference(NamedTuple):
@@ -115,8 +115,9 @@ class Version:
         return self._json(_POS_LABEL), self._json(_NEG_LABEL)
 
     @property
-    def output_column(self) -> str | None:
-        return self.tags.get(_OUTPUT_COLUMN)
+    def inference(self) -> tracking.InferenceSpec:
+        stored = tracking.InferenceSpec.from_tags(self.tags)
+        return stored or tracking.InferenceSpec(output_column=self.tags.get(_OUTPUT_COLUMN))
 
     @property
     def scores(self) -> dict[str, float]:
@@ -162,11 +163,12 @@ def model_tags(
     run: tracking.CandidateRun,
     model: str,
     verdict: Verdict,
+    inference: tracking.InferenceSpec,
 ) -> dict[str, str]:
     """Where a model is from. ``run`` evaluated it: ``cell``, or that candidate's final fit."""
     receipt, column = run.receipt, grid.candidates.index(cell.candidate)
     tags = {
-        fmt.FORMAT: str(fmt.VERSION),
+        fmt.FORMAT: str(inference.format),
         fmt.CANDIDATE: cell.candidate,
         fmt.SETTING: cell.setting,
         fmt.REPEAT: str(cell.repeat),
@@ -181,9 +183,9 @@ def model_tags(
     tags |= {key: cell.tags[key] for key in (fmt.FIT_HASH, fmt.ESTIMATOR_HASH) if key in cell.tags}
     if run.is_final:
         tags[fmt.FINAL_OF] = cell.final_key
-    if receipt and receipt.output_column:
-        tags[_OUTPUT_COLUMN] = receipt.output_column
-    return tags
+    if inference.output_column:
+        tags[_OUTPUT_COLUMN] = inference.output_column
+    return tags if inference.output_kind is None else tags | inference.to_tags()
 
 
 def _runs_tags(cells: Sequence[tracking.CandidateRun]) -> dict[str, str]:

@@ -7,6 +7,7 @@ import json
 import shutil
 import tempfile
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .. import models, tracking
-from .._errors import InputError
+from .._errors import InputError, listing
 from ..metrics import Floats
 from ..operating_point import Forecast, forecast_from
 from ..registry import Version, open_registry
+
+# Release 0.2.0 shows this key in its error, so the key says what to do.
+_FORMAT = "format (upgrade softmcc-mlflow if this is unexpected)"
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,17 @@ class Champion:
     forecast: Forecast | None = None
     _output_column: str | None = field(default=None, repr=False)
     _model: Any = field(default=None, repr=False, compare=False)
+    # An InferenceSpec's fields. As a dict, a pickled champion names no further class of ours.
+    _inference: dict[str, Any] | None = field(default=None, repr=False)
+
+    @cached_property
+    def _predictor(self) -> models.Predictor:
+        fields = self._inference or {"output_column": self._output_column}
+        spec = tracking.InferenceSpec.from_dict(fields)
+        return models.Predictor.of(self._model, self.pos_label, self.neg_label, spec)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_predictor"}
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of ``pos_label`` for each row, shaped (n,).
@@ -78,9 +93,7 @@ class Champion:
         >>> sm.load_champion("detector").predict_proba(rows).round().tolist()
         [0.0, 1.0]
         """
-        return models.predict_probabilities(
-            self._model, X, self.pos_label, self.neg_label, column=self._output_column
-        )
+        return self._predictor.predict_proba(X)
 
     def predict(self, X: Any) -> NDArray[Any]:
         """``pos_label`` where the probability is at or above the threshold, else ``neg_label``.
@@ -141,7 +154,11 @@ class Champion:
             ):
                 uri = f"models:/{self.model_name}/{self.version}"
                 mlflow.artifacts.download_artifacts(uri, dst_path=str(data / "model"))
+            spec = self._predictor.spec
             fields = self.to_dict() | {"_output_column": self._output_column}
+            if spec.format > tracking.fmt.VERSION:  # release 0.2.0 refuses any key it does not know
+                fields[_FORMAT] = spec.format
+            (data / "inference.json").write_text(json.dumps(asdict(spec)), encoding="utf-8")
             (data / "champion.json").write_text(json.dumps(fields), encoding="utf-8")
             requirements = (
                 (data / "model" / "requirements.txt").read_text(encoding="utf-8").splitlines()
@@ -150,6 +167,8 @@ class Champion:
                 str(model),
                 loader_module="softmcc_mlflow.selection",
                 data_path=str(data),
+                signature=self._predictor.signature(),
+                metadata={"softmcc_columns": self._predictor.columns},
                 pip_requirements=[
                     *requirements,
                     f"softmcc-mlflow>={importlib.metadata.version('softmcc-mlflow')}",
@@ -169,6 +188,9 @@ class _Served:
             """MLflow's model server passes on the message of its own errors alone."""
 
         try:
+            if getattr(model_input, "shape", None) == (0, 0):  # the signature dropped every column
+                wanted = listing(map(repr, self.champion._predictor.columns or ()))
+                raise InputError(f"The data lacks the model's columns. Name them: {wanted}.")
             return self.champion._answers(model_input)
         except InputError as error:
             raise Refused.invalid_parameter_value(str(error)) from None
@@ -179,7 +201,11 @@ def _load_pyfunc(data_path: str) -> _Served:
     import mlflow.pyfunc
 
     fields = json.loads(Path(data_path, "champion.json").read_text(encoding="utf-8"))
+    version = str(fields.pop(_FORMAT, tracking.fmt.VERSION))
+    tracking.fmt.check_version({tracking.fmt.FORMAT: version}, "This export")
     fields["forecast"] = forecast_from(fields.get("forecast"))
+    if (inference := Path(data_path, "inference.json")).exists():
+        fields["_inference"] = json.loads(inference.read_text(encoding="utf-8"))
     return _Served(Champion(**fields, _model=mlflow.pyfunc.load_model(f"{data_path}/model")))
 
 
@@ -201,8 +227,9 @@ def _champion(version: Version, alias: str, model: Any) -> Champion:
         version.predecessor(alias),
         str(version.rule or "mcc"),
         version.forecast,
-        version.output_column,
+        version.inference.output_column,
         model,
+        asdict(version.inference),
     )
 
 

@@ -3,7 +3,7 @@
 from ._dataset import read_dataset, read_table
 from ._frames import MANY_LEVELS, as_frame, describe, describe_as_given, read_times
 from ._labels import LabelColumn, read_label_column
-from ._model_rows import LabelledFile, described_rows, typed_rows
+from ._model_rows import ColumnHint, LabelledFile, column_readings, described_rows, typed_rows
 from ._predictions import FileCell, read_cells, score_file, weight_column
 from ._reader import open_table
 from ._table import Dialect, Table
@@ -13,6 +13,7 @@ from .portable._description import Description, find_columns
 __all__ = [
     "MANY_LEVELS",
     "Column",
+    "ColumnHint",
     "Description",
     "Dialect",
     "FileCell",
@@ -20,6 +21,7 @@ __all__ = [
     "LabelledFile",
     "Table",
     "as_frame",
+    "column_readings",
     "describe",
     "describe_as_given",
     "described_rows",

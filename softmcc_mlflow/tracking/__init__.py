@@ -7,6 +7,7 @@ from ._format import SplitNote
 from ._grid import Grid, logged_thresholds
 from ._identity import Identity, check_name
 from ._import import import_cells
+from ._inference import InferenceSpec, ScoreCalibration
 from ._links import is_served, run_route, ui_link, view_links
 from ._log import log_predictions
 from ._namesakes import params_that_differ
@@ -51,11 +52,13 @@ __all__ = [
     "Evaluation",
     "Grid",
     "Identity",
+    "InferenceSpec",
     "LeftOut",
     "PredictionFiles",
     "Predictions",
     "Query",
     "RunSet",
+    "ScoreCalibration",
     "SplitNote",
     "StoreError",
     "all_pages",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ..metrics import SampleInfo
 from . import _format as fmt
 from ._artifacts import PredictionFiles
+from ._inference import InferenceSpec
 from ._predictions import Predictions
 from ._runs import current_test
 from ._values import evaluation_metrics, other_metrics
@@ -66,6 +67,12 @@ class CandidateRun:
     @cached_property
     def receipt(self) -> fmt.Receipt | None:
         return fmt.Receipt.from_tags(self.tags, "validation")
+
+    @cached_property
+    def inference(self) -> InferenceSpec:
+        """How its model was run. If the evaluation did not run it, at most the output's column."""
+        column = self.receipt.output_column if self.receipt else None
+        return InferenceSpec.of_run(self.tags) or InferenceSpec(output_column=column)
 
     @cached_property
     def statement(self) -> fmt.Statement | None:

@@ -1,4 +1,4 @@
-"""Version 1 of the stored format: its names, its hashes and the receipt of an evaluation."""
+"""The stored format: its names, its hashes and the receipt of an evaluation."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from typing import Any, Literal
 
 from .._errors import InputError, unknown
 
-VERSION = 1
+# An item has format 1 unless a reader of that format would misread it. See InferenceSpec.format.
+VERSION, NEWEST_VERSION = 1, 2
 Partition = Literal["validation", "test"]
 
 FORMAT = "softmcc.format"
@@ -46,6 +47,9 @@ ERROR = "softmcc.error"
 MODEL = "softmcc.model"
 # In a logged model's metadata, when it was fitted on other labels than the user's own.
 POSITIVE_CLASS = "softmcc_positive_class"
+INFERENCE = "softmcc.inference"
+# On a run whose probabilities are calibrated scores: "margin" or "anomaly".
+CALIBRATED_FROM = "softmcc.calibrated_from"
 DEFAULT_SETTING = "default"
 # The most that every store and registry keeps in one tag.
 LONGEST_TAG = 4999
@@ -78,10 +82,10 @@ def logged_model_id(model: str | None) -> str | None:
 
 def check_version(tags: Mapping[str, str], what: str) -> None:
     version = tags.get(FORMAT, str(VERSION))
-    if version != str(VERSION):
+    if version not in map(str, range(VERSION, NEWEST_VERSION + 1)):
         raise InputError(
-            f"{what} is stored in format {version!r}, and this release reads format {VERSION}. "
-            "Upgrade softmcc-mlflow."
+            f"{what} is stored in format {version!r}, and this release reads up to format "
+            f"{NEWEST_VERSION}. Upgrade softmcc-mlflow."
         )
 
 

@@ -20,6 +20,7 @@ from ..metrics import (
 from . import _format as fmt
 from ._artifacts import PredictionFiles, is_uploaded, repository
 from ._identity import Identity
+from ._inference import InferenceSpec
 from ._native import DataNote, as_params, log_inputs
 from ._predictions import Predictions
 from ._runs import current_test, is_complete, log_batch, validation_key
@@ -42,6 +43,7 @@ class Evaluation:
     overwrite: bool = False
     model_id: str | None = None
     output_column: str | None = None
+    inference: InferenceSpec | None = None
 
     def __post_init__(self) -> None:
         fmt.partition_name(self.partition)
@@ -164,7 +166,13 @@ def prepare(run: Run, evaluation: Evaluation) -> PendingWrite:
         receipt = replace(
             old, stored=old.stored or receipt.stored, model=old.model or receipt.model
         )
-    tags |= {fmt.receipt_tag(partition): receipt.to_tag(), fmt.FORMAT: str(fmt.VERSION)}
+    tags[fmt.receipt_tag(partition)] = receipt.to_tag()
+    if partition == "validation":
+        kept = InferenceSpec.of_run(run.data.tags) if same else None
+        spec = evaluation.inference or kept
+        if old and kept and old.model and evaluation.model_id != old.model:
+            spec = kept  # the receipt goes on naming the first model
+        tags |= _inference_tags(run, spec, receipt)
     statement = fmt.Statement(
         fmt.Statement.subject(receipt, run.data.tags | tags), metrics, groups=rows.groups_hash
     )
@@ -174,6 +182,16 @@ def prepare(run: Run, evaluation: Evaluation) -> PendingWrite:
         statement = replace(statement, rows=rows.rows_hash, sizes=sizes)
     tags[fmt.statement_tag(partition)] = statement.to_tag()
     return PendingWrite(run, evaluation, scores, metrics, tags, same, occupied and not same)
+
+
+def _inference_tags(run: Run, spec: InferenceSpec | None, receipt: fmt.Receipt) -> dict[str, str]:
+    # A batch cannot delete a tag, so those of an earlier evaluation are emptied.
+    tags = {key: "" for key in (fmt.INFERENCE, fmt.CALIBRATED_FROM) if key in run.data.tags}
+    if spec is None:
+        return tags | {fmt.FORMAT: str(fmt.VERSION)}
+    if spec.calibration is not None:
+        tags[fmt.CALIBRATED_FROM] = str(spec.output_kind)
+    return tags | spec.to_tags(receipt.digest[:16]) | {fmt.FORMAT: str(spec.format)}
 
 
 def _test_scores(run: Run, evaluation: Evaluation, tags: Mapping[str, str]) -> Scores:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import tracking
+from .. import models, tracking
 from .._errors import SoftMCCError
 from ..metrics import Floats, Sample
 from ._estimator import FitConfig, requirements_of
@@ -20,7 +20,6 @@ from ._tasks import Task, fit_all
 # Added to probabilities before the logit. Boosting needs hardly any; a forest's votes of exactly
 # 0 and 1 need much.
 _SMOOTHINGS = (1e-12, 1e-4, 1e-3, 1e-2, 1e-1)
-_MIN_SLOPE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -71,37 +70,10 @@ def _calibrated(output: Floats, rows: Sample) -> tuple[list[float], Floats]:
     from ..tables.portable._model import as_score
 
     smoothings: Sequence[float] = _SMOOTHINGS if output.ndim == 2 else [0.0]
-    tried = [(*_platt_scaling(as_score(output, eps), rows), eps) for eps in smoothings]
+    tried = [(*models.platt_scaling(as_score(output, eps), rows), eps) for eps in smoothings]
     _, slope, intercept, smoothing = min(tried)
     z = slope * as_score(output, smoothing) + intercept
     return [smoothing, slope, intercept], 0.5 + 0.5 * np.tanh(z / 2)
-
-
-def _platt_scaling(x: Floats, rows: Sample) -> tuple[float, float, float]:
-    """The loss, slope and intercept of a logistic fit to Platt's soft targets.
-
-    The calibration line in ``metrics`` fits hard labels and allows any slope, so it differs, and
-    does not exist when the classes are separated.
-    """
-    from scipy.optimize import minimize
-    from scipy.special import expit
-
-    positives, negatives = int(rows.y.sum()), int((~rows.y).sum())
-    target = np.where(rows.y, (positives + 1) / (positives + 2), 1 / (negatives + 2))
-    w = np.full(len(x), 1 / len(x)) if rows.w is None else rows.w / rows.w.sum()
-    centre, scale = float(x.mean()), float(x.std()) or 1.0
-    standard = (x - centre) / scale
-
-    def loss(line: Floats) -> tuple[float, Floats]:
-        z = line[0] * standard + line[1]
-        miss = w * (expit(z) - target)
-        value = (w * (np.logaddexp(0, z) - target * z)).sum()
-        return float(value), np.array([(miss * standard).sum(), miss.sum()])
-
-    bounds = [(_MIN_SLOPE, None), (None, None)]  # the order of the rows is kept
-    found = minimize(loss, [1.0, np.log(positives / negatives)], jac=True, bounds=bounds, tol=1e-10)
-    slope = float(found.x[0]) / scale
-    return float(found.fun), slope, float(found.x[1]) - slope * centre
 
 
 def _in_time_blocks(problem: Problem, held_out: tracking.Predictions) -> tracking.Predictions:

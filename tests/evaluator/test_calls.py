@@ -99,7 +99,9 @@ def test_beside_the_default_evaluator_no_key_is_shared(store, uri):
         ({"model_type": "regressor"}, "model_type='classifier'"),
         ({"data": DATA.assign(y=np.arange(600) % 3)}, "third class"),
         ({"data": DATA.assign(y=WORDS)}, "pos_label"),
-        ({"model": MODEL.decision_function}, "outside"),
+        ({"model": lambda rows: MODEL.decision_function(rows)}, "outside.*evaluator_config"),
+        ({"config": {"output_kind": "logits"}}, "Did you mean 'logit'"),
+        ({"config": {"params": {"mode": "p"}}}, "signature has no param 'mode'"),
         (
             {
                 "extra_metrics": [

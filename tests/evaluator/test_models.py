@@ -10,7 +10,9 @@ import pytest
 import xgboost
 from mlflow.models import infer_signature
 from mlflow.pyfunc.scoring_server.client import ScoringServerClient
+from scipy.special import expit
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
+from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
@@ -114,14 +116,13 @@ def test_boosted_models_give_probabilities(library, native):
     assert stored(uri, config={"pos_label": 0}) == pytest.approx(1 - p, abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("objective", "words"),
-    [("binary:hinge", "hard labels"), ("binary:logitraw", "no probabilities")],
-)
-def test_a_booster_without_probabilities_is_refused(objective, words):
+@pytest.mark.parametrize("objective", ["binary:hinge", "binary:logitraw"])
+def test_a_booster_without_probabilities_is_scored_on_its_margins(objective):
     booster = xgboost.train({"objective": objective, "nthread": 1}, xgboost.DMatrix(X, Y), 3)
-    with pytest.raises(sm.InputError, match=words):
-        stored(mlflow.xgboost.log_model(booster, **QUICK).model_uri)
+    margins = booster.predict(xgboost.DMatrix(X), output_margin=True)
+    p = stored(mlflow.xgboost.log_model(booster, **QUICK).model_uri)
+    assert roc_auc_score(Y, p) == pytest.approx(roc_auc_score(Y, margins))
+    assert np.allclose(p, expit(margins)) == (objective == "binary:logitraw")
 
 
 def test_a_custom_pyfunc_names_its_probability_column():
@@ -133,6 +134,7 @@ def test_a_custom_pyfunc_names_its_probability_column():
             return pd.DataFrame(
                 {
                     "label": self.model.predict(model_input),
+                    "margin": self.model.decision_function(model_input),
                     "p": self.model.predict_proba(model_input)[:, 1],
                 }
             )
@@ -159,11 +161,10 @@ def test_functions_static_columns_and_datasets_are_scored():
     ).all()
 
 
-@pytest.mark.parametrize("kind", ["estimator", "method", "function", "column"])
+@pytest.mark.parametrize("kind", ["method", "function", "column"])
 def test_hard_labels_are_refused_by_their_source_unless_allowed(kind):
     ridge = RidgeClassifier().fit(X, Y.astype(float))  # its labels are floats, like probabilities
     call = {
-        "estimator": lambda: {"model": logged(ridge)},
         "method": lambda: {"model": ridge.predict},
         "function": lambda: {"model": lambda frame: ridge.predict(frame).astype(int)},
         "column": lambda: {"data": X.assign(y=Y, p=ridge.predict(X) == 1), "predictions": "p"},
@@ -173,6 +174,13 @@ def test_hard_labels_are_refused_by_their_source_unless_allowed(kind):
     ):
         stored(**call)
     assert (stored(**call, config={"allow_hard_predictions": True}) == ridge.predict(X)).all()
+
+
+def test_a_classifier_with_margins_can_still_be_scored_on_its_labels():
+    ridge = RidgeClassifier().fit(X, Y)
+    assert (
+        stored(logged(ridge), config={"allow_hard_predictions": True}) == ridge.predict(X)
+    ).all()
 
 
 def test_probabilities_of_only_zero_and_one_are_still_probabilities():

@@ -151,7 +151,9 @@ def test_a_registered_version_answers_alike_and_is_challenged(release, saved_mod
     assert_alike(mlflow.pyfunc.load_model("again").predict(ROWS).to_dict("list"), then["export"])
     assert sm.promote_champion("exp", "m", candidates=["damped"]).outcome == "declined"
     decision = script.promote_next_week()
-    assert (decision.outcome, decision.previous_version) == (then["next_week"]["outcome"], 1)
+    # The gate decides as it did. But the script logs another model than it scores, which is caught.
+    assert (decision.outcome, decision.previous_version) == ("refused", 1)
+    assert "does not give the probabilities" in decision.reason
     for field in ("winner", "score", "incumbent_score", "gain"):
         assert_alike(getattr(decision.verdict, field), then["next_week"]["verdict"][field])
 

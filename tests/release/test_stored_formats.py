@@ -11,11 +11,12 @@ import pytest
 
 import softmcc_mlflow as sm
 import softmcc_optuna
-from tests.release.write_fixture import log_as_in_mlflow_2, log_model
+from tests.release.write_fixture import log_as_in_mlflow_2, log_model, week
 from tests.support.data import runs
 
 FORMAT_1 = Path(__file__).with_name("format_1")
 OF_0_2 = Path(__file__).with_name("format_1_of_0_2")
+FORMAT_2 = Path(__file__).with_name("format_2")
 ROWS = pd.DataFrame({"x": [0.01, 0.99]})
 
 
@@ -102,6 +103,27 @@ def test_all_that_release_0_2_added_opens(store):
     champion.export("export")
     shutil.copy(OF_0_2 / "champion.json", next(Path("export").rglob("champion.json")))
     assert mlflow.pyfunc.load_model("export").predict(ROWS)["decision"].tolist() == ["ok", "fraud"]
+
+
+def test_format_2_opens_with_its_calibration(store):
+    replay(store, FORMAT_2)
+    assert sm.rank("exp")["candidate"].tolist() == ["margins"]
+    rows = pd.DataFrame({"other": 1.0, "x": 3 - 10 * week(0)[0]["x"]})
+    scored = sm.load_predictions(sm.rank("exp")["run_id"][0])["probability"].tolist()
+    assert sm.promote_champion("exp", "again").promoted
+    for name in ("again", "m"):
+        assert sm.load_champion(name).predict_proba(rows) == pytest.approx(scored)
+    sm.load_champion("m").export("export")
+    for name in ("champion.json", "inference.json"):
+        written = next(Path("export").rglob(name))
+        assert (
+            json.loads(written.read_text()).keys()
+            >= json.loads((FORMAT_2 / name).read_text()).keys()
+        )
+        shutil.copy(FORMAT_2 / name, written)
+    assert mlflow.pyfunc.load_model("export").predict(rows)[
+        "probability"
+    ].tolist() == pytest.approx(scored)
 
 
 @pytest.mark.parametrize("folder", [FORMAT_1, OF_0_2], ids=["0.1", "0.2"])

@@ -62,10 +62,21 @@ def fill_store():
     return search.study
 
 
-def main(target):
+def fill_store_in_format_2():
+    """One version of "m", whose model gives margins that fall with the positive class."""
+    mlflow.set_experiment("exp")
+    with mlflow.start_run(run_name="margins"):
+        log_model()
+    X, y = week(0)
+    rows = pd.DataFrame({"x": 3 - 10 * X["x"], "other": 1.0})
+    sm.evaluate_models("exp", rows, y, pos_label="fraud", output_kind="inverted_margin", n_jobs=1)
+    sm.promote_champion("exp", "m")
+
+
+def main(target, fill=fill_store_in_format_2):
     target.mkdir()
     os.chdir(tempfile.mkdtemp())
-    study, client, records = fill_store(), mlflow.MlflowClient(), []
+    study, client, records = fill(), mlflow.MlflowClient(), []
     for run in sorted(runs(), key=lambda run: run.info.start_time):
         tags = {
             k: v for k, v in run.data.tags.items() if k.startswith(("softmcc.", "mlflow.parent"))
@@ -85,7 +96,7 @@ def main(target):
         )
         if Path(run.info.artifact_uri, "softmcc").exists():
             shutil.copytree(Path(run.info.artifact_uri, "softmcc"), target / run.info.run_id)
-    versions = [client.get_model_version("m", number) for number in "123"]
+    versions = sorted(client.search_model_versions(), key=lambda version: int(version.version))
     model = client.get_registered_model("m")
     saved = {
         "runs": records,
@@ -96,11 +107,12 @@ def main(target):
             for v in versions
         ],
         "model": {"tags": model.tags, "aliases": model.aliases},
-        "study": {"attrs": study.user_attrs, "trial": study.trials[0].user_attrs},
+        "study": study and {"attrs": study.user_attrs, "trial": study.trials[0].user_attrs},
     }
     (target / "store.json").write_text(json.dumps(saved, indent=1) + "\n")
     sm.load_champion("m").export("export")
-    shutil.copy(next(Path("export").rglob("champion.json")), target)
+    for name in ("champion.json", "inference.json"):
+        shutil.copy(next(Path("export").rglob(name)), target)
 
 
 if __name__ == "__main__":

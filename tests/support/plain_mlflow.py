@@ -13,9 +13,9 @@ import pandas as pd
 import xgboost
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.multiclass import OutputCodeClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
-from sklearn.svm import LinearSVC
 
 NUMBERS = ["a", "b", "count"]
 QUICK = {"pip_requirements": []}
@@ -96,7 +96,10 @@ def main():
         with mlflow.start_run(run_name=f"rule {column}"):
             with_own_code(column)
             expected[f"rule {column}"] = 1 / (1 + np.exp(2 - holdout[column].to_numpy()))
-    for name, model in {"labels only": LinearSVC(), "regression": LinearRegression()}.items():
+    for name, model in {
+        "labels only": OutputCodeClassifier(LogisticRegression()),
+        "regression": LinearRegression(),
+    }.items():
         with mlflow.start_run(run_name=name):
             mlflow.sklearn.log_model(model.fit(X, y), name="model", **PICKLED)
     with mlflow.start_run(run_name="needs a library"):

@@ -9,6 +9,7 @@ import sqlite3
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -154,6 +155,24 @@ class ModelServer(Process):
             "--env-manager",
             "local",
         ]
+
+
+@contextlib.contextmanager
+def served_in_a_thread(folder):
+    """The URL of the application that ``mlflow models serve`` runs, without its start-up time."""
+    import uvicorn
+    from mlflow.pyfunc import scoring_server
+
+    app, port = scoring_server.init(mlflow.pyfunc.load_model(str(folder))), free_port()
+    server = uvicorn.Server(uvicorn.Config(app, "127.0.0.1", port, log_config=None))
+    thread = threading.Thread(target=server.run)
+    thread.start()
+    try:
+        wait_until(lambda: server.started)
+        yield f"http://127.0.0.1:{port}/invocations"
+    finally:
+        server.should_exit = True
+        thread.join()
 
 
 @contextlib.contextmanager

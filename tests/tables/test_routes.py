@@ -280,8 +280,9 @@ def test_numbers_as_column_names_are_names():
 @pytest.mark.parametrize(("levels", "gaps"), [({"EU"}, 1), ({"EU", "NA"}, 0)])
 def test_for_a_model_of_your_own_na_is_a_gap_unless_it_knows_the_word(tmp_path, levels, gaps):
     (tmp_path / "t.csv").write_text("region,x\nEU,1\nNA,2\n")
-    rows = tables.typed_rows(tables.open_table(tmp_path / "t.csv"), None, {"region": levels}, ())
-    assert rows["region"].isna().sum() == gaps
+    table, hint = tables.open_table(tmp_path / "t.csv"), tables.ColumnHint(None, list(levels))
+    (column,), _ = tables.column_readings(table, "region", hint, is_code=False)
+    assert column.isna().sum() == gaps
 
 
 def test_a_no_break_space_is_a_space():

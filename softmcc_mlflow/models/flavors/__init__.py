@@ -1,38 +1,37 @@
-"""One adapter for each flavor of model. A new flavor is a file here and a line in ``_ADAPTERS``."""
+"""One adapter for each flavor of model. A new flavor is a file here and a line in ``ADAPTERS``."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from typing import Any
 
-from ...metrics import Floats
-from .._inputs import RowsError
+from ..._errors import InputError
 from ._boosters import LightGBM, XGBoost
+from ._networks import Keras, PyTorch
+from ._onnx import Onnx
 from ._pyfunc import Adapter, Function, Served
 from ._sklearn import Sklearn
+from ._statsmodels import Statsmodels
+
+__all__ = ["ADAPTERS", "Adapter", "Function", "Sklearn", "adapter_for"]
 
 # The first that accepts a model gets it.
-_ADAPTERS: tuple[type[Adapter], ...] = (Served, Function, XGBoost, LightGBM, Sklearn, Adapter)
+ADAPTERS: tuple[type[Adapter], ...] = (
+    Served,
+    Function,
+    XGBoost,
+    LightGBM,
+    PyTorch,
+    Keras,
+    Onnx,
+    Statsmodels,
+    Sklearn,
+    Adapter,
+)
 
 
-def predict_probabilities(
-    model: Any,
-    features: Any,
-    positive: Any,
-    negative: Any,
-    *,
-    column: str | None = None,
-    allow_hard: bool = False,
-    aside: Collection[str] = (),
-) -> Floats:
-    """``aside`` are columns that serve as weights, ids or groups, and need not be the model's."""
-    adapters = (
-        flavor(model, (positive, negative), column, allow_hard, aside) for flavor in _ADAPTERS
-    )
-    try:
-        return next(adapter for adapter in adapters if adapter.accepts()).probabilities(features)
-    except ValueError as error:
-        unfit = getattr(error, "unfit", error)
-        if type(unfit).__name__ != "Unfit":  # a saved TableModel has its copy of the class
-            raise
-        raise RowsError(unfit) from None
+def adapter_for(model: Any, name: str | None = None) -> Adapter:
+    """``name`` is the adapter that scored the model, which is preferred to one added since."""
+    if name not in (None, *(flavor.name for flavor in ADAPTERS)):
+        raise InputError(f"This release has no adapter {name!r}. Upgrade softmcc-mlflow.")
+    in_order = sorted(ADAPTERS, key=lambda flavor: flavor.name != name)
+    return next(adapter for flavor in in_order if (adapter := flavor(model)).accepts())
