@@ -19,7 +19,7 @@ __version__ = "0.2.0"
 if TYPE_CHECKING:
     from .evaluation import evaluate_models
     from .gate import Verdict, challenge
-    from .metrics import SELECTORS, Scores, score, soft_mcc
+    from .metrics import SELECTORS, Scores, get_training_metric, score, soft_mcc
     from .operating_point import Forecast
     from .promotion import champion_history, promote_champion, rollback_champion
     from .ranking import get_scorer, rank
@@ -48,6 +48,7 @@ __all__ = [
     "compare",
     "evaluate_models",
     "get_scorer",
+    "get_training_metric",
     "kendalls_w",
     "load_champion",
     "load_predictions",

@@ -1,5 +1,6 @@
 """Arrays in, scores out. NumPy only, and no I/O."""
 
+from ._boosting import get_training_metric
 from ._calibration import (
     Calibration,
     check_calibration,
@@ -71,6 +72,7 @@ __all__ = [
     "direction",
     "effective_size",
     "f1",
+    "get_training_metric",
     "has_no_order",
     "logged_calibration",
     "mcc",
