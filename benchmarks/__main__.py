@@ -21,7 +21,18 @@ SPEED = (
     "final",
     "scaling",
 )
-SIMULATIONS = ("gate", "leader", "pruning", "quality", "champion", "forecast", "nights", "future")
+SIMULATIONS = (
+    "gate",
+    "leader",
+    "pruning",
+    "quality",
+    "champion",
+    "forecast",
+    "nights",
+    "future",
+    "search",
+    "stopping",
+)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

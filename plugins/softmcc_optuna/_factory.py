@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import optuna
 
-from softmcc_mlflow import tracking
-from softmcc_mlflow._errors import warn
+from softmcc_mlflow import models, tracking
+from softmcc_mlflow._errors import InputError, first_line, warn
+from softmcc_mlflow.metrics import PROBABILITY_ROUNDING
 from softmcc_mlflow.tracking import fmt
 from softmcc_mlflow.training import (
     PAPER_SEED,
@@ -27,8 +29,9 @@ from softmcc_mlflow.training import (
 )
 
 from ._link import link_of
-from ._log import attach_model, record
-from ._trials import MIXED_ROWS, mean_score, runs_of
+from ._log import RepeatRun
+from ._replay import ReplayedTrial, record_choices
+from ._trials import MIXED_ROWS, mean_score
 
 _TABLE = "softmcc_table"
 # The factory's objective that each study last ran, however the user wrapped it.
@@ -110,9 +113,9 @@ class FactoryObjective:
     def __call__(self, trial: optuna.Trial) -> float:
         OBJECTIVES[trial.study] = self
         problem, estimator, model = self.problem, self._estimator(trial), None
-        method = estimator_hash(estimator, self.config)
-        data = replace(self.data, name=link_of(trial.study).setting)
-        known = trial.study.user_attrs.get(_TABLE)
+        record_choices(trial)
+        link, recipe = link_of(trial.study), estimator_hash(estimator, self.config)
+        data, known = replace(self.data, name=link.setting), trial.study.user_attrs.get(_TABLE)
         if known != data.digest:
             trial.study.set_user_attr(_TABLE, data.digest)
         if known not in (None, data.digest):
@@ -120,28 +123,60 @@ class FactoryObjective:
         for repeat, note in enumerate(problem.plan.notes):
             if repeat and trial.should_prune():
                 raise optuna.TrialPruned
-            keep = self.log_model and repeat == 0
-            fitted = fit_repeat(problem, estimator, repeat, self.config, keep_model=keep)
-            model = fitted.model if repeat == 0 else model
-            for partition, rows in fitted.predictions.items():
-                record(trial, rows, repeat, partition)
+            fit = fit_repeat(problem, estimator, repeat, self.config)
+            model = fit.model if self.log_model and repeat == 0 else model
             with tracking.connect(f"log trial {trial.number}", probe=False) as client:
-                tags = {fmt.SPLIT: note.to_tag(), fmt.ESTIMATOR_HASH: method}
-                tracking.log_batch(client, runs_of(trial)[str(repeat)], fitted.costs, tags)
-                tracking.log_inputs(client, runs_of(trial)[str(repeat)], [data.as_input()])
+                run = RepeatRun(client, link, trial, repeat)
+                for partition, rows in fit.predictions.items():
+                    run.log(rows, partition)
+                tags = {fmt.SPLIT: note.to_tag(), fmt.ESTIMATOR_HASH: recipe}
+                tracking.log_batch(client, run.run_id, fit.costs, tags)
+                tracking.log_inputs(client, run.run_id, [data.as_input()])
         if model is not None:  # only now, as saving a model can cost more than fitting it
             with tracking.connect(f"log the model of trial {trial.number}", probe=False) as client:
-                attach_model(client, runs_of(trial)["0"], remember_rows(problem, model), 1)
+                RepeatRun(client, link, trial, 0).log_model(remember_rows(problem, model), 1)
         return mean_score(trial)
 
-    def final_fits(self, study: optuna.Study) -> FinalFits:
-        """A trial's final fit asks the factory again, with that trial's parameters."""
+    def final_fits(self, study: optuna.Study, runs: tracking.RunSet) -> FinalFits:
+        """A trial's final fit asks the factory again, and checks that it gives the same model."""
 
         def estimator_of(cell: tracking.CandidateRun) -> Any:
-            trial = study.trials[int(cell.run.data.tags[fmt.TRIAL])]
-            return self._estimator(optuna.trial.FixedTrial(trial.params, trial.number))
+            number = int(cell.tags[fmt.TRIAL])
+            trial = next(trial for trial in study.get_trials(False) if trial.number == number)
+            try:
+                estimator = self._estimator(ReplayedTrial(study, trial))
+                if self._is_as_recorded(estimator, cell):
+                    return estimator
+                cause = (
+                    "the factory, its options or the table have changed, or the factory is random"
+                )
+            except (ValueError, KeyError) as error:  # as for a parameter that the trial lacks
+                cause = first_line(error)
+            problem = f"The objective no longer gives the model of trial {number} ({cause})"
+            fix = "Restore the objective that the trial ran, or search anew under a new study_name."
+            if not models.models_of(runs.client, cell):
+                raise InputError(f"{problem}, and the trial logged none. {fix}")
+            warn(
+                f"{problem}, so there is no final fit, and the model that the trial logged for its "
+                f"first repeat stands for it. {fix}",
+                "candidate",
+            )
+            return None
 
         return FinalFits(self.problem, estimator_of, Job(fit_config=self.config))
+
+    def _is_as_recorded(self, estimator: Any, cell: tracking.CandidateRun) -> bool:
+        """By its hashes or, since a new release of a library changes those, by its predictions."""
+        digests = {given.dataset.digest for given in tracking.datasets_of(cell.run)}
+        recipe = estimator_hash(estimator, self.config)
+        if cell.tags.get(fmt.ESTIMATOR_HASH) == recipe and self.data.digest in digests:
+            return True
+        rows = fit_repeat(self.problem, estimator, cell.repeat, self.config).predictions[
+            "validation"
+        ]
+        return rows.fingerprint == cell.fingerprint and np.allclose(
+            rows.sample.p, cell.predictions().sample.p, rtol=0, atol=PROBABILITY_ROUNDING
+        )
 
     def _estimator(self, trial: Any) -> Any:
         estimator = self.factory(trial)

@@ -13,26 +13,17 @@ import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 
 from softmcc_mlflow import promotion, ranking, stability, tracking
-from softmcc_mlflow._errors import InputError, listing, warn
-from softmcc_mlflow.gate import distinct_splits, validation_ratio
-from softmcc_mlflow.metrics import (
-    Thresholds,
-    check_calibration,
-    direction,
-    miscalibration,
-    selector_key,
-    threshold_mode,
-)
-from softmcc_mlflow.registry import Decision
-from softmcc_mlflow.stats import VALIDATION_RATIO, overlap_factor
-from softmcc_mlflow.training import blas_limited
+from softmcc_mlflow._errors import InputError
+from softmcc_mlflow.metrics import Thresholds, direction, selector_key, threshold_mode
+from softmcc_mlflow.registry import Decision, open_registry
+from softmcc_mlflow.training import FinalFits, blas_limited
 
 from . import _trials as trials
+from ._best import BestTrial, warn_if_miscalibrated
 from ._factory import OBJECTIVES, FactoryObjective
 from ._link import link_of, link_study
-from ._runs import TrialRuns, active_runs
-
-_OF_THE_PROMOTION = ("final", *promotion.OPTIONS)
+from ._log import LOCAL_COPIES
+from ._runs import TrialRuns
 
 
 class Search:
@@ -103,9 +94,11 @@ class Search:
             experiment_id = tracking.experiment_id(client, experiment, create=True)
             created_parent = link_study(client, study, experiment_id, key, mode)
         self._trial_runs = TrialRuns(study, created_parent)
+        self._best = BestTrial(study, self._trial_runs)
         complete = study.get_trials(False, [TrialState.COMPLETE])
-        if any(trials.scores_of(trial) and not trials.rows_of(trial) for trial in complete):
-            self._trial_runs.reconcile()
+        if any(trials.scores_of(trial) and not trials.parent_of(trial) for trial in complete):
+            self._trial_runs.reconcile()  # earlier releases kept some of this only on the runs
+        self._best.warn_of_other_scores(complete)
 
     @property
     def parent_run_id(self) -> str:
@@ -136,7 +129,8 @@ class Search:
     def best_trial(self) -> FrozenTrial:
         """The best finished trial. Ties go to the lowest number, whatever the storage.
 
-        If the study was resumed on other rows, only the trials on the newest rows count.
+        If the study was resumed on other rows, only the trials on the newest rows count. Nor do
+        trials count that came from another study, or that did not call ``log_trial``.
 
         Examples
         --------
@@ -146,31 +140,37 @@ class Search:
         >>> search.best_trial.number
         0
         """
-        finished = self._finished()
-        if not finished:
+        if (best := self._best.find()) is None:
             raise InputError("No trial has finished with a score. Call log_trial in the objective.")
-        sign = direction(link_of(self.study).selector)
-        shared = set.intersection(*(set(trials.scores_of(trial)) for trial in finished))
-        return min(finished, key=lambda t: (-sign * trials.mean_score(t, shared), t.number))
+        return best
 
-    def _finished(self) -> list[FrozenTrial]:
-        """The trials that can win. Raises if all that finished scored rows no longer in use."""
-        stopped, rows_of = trials.stopped_early(self.study), self._trial_runs.rows_of
-        complete = self.study.get_trials(False, [TrialState.COMPLETE])
-        scored = [t for t in complete if trials.scores_of(t) and t.number not in stopped]
-        if not scored:
-            return []
-        # The pruner may have stopped every trial on the new rows.
-        last = next((t for t in self.study.get_trials(False)[::-1] if rows_of(t)), scored[-1])
-        if stale := {t.number for t in scored if trials.rows_differ(rows_of(t), rows_of(last))}:
-            words = (
-                f"Trial {listing(sorted(stale), 4)} scored other rows than trial {last.number}, "
-                f"and cannot be the best. {trials.MIXED_ROWS}"
+    def callback(self, study: optuna.Study, trial: FrozenTrial) -> None:
+        """For ``study.optimize(objective, callbacks=[search.callback])``.
+
+        It gives each trial's runs their parameters and final status, without which they are not
+        ranked, and keeps the best trial on the parent run.
+
+        Examples
+        --------
+        >>> import optuna
+        >>> from softmcc_optuna import Search, log_trial
+        >>> study = optuna.create_study(direction="maximize")
+        >>> search = Search("tuning", study=study)
+        >>> def objective(trial):
+        ...     return log_trial(trial, [0, 1], [0.2, 0.7])
+        >>> study.optimize(objective, n_trials=1, callbacks=[search.callback])
+        >>> search.rank()["candidate"].tolist()
+        ['trial_0']
+        """
+        if study is not self.study and link_of(study) != link_of(self.study):
+            raise InputError(
+                f"This callback is of the Search for study {self.study.study_name!r}, not "
+                f"{study.study_name!r}. Make one with Search(experiment, study=study)."
             )
-            if len(stale) == len(scored):
-                raise InputError(words)
-            warn(words, "runs")
-        return [trial for trial in scored if trial.number not in stale]
+        self._trial_runs.close(trial)
+        self._trial_runs.close_failed()
+        if trial.state == TrialState.COMPLETE:
+            self._best.update(trial)
 
     def optimize(
         self,
@@ -180,11 +180,12 @@ class Search:
         register: str | None = None,
         **options: Any,
     ) -> Decision | None:
-        """Run ``Study.optimize``, which takes the other options, and check the best's calibration.
+        """Run ``Study.optimize`` with :meth:`callback`, and check the best trial's calibration.
 
         With ``register``, the best trial then goes through the gate as champion of that model,
         under ``final`` and any option of the gate or the alias, as for :meth:`promote`.
         Without it, ``final=True`` makes the best trial's final fit for a later promotion.
+        The other options are for ``Study.optimize``.
 
         Examples
         --------
@@ -194,27 +195,41 @@ class Search:
         >>> len(search.study.trials)
         1
         """
-        asked = {key: options.pop(key) for key in _OF_THE_PROMOTION if key in options}
-        config = promotion.PromotionConfig.of(asked)
+        final = options.pop("final", None)
+        asked = {key: options.pop(key) for key in promotion.OPTIONS if key in options}
+        config = promotion.PromotionConfig.of(self._scoped(asked))
         if isinstance(objective, FactoryObjective):
             OBJECTIVES[self.study] = objective
         if register is not None:
             promotion.check_ready_to_promote(register, config)
-        callbacks = [
-            lambda _, trial: self._trial_runs.close(trial),
-            *(options.pop("callbacks", None) or ()),
-        ]
-        try:
-            with blas_limited if options.get("n_jobs", 1) != 1 else nullcontext():
-                self.study.optimize(objective, n_trials, callbacks=callbacks, **options)
-        finally:
-            # Optuna skips the callbacks for a trial whose error it lets through.
-            self._trial_runs.reconcile()
-        if any(map(trials.scores_of, self.study.get_trials(False, [TrialState.COMPLETE]))):
-            self._check_best()
-        if register is None and asked.get("final"):
-            self._fit_the_best()
-        return None if register is None else self._promote(register, **asked)
+        others = [c for c in options.pop("callbacks", None) or () if c != self.callback]
+
+        def free_space(_: optuna.Study, trial: FrozenTrial) -> None:
+            may_compete = register is not None and trial.state == TrialState.COMPLETE
+            if not may_compete and trial.number != self._best.number:
+                for run_id in trials.runs_of(trial).values():
+                    files.discard(run_id)
+
+        with tracking.PredictionFiles() as files:
+            LOCAL_COPIES[self.study], callbacks = files, [self.callback, free_space, *others]
+            try:
+                with blas_limited if options.get("n_jobs", 1) != 1 else nullcontext():
+                    self.study.optimize(objective, n_trials, callbacks=callbacks, **options)
+            finally:
+                LOCAL_COPIES.pop(self.study, None)
+                self._trial_runs.reconcile()
+            with tracking.connect("finish the search") as client:
+                link = link_of(self.study)
+                runs = tracking.RunSet(client, files, int(link.experiment_id), create=False)
+                if (best := self._best.find()) is not None:
+                    self._best.publish(best)
+                    warn_if_miscalibrated(runs, best)
+                query = tracking.Query(link.setting)
+                if register is not None:
+                    return self._promote(runs, query, register, config, final)
+                if final:
+                    self._final_fits(runs).fit_the_leader(runs, query, config.gate.selector)
+        return None
 
     def tell(self, trial: optuna.Trial, state: TrialState = TrialState.COMPLETE) -> FrozenTrial:
         """End a trial from ``search.study.ask()``, with the mean of what ``log_trial`` logged.
@@ -233,7 +248,7 @@ class Search:
             )
         value = trials.mean_score(trial) if state == TrialState.COMPLETE else None
         frozen = self.study.tell(trial, value, state)
-        self._trial_runs.close(frozen)
+        self.callback(self.study, frozen)
         return frozen
 
     def rank(self, selector: str | None = None, **options: Any) -> pd.DataFrame:
@@ -281,71 +296,58 @@ class Search:
         >>> search.promote("tuned").outcome
         'promoted'
         """
-        self._trial_runs.reconcile()
-        self._check_best()
-        return self._promote(model_name, **options)
-
-    def _promote(self, model_name: str, **options: Any) -> Decision:
         final, options = options.pop("final", None), self._scoped(options)
         inspect.signature(promotion.promote_champion).bind(model_name=model_name, **options)
         config, query = promotion.PromotionConfig.of(options), tracking.Query.of(options)
-        if final or self.study in OBJECTIVES:
-            final = final is None or bool(final)
-            if options.get("validation_data") is None:
-                promotion.check_ready_to_promote(model_name, config)
-                fits, doing = self._objective().final_fits(self.study), "promote a champion"
-                with tracking.open_runs(options["experiment"], doing) as runs:
-                    return fits.promote(runs, query, model_name, config, final=final)
-            if final and not config.dry_run:
-                self._fit_the_best()
-        return promotion.promote_champion(model_name=model_name, **options)
+        self._trial_runs.reconcile()
+        with (
+            open_registry(model_name, config.alias, "reach the registry"),
+            tracking.open_runs(
+                options["experiment"], f"promote a champion of {model_name!r}"
+            ) as runs,
+        ):
+            warn_if_miscalibrated(runs, self.best_trial)
+            return self._promote(
+                runs, query, model_name, config, final, options.get("validation_data")
+            )
 
-    def _objective(self) -> FactoryObjective:
+    def _promote(
+        self,
+        runs: tracking.RunSet,
+        query: tracking.Query,
+        model_name: str,
+        config: promotion.PromotionConfig,
+        final: bool | None,
+        validation_data: Any = None,
+    ) -> Decision:
+        data = None if validation_data is None else promotion.LabelledRows.of(validation_data)
+        wants_final = final is None or bool(final)
+        if final or self.study in OBJECTIVES:
+            fits = self._final_fits(runs)
+            promotion.check_ready_to_promote(model_name, config)
+            if data is None:
+                return fits.promote(runs, query, model_name, config, final=wants_final)
+            if wants_final and not config.dry_run:
+                fits.fit_the_leader(runs, query, config.gate.selector)
+        steps = promotion.Promotion(
+            runs, query, model_name, config, data, use_final_fits=wants_final
+        )
+        return steps.apply(steps.plan())
+
+    def _final_fits(self, runs: tracking.RunSet) -> FinalFits:
         if self.study not in OBJECTIVES:
             raise InputError(
                 "A final fit needs the factory and the data. Call optimize with an "
                 "estimator_objective first; n_trials=0 will do."
             )
-        return OBJECTIVES[self.study]
-
-    def _fit_the_best(self) -> None:
-        link, fits = link_of(self.study), self._objective().final_fits(self.study)
-        with tracking.open_runs(int(link.experiment_id), "log the final fit") as runs:
-            fits.fit_the_leader(runs, tracking.Query(link.setting), link.selector)
+        return OBJECTIVES[self.study].final_fits(self.study, runs)
 
     def _refresh(self) -> None:
         """Bring the runs up to date before they are read, and refuse if all are on old rows."""
         self._trial_runs.reconcile()
-        self._finished()
+        self._best.find()
 
     def _scoped(self, options: dict[str, Any]) -> dict[str, Any]:
         link = link_of(self.study)
         scope = {"experiment": int(link.experiment_id), "setting": link.setting}
         return {"selector": link.selector} | options | scope
-
-    def _check_best(self) -> None:
-        best, link = self.best_trial, link_of(self.study)
-        with tracking.open_runs(int(link.experiment_id), "check the best trial") as run_set:
-            client = run_set.client
-            runs = active_runs(
-                client, [trials.runs_of(best)[key] for key in trials.scores_of(best)]
-            )
-            if not runs:
-                return
-            trial = ranking.logged("best", [run_set.candidate(run) for run in runs])
-            checks = [
-                check_calibration(rows) for at in range(len(runs)) if (rows := trial.rows(at))
-            ]
-            splits = distinct_splits([trial])
-            factor = overlap_factor(len(splits), validation_ratio(trial, splits, VALIDATION_RATIO))
-            name = {"softmcc.best_trial": str(best.number)}
-            for parent in active_runs(client, [link.parent_run_id]):
-                score = {"best_score": trials.mean_score(best)}
-                tracking.log_batch(client, parent.info.run_id, score, name)
-        if checks and (found := miscalibration(checks, factor)):
-            warn(
-                f"The best trial, number {best.number}, is visibly miscalibrated: {found}. A tuner "
-                "can raise SoftMCC by overconfidence alone. Calibrate inside the objective, or "
-                "compare with search.rank('brier').",
-                "calibration",
-            )

@@ -7,10 +7,10 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import optuna
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
-RUNS, SCORES, ROWS = "softmcc_runs", "softmcc_scores", "softmcc_rows"
-_OWNER, _PRUNED_AT = "softmcc_trial", "softmcc_pruned_at"
+RUNS, SCORES, ROWS, EPOCHS = "softmcc_runs", "softmcc_scores", "softmcc_rows", "softmcc_epochs"
+_OWNER, _PARENT, _PRUNED_AT = "softmcc_trial", "softmcc_parent", "softmcc_pruned_at"
 MIXED_ROWS = (
     "Their scores cannot be compared, though the sampler and the pruner will. For new data, give "
     "a new study_name."
@@ -25,13 +25,14 @@ def _attribute(trial: optuna.Trial | FrozenTrial, key: str) -> Any:
     return attributes.get(key) if owner == trial.number else None
 
 
-def claim(trial: optuna.Trial) -> None:
+def claim(trial: optuna.Trial, parent_run_id: str) -> None:
     """Before a trial first logs, drop any copied attributes and mark the new ones as its own."""
-    if trial.user_attrs.get(_OWNER) == trial.number:
+    if trial.user_attrs.get(_OWNER) == trial.number and parent_of(trial) is not None:
         return
-    for key in {RUNS, SCORES, ROWS, _PRUNED_AT} & set(trial.user_attrs):
+    for key in {RUNS, SCORES, ROWS, EPOCHS, _PRUNED_AT} & set(trial.user_attrs):
         trial.set_user_attr(key, None)
     trial.set_user_attr(_OWNER, trial.number)
+    trial.set_user_attr(_PARENT, parent_run_id)
     ask_pruner = trial.should_prune
 
     def should_prune() -> bool:
@@ -41,6 +42,12 @@ def claim(trial: optuna.Trial) -> None:
 
     # Optuna keeps no record of the pruner's answer.
     trial.should_prune = should_prune  # type: ignore[method-assign]
+
+
+def parent_of(trial: optuna.Trial | FrozenTrial) -> str | None:
+    """The parent run of the study in which the trial ran. Releases up to 0.2.0 recorded none."""
+    parent: str | None = trial.user_attrs.get(_PARENT)
+    return parent
 
 
 def runs_of(trial: optuna.Trial | FrozenTrial) -> dict[str, str]:
@@ -55,6 +62,11 @@ def scores_of(trial: optuna.Trial | FrozenTrial) -> dict[str, float]:
 def rows_of(trial: optuna.Trial | FrozenTrial) -> dict[str, str]:
     """A hash of the validation rows by repeat."""
     return dict(_attribute(trial, ROWS) or {})
+
+
+def epochs_of(trial: optuna.Trial) -> dict[str, list[Any]]:
+    """By repeat, the epoch that stands for it."""
+    return dict(_attribute(trial, EPOCHS) or {})
 
 
 def rows_differ(first: Mapping[str, str], second: Mapping[str, str]) -> bool:
@@ -72,8 +84,7 @@ def obeyed_pruner(trial: FrozenTrial) -> bool:
     return bool(_attribute(trial, _PRUNED_AT) == len(scores_of(trial)))
 
 
-def stopped_early(study: optuna.Study) -> set[int]:
+def stopped_early(complete: Collection[FrozenTrial]) -> set[int]:
     """The trials that obeyed the pruner by returning, which Optuna takes for complete."""
-    complete = study.get_trials(False, [TrialState.COMPLETE])
     most = max((len(scores_of(trial)) for trial in complete), default=0)
     return {t.number for t in complete if obeyed_pruner(t) and len(scores_of(t)) < most}

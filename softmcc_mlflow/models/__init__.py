@@ -1,6 +1,6 @@
 """Probabilities out of any MLflow model, and models to and from the store."""
 
-from ._answers import parse_output_kind
+from ._answers import SCORES, parse_output_kind
 from ._calibration import platt_scaling
 from ._catalog import Listed, models_behind, models_in
 from ._files import rows_for
@@ -32,6 +32,7 @@ from ._scoring import (
 )
 
 __all__ = [
+    "SCORES",
     "Listed",
     "LoadError",
     "Packed",

@@ -42,10 +42,11 @@ from ._store import (
     unless_absent,
 )
 from ._values import evaluation_metrics, metric_keys
-from ._write import Evaluation, prepare, write
+from ._write import AlreadyEvaluated, Evaluation, prepare, write
 
 __all__ = [
     "ESTIMATOR",
+    "AlreadyEvaluated",
     "ArtifactError",
     "CandidateRun",
     "DataNote",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import tempfile
 import threading
 from pathlib import Path
@@ -101,9 +102,13 @@ class PredictionFiles:
             )
         return predictions
 
+    def discard(self, run_id: str) -> None:
+        """Free the space of a run's copies. They can still be downloaded."""
+        shutil.rmtree(Path(self._folder.name, fmt.short_hash(run_id)), ignore_errors=True)
+
     def _local(self, run: Run, partition: fmt.Partition, digest: str) -> Path:
-        folder = Path(self._folder.name, fmt.short_hash(run.info.run_id, digest))
-        folder.mkdir(exist_ok=True)
+        folder = Path(self._folder.name, fmt.short_hash(run.info.run_id), fmt.short_hash(digest))
+        folder.mkdir(parents=True, exist_ok=True)
         return folder / Path(fmt.artifact_path(partition)).name
 
 

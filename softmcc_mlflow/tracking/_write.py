@@ -31,6 +31,10 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 
+class AlreadyEvaluated(InputError):
+    """The run holds other predictions for the partition, and overwriting was not asked for."""
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """Predictions, and all that decides how they are stored."""
@@ -156,7 +160,7 @@ def prepare(run: Run, evaluation: Evaluation) -> PendingWrite:
     if (stated.groups if stated else None) != rows.groups_hash:
         changed.append("the groups")
     if occupied and changed and not evaluation.overwrite:
-        raise InputError(
+        raise AlreadyEvaluated(
             f"Run {run_id} already holds a different {partition} evaluation (changed: "
             f"{', '.join(changed)}). Use a new run for each candidate and repeat, or pass "
             "overwrite=True."

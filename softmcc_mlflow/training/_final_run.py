@@ -23,7 +23,10 @@ from ._runner import Job
 
 @dataclass(frozen=True)
 class FinalFits:
-    """The table that the candidates were fitted on, and the estimator behind a candidate's run."""
+    """The table that the candidates were fitted on, and the estimator behind a candidate's run.
+
+    ``estimator_of`` gives None for a candidate that cannot be fitted again.
+    """
 
     problem: Problem
     estimator_of: Callable[[tracking.CandidateRun], Any]
@@ -64,12 +67,9 @@ class FinalFits:
     def _fit(
         self, runs: tracking.RunSet, cell: tracking.CandidateRun, tags: dict[str, str]
     ) -> None:
-        problem, job, name, estimator = (
-            self.problem,
-            self.job,
-            cell.candidate,
-            self.estimator_of(cell),
-        )
+        if (estimator := self.estimator_of(cell)) is None:
+            return
+        problem, job, name = self.problem, self.job, cell.candidate
         final = fit_final(problem, name, estimator, job.fit_config, job.n_jobs, job.scheduler)
         identity = tracking.Identity(setting="final fits")  # so no search for a setting finds it
         params, model = models.estimator_params(estimator), remember_rows(problem, final.model)

@@ -10,6 +10,7 @@ from optuna.trial import TrialState
 from sklearn.linear_model import LogisticRegression
 
 import softmcc_mlflow as sm
+from softmcc_mlflow.tracking import _artifacts
 from softmcc_optuna import Search, estimator_objective, log_trial
 from tests.support.data import forecast, labels, runs, table
 
@@ -184,3 +185,20 @@ def test_misuse_is_explained():
     search = Search("exp")
     with pytest.raises(sm.InputError, match="Call log_trial first"):
         search.tell(search.study.ask())
+
+
+def test_optimize_downloads_no_predictions_that_it_wrote(monkeypatch):
+    downloads, download = [], _artifacts.download
+    monkeypatch.setattr(_artifacts, "download", lambda *a: (downloads.append(a[1]), download(*a)))
+    objective = estimator_objective(
+        lambda trial: LogisticRegression(C=1 + trial.number),
+        *table(),
+        pos_label="fraud",
+        cv=2,
+        log_model=False,
+    )
+    search = Search("exp")
+    assert search.optimize(objective, 2, register="m").promoted
+    assert [path for path in downloads if path.endswith(".parquet")] == []
+    search.promote("other")
+    assert 0 < len([path for path in downloads if path.endswith(".parquet")]) <= 5

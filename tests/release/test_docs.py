@@ -69,6 +69,29 @@ def test_the_optuna_search(server, capsys):
     assert sm.load_champion("tuned-tree").candidate == sm.rank("optuna-search")["candidate"][0]
 
 
+def test_added_lines_give_a_plain_optuna_script_a_leaderboard_and_a_champion(store, capsys):
+    lines = (ROOT / "examples" / "optuna_lightgbm.py").read_text(encoding="utf-8").splitlines()
+    plain = {}
+    exec("\n".join(line for line in lines if not line.endswith("# added")), plain)
+    assert "softmcc_optuna" not in plain
+    example("optuna_lightgbm", capsys)
+    top, champion = sm.rank("optuna-lightgbm", "auprc").iloc[0], sm.load_champion("tuned-lightgbm")
+    best, p = plain["study"].best_trial, champion.predict_proba(plain["X_valid"])
+    assert champion.candidate == top["candidate"] == f"trial_{best.number}"
+    assert sm.score(plain["y_valid"], p)["auprc"] == pytest.approx(best.value)
+
+
+def test_a_pytorch_loop_promotes_its_best_checkpoint(store):
+    torch = pytest.importorskip("torch")
+    names = runpy.run_path(str(ROOT / "examples" / "pytorch_checkpoints.py"))
+    board, champion = names["board"], sm.load_champion("network")
+    assert sorted(board["candidate"]) == [f"mlp/net (step {step})" for step in (1, 30, 300)]
+    assert champion.candidate == "mlp/net (step 30)"
+    X, y = names["X_valid"], names["y_valid"]
+    last = torch.sigmoid(names["net"](torch.from_numpy(X))).detach().numpy()
+    assert sm.score(y, champion.predict_proba(X))["brier"] < sm.score(y, last)["brier"]
+
+
 def test_a_temperature_fools_the_tuner_unless_it_calibrates(server, capsys):
     with pytest.warns(sm.SoftMCCWarning, match="miscalibrated.*overconfident") as caught:
         example("optuna_temperature", capsys)
