@@ -29,6 +29,7 @@ SIMULATIONS = (
     "champion",
     "forecast",
     "nights",
+    "vetoes",
     "future",
     "search",
     "stopping",

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .gate import Verdict, challenge
     from .metrics import SELECTORS, Scores, get_training_metric, score, soft_mcc
     from .operating_point import Forecast
-    from .promotion import champion_history, promote_champion, rollback_champion
+    from .promotion import approve_champion, champion_history, promote_champion, rollback_champion
     from .ranking import get_scorer, rank
     from .registry import Decision
     from .serving import Champion, load_champion
@@ -43,6 +43,7 @@ __all__ = [
     "StoreError",
     "Verdict",
     "analyze_stability",
+    "approve_champion",
     "challenge",
     "champion_history",
     "compare",

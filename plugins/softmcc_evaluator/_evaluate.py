@@ -13,7 +13,8 @@ from mlflow.models.evaluation.base import EvaluationResult
 
 from softmcc_mlflow import models, tracking
 from softmcc_mlflow._errors import InputError, unknown
-from softmcc_mlflow.metrics import Thresholds, columns_of
+from softmcc_mlflow.metrics import Thresholds, columns_of, segment_names
+from softmcc_mlflow.tables import segment_values
 
 from ._evaluator import NAME, runs_beside_builtin, whole_spark_frame
 from ._score import Request
@@ -32,6 +33,7 @@ class Config:
     sample_weights: Any = None
     row_id: Any = None
     groups: Any = None
+    segments: Any = None
     thresholds: Thresholds | None = None
     store_predictions: bool = True
     overwrite: bool = False
@@ -168,12 +170,13 @@ def evaluate(
 def _columns(
     model: Any, dataset: Any, config: Config, has_extras: bool
 ) -> tuple[Any, Any, Any, list[Any]]:
-    """The labels, the features, any column of predictions, and the weights, row ids and groups."""
+    """The labels, the features, any predictions, and the weights, ids, groups and segments."""
     options, name = (config.weights, config.row_id, config.groups), dataset.predictions_name
     if model is None and dataset.predictions_data is None:
         raise InputError("There is nothing to score. Pass a model, or predictions='COLUMN'.")
     if (whole := whole_spark_frame(len(dataset.labels_data))) is None:
         values = [models.values_of(option, dataset.features_data) for option in options]
+        values.append(segment_values(config.segments, dataset.features_data))
         return dataset.labels_data, dataset.features_data, dataset.predictions_data, values
     if model is not None or has_extras:
         raise InputError(
@@ -182,5 +185,7 @@ def _columns(
             "of probabilities in Spark, and name it with predictions='COLUMN', with no model and "
             "no extra metrics; or pass frame.toPandas()."
         )
-    y, predictions, *values = columns_of(whole[0], dataset.targets_name, name, *options)
+    y, predictions, *values = columns_of(
+        whole[0], dataset.targets_name, name, *options, segments=segment_names(config.segments)
+    )
     return y, None, predictions, values

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from .._errors import InputError
 from ..metrics import SELECTOR_NAMES
 from . import _options as options
 from . import _output as out
@@ -20,7 +21,7 @@ _model = click.argument("model_name")
 
 @click.group()
 def champion() -> None:
-    """Promote, show, use and roll back a champion in the registry."""
+    """Promote, approve, show, use and roll back a champion in the registry."""
 
 
 def _finish(decision: Decision, as_json: bool, exit_code: bool = False) -> None:
@@ -73,11 +74,21 @@ def promote(
 @options.server
 def show(model_name: str, alias: str, as_json: bool) -> None:
     """Show the champion, its threshold and its evidence."""
+    from ..promotion import describe_waiting
     from ..serving import describe_champion
 
-    shown = describe_champion(model_name, alias)
+    waiting = describe_waiting(model_name, alias)
+    try:
+        shown = describe_champion(model_name, alias)
+    except InputError:
+        if waiting is None:
+            raise
+        shown = None  # the first champion itself is what waits
     if as_json:
-        out.print_json(shown.to_dict())
+        out.print_json((shown.to_dict() if shown else {}) | {"waiting": waiting})
+        return
+    _say_what_waits(model_name, alias, waiting)
+    if shown is None:
         return
     out.say(f"{model_name}@{alias} is version {shown.version}: {shown.candidate}")
     out.say(
@@ -97,7 +108,7 @@ def show(model_name: str, alias: str, as_json: bool) -> None:
 @options.server
 def history(model_name: str, alias: str, as_json: bool) -> None:
     """List every decision on the alias, oldest first."""
-    from ..promotion import champion_history
+    from ..promotion import champion_history, describe_waiting
     from ..stability import records
 
     rows = records(champion_history(model_name, alias=alias))
@@ -111,6 +122,28 @@ def history(model_name: str, alias: str, as_json: bool) -> None:
             f"{row['time']:%Y-%m-%d %H:%M:%S} UTC  {row['outcome']:<12}  "
             f"version {version}  {evidence}{row['reason']}"
         )
+    _say_what_waits(model_name, alias, describe_waiting(model_name, alias))
+
+
+def _say_what_waits(model_name: str, alias: str, waiting: dict[str, object] | None) -> None:
+    from ..promotion import approve_command
+
+    if waiting is not None:
+        out.say(f"Waiting: version {waiting['version']}. {waiting['reason']}")
+        stale = "It can no longer be approved, as the incumbent has changed since."
+        out.say(f"  {approve_command(model_name, alias) if waiting['can_be_approved'] else stale}")
+
+
+@champion.command()
+@_model
+@options.alias
+@click.option("--reason", required=True, help="Why it is approved; kept in the history.")
+@options.server
+def approve(as_json: bool, **given: Any) -> None:
+    """Give the alias to the version that a promotion held."""
+    from ..promotion import approve_champion
+
+    _finish(approve_champion(**given), as_json)
 
 
 @champion.command()

@@ -56,6 +56,7 @@ def _params(_: Any, __: Any, given: tuple[str, ...]) -> dict[str, dict[str, Any]
 @click.option(
     "--drop", metavar="COLUMN", multiple=True, help="Not for a model that names none; repeatable."
 )
+@options.segment
 @options.categorical
 @click.option("--predictions", metavar="COLUMN", help="Of a model that answers with several.")
 @click.option(
@@ -87,6 +88,7 @@ def evaluate(
     weight: str | None,
     row_id: str | None,
     drop: tuple[str, ...],
+    segments: tuple[str, ...],
     categorical: tuple[str, ...],
     as_json: bool,
     dialect: Dialect,
@@ -97,7 +99,7 @@ def evaluate(
     No model may have been trained or tuned on its rows. Loading a model runs its code.
     """
     from .. import evaluation, tracking
-    from ..tables import open_table, read_label_column, weight_column
+    from ..tables import open_table, read_label_column, segment_columns, weight_column
 
     table = open_table(data, [target], dialect)
     labels = read_label_column(table, table.column(target), pos_label, rarer=False)
@@ -112,6 +114,7 @@ def evaluate(
             sample_weight=None if weight is None else weight_column(table, table.column(weight)),
             row_id=None if row_id is None else table.texts(table.column(row_id)),
             groups=None if group is None else table.texts(table.column(group)),
+            segments=segment_columns(table, segments) or None,
             **given,
         )
     if as_json:

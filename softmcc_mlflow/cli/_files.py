@@ -74,6 +74,7 @@ def score(
     help="In a wide table, a candidate's column; repeatable. By default all the other columns.",
 )
 @click.option("--group", metavar="COLUMN", help="Rows of one group are not independent.")
+@options.segment
 @options.pos_label
 @options.thresholds()
 @options.server
@@ -85,6 +86,7 @@ def import_(
     label: str,
     probability: tuple[str, ...],
     group: str | None,
+    segments: tuple[str, ...],
     pos_label: str | None,
     thresholds: Thresholds,
     as_json: bool,
@@ -100,7 +102,9 @@ def import_(
     from ..tracking import import_cells
 
     experiment = experiment or options.name_of(file)
-    labels, cells = read_cells(file, label, probability, pos_label, setting, dialect, group)
+    labels, cells = read_cells(
+        file, label, probability, pos_label, setting, dialect, group, segments
+    )
     counts = import_cells(experiment, cells, labels, thresholds)
     if as_json:
         out.print_json({"experiment": experiment, "pos_label": labels.positive, **counts})

@@ -120,6 +120,13 @@ validation_ratio = click.option(
 categorical = click.option(
     "--categorical", metavar="COLUMN", multiple=True, help="Codes, not quantities; repeatable."
 )
+segment = click.option(
+    "--segment",
+    "segments",
+    metavar="COLUMN",
+    multiple=True,
+    help="Judge the models within each value of this column too, such as region; repeatable.",
+)
 decide = click.option(
     "--decide",
     metavar="RULE",
@@ -183,6 +190,7 @@ promotion = _together(
         help="Whether a lead must come from ordering the rows better, and not from overconfidence.",
     ),
     click.option("--run-id", help="The winner's run to take the model from."),
+    click.option("--hold", is_flag=True, help="Move the alias only after `champion approve`."),
     validation_ratio,
     dry_run,
     click.option(

@@ -95,6 +95,8 @@ def print_leaderboard(board: pd.DataFrame, most: int | None = None) -> None:
     name, repeats = SELECTOR_NAMES[selector], board["repeats"].iloc[0]
     name = f"recalibrated {name}" if board.attrs["recalibrated"] else name
     basis = f"mean {name} over {repeats} repeats" if repeats > 1 else f"{name} on one repeat"
+    if board.attrs["why_first"]:
+        say(board.attrs["why_first"])
     say(f"{setting}: ranked by {basis}")
     header = ["rank", "candidate", name, "std", "mean rank", "wins", "parameters"]
     rows = [
@@ -149,14 +151,19 @@ def print_choice(report: StabilityReport) -> None:
         print_decision(decision)
     if not report.tables:
         return
+    why_first = report.tables["leaders"]["why_first"].iloc[0]  # the leaderboard has said it
     if decision is None or decision.threshold is None:
         (row,) = report.tables["decision"].to_dict("records")
         if decision is None:
-            say(verdict["winner"][0])
+            say(next(text for text in verdict["winner"] if text != why_first))
             say(verdict["decision"][0])
         if isinstance(row["expectation"], str):
             say(f"{row['candidate']}: {row['expectation'].splitlines()[0]}")
-    for sentence in [*verdict.get("time", ())[1:], *sentences_of(report, "distrust")]:
+    for sentence in [
+        *verdict.get("segments", ()),
+        *verdict.get("time", ())[1:],
+        *sentences_of(report, "distrust"),
+    ]:
         say(f"Note: {sentence}")
     if "The forecast" in report.omitted and (decision is None or decision.outcome != "refused"):
         say(f"No forecast: {report.omitted['The forecast']}.")
@@ -185,6 +192,7 @@ def print_decision(decision: Decision) -> None:
     words = {
         "promoted": "Would promote" if decision.dry_run else "Promoted",
         "rolled_back": "Would roll back" if decision.dry_run else "Rolled back",
+        "held": "Would hold" if decision.dry_run else "Held",
         "declined": "Not promoted",
         "refreshed": "Would refresh" if decision.dry_run else "Refreshed",
         "rule_changed": "Would change the rule" if decision.dry_run else "Rule changed",
@@ -192,10 +200,24 @@ def print_decision(decision: Decision) -> None:
     if decision.outcome == "refused":
         return  # exit_on says why, once
     holder = "not set" if decision.version is None else f"version {decision.version}"
-    say(f"{words[decision.outcome]}: {decision.reason}")
+    say(f"{words[decision.outcome]}: {decision.summary}")
+    if (change := decision.change) is not None:
+        header = [f"on {change.rows:,} held-out rows", "incumbent", str(decision.candidate)]
+        counts = (
+            (name, "" if old is None else f"{old:,.0f}", f"{new:,.0f}")
+            for name, old, new in change.table
+        )
+        print_table(header, counts)
+    if decision.reason != decision.summary:
+        say(f"  {decision.reason.removeprefix(decision.summary).lstrip()}")
     say(f"  {decision.model_name}@{decision.alias} is {holder}.")
     if decision.forecast is not None:
         say(f"  {decision.forecast}")
+    if decision.held_version is not None:
+        from ..promotion import approve_command
+
+        say(f"  Version {decision.held_version} waits. See {decision.link or decision.run_id}")
+        say(f"  Then: {approve_command(decision.model_name, decision.alias)}")
 
 
 def exit_on(decision: Decision | None, exit_code: bool = False) -> None:

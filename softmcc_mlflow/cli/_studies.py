@@ -58,6 +58,7 @@ def _load_candidates(reference: str) -> Any:
 @click.option("--keep-time", is_flag=True, help="Use the time column as a feature too.")
 @click.option("--weight", metavar="COLUMN", help="Sample weights.")
 @click.option("--drop", metavar="COLUMN", multiple=True, help="Not a feature; repeatable.")
+@options.segment
 @options.categorical
 @click.option(
     "--pool",
@@ -106,6 +107,7 @@ def compare(
     keep_time: bool,
     weight: str | None,
     drop: tuple[str, ...],
+    segments: tuple[str, ...],
     categorical: tuple[str, ...],
     candidates: str | None,
     exit_code: bool,
@@ -118,7 +120,9 @@ def compare(
     from ..tables import read_dataset
 
     estimators = None if candidates is None else _load_candidates(candidates)
-    rows = read_dataset(data, target, pos_label, group, drop, categorical, dialect, time, weight)
+    rows = read_dataset(
+        data, target, pos_label, group, drop, categorical, dialect, time, weight, segments
+    )
     (out.note if as_json else out.say)(rows.labels.describe())
     given |= {key: given[key] or options.name_of(data) for key in ("experiment", "setting")}
     positive = rows.labels.positive
@@ -131,6 +135,7 @@ def compare(
             groups=rows.groups,
             time=rows.features[rows.time] if keep_time and rows.time else rows.time,
             sample_weight=rows.weights,
+            segments=rows.segments,
             **given,
         )
     if as_json:

@@ -40,6 +40,7 @@ def evaluate_models(
     n_jobs: int = -1,
     scheduler: Any = None,
     progress: bool = True,
+    segments: Any = None,
 ) -> pd.DataFrame:
     """Score every model that an experiment has logged on one hold-out, and rank them.
 
@@ -77,7 +78,7 @@ def evaluate_models(
         Margins and anomaly scores are calibrated.
     params : mapping, optional
         For each pyfunc whose signature has them; or, as ``{name: {...}}``, for one candidate.
-    n_jobs, scheduler, progress
+    n_jobs, scheduler, progress, segments
         As for :func:`compare`.
 
     Returns
@@ -110,7 +111,7 @@ def evaluate_models(
     setting = tracking.check_name("setting", setting)
     check_n_jobs(n_jobs)
     options = ModelOptions.read(output_kind, params)
-    holdout = HoldOut.build(X, y, pos_label, (sample_weight, row_id, groups), predictions)
+    holdout = HoldOut.build(X, y, pos_label, (sample_weight, row_id, groups), predictions, segments)
     content, data = holdout.describe(setting)
     key = fmt.short_hash(content, thresholds)
     models.check_loading_is_allowed()

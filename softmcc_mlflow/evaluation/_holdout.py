@@ -15,7 +15,7 @@ import pandas as pd
 from .. import models, tracking
 from .._errors import InputError
 from ..metrics import Floats, read_labels
-from ..tables import Table, typed_rows
+from ..tables import Table, segment_values, typed_rows
 from ..tracking import fmt
 
 
@@ -44,7 +44,13 @@ class HoldOut:
 
     @classmethod
     def build(
-        cls, X: Any, y: Any, pos_label: Any, options: Sequence[Any], output_column: str | None
+        cls,
+        X: Any,
+        y: Any,
+        pos_label: Any,
+        options: Sequence[Any],
+        output_column: str | None,
+        segments: Any,
     ) -> HoldOut:
         """``options`` are weights, row ids and groups: like ``y``, values or a column's name."""
         X = X.to_pandas() if hasattr(X, "to_pandas") else X
@@ -57,7 +63,11 @@ class HoldOut:
         n_rows = len(X.table) if isinstance(X, HoldOutFile) else (*X.shape, 0)[0]
         if n_rows != size:
             raise InputError(f"X has {n_rows} rows and y has {size}. Pass the same rows.")
-        blank = tracking.Predictions.check(labels, np.zeros(size), pos_label, *values)
+        weights, row_id, groups = values
+        levels = segment_values(segments, X)
+        blank = tracking.Predictions.check(
+            labels, np.zeros(size), pos_label, weights, row_id, groups, levels
+        )
         return cls(X, blank, aside, output_column)
 
     def describe(self, name: str) -> tuple[str, tracking.DataNote]:
@@ -75,7 +85,7 @@ class HoldOut:
             reading,
         ]
         labels = blank.fingerprint, blank.groups_hash, blank.positive, blank.negative
-        key = fmt.short_hash(content, labels)
+        key = fmt.short_hash(content, labels, *filter(None, [blank.segments_hash]))
         return key, tracking.DataNote.of(name, key, len(blank.sample.y), dtypes, "eval")
 
     def with_probabilities(self, p: Floats) -> tracking.Predictions:

@@ -7,13 +7,11 @@ from ._config import POLICIES, GateConfig
 from ._contender import Contender, scored
 from ._guard import CALIBRATE, guarded_order, is_inflated, with_recalibrated
 from ._interim import History, InterimAnalysis, Keys, Term, keys_of
-from ._sequential import MIN_CLASS_ROWS
-from ._splits import Splits, by_split, distinct_splits, in_time, validation_ratio
-from ._verdict import Verdict, stored_fields
+from ._splits import Splits, by_split, distinct_splits, in_time, soft_mcc_error, validation_ratio
+from ._verdict import Verdict, adds_evidence, stored_fields
 
 __all__ = [
     "CALIBRATE",
-    "MIN_CLASS_ROWS",
     "MIN_SPLITS",
     "POLICIES",
     "ChallengerTest",
@@ -27,6 +25,7 @@ __all__ = [
     "Splits",
     "Term",
     "Verdict",
+    "adds_evidence",
     "by_split",
     "challenge",
     "distinct_splits",
@@ -36,6 +35,7 @@ __all__ = [
     "keys_of",
     "p_worse",
     "scored",
+    "soft_mcc_error",
     "stored_fields",
     "validation_ratio",
     "with_recalibrated",

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,10 @@ from ..metrics import (
     Thresholds,
     as_array,
     read_labels,
+    read_segments,
     sample_for,
 )
+from ..operating_point import ThresholdRule
 from ..stats import VALIDATION_RATIO
 from ._config import GateConfig
 from ._contender import Contender, scored
@@ -42,13 +46,15 @@ def challenge(
     guard: bool = True,
     earlier: Sequence[Verdict] = (),
     row_id: Any = None,
+    decide: str | None = None,
+    segments: Any = None,
 ) -> Verdict:
     """Decide whether any challenger has earned the incumbent's place. Nothing is read or written.
 
     Parameters
     ----------
     y_true : array-like, or a list with one array for each repeat
-        With a list, the probabilities, weights and groups are lists of the same shape.
+        With a list, the probabilities, weights, groups and segments are lists of the same shape.
     incumbent : probabilities, or None
         With None, the best challenger is set against a constant forecast.
     challengers : mapping of name to probabilities
@@ -79,6 +85,11 @@ def challenge(
         holds for them all together.
     row_id : array-like of shape (n,), optional
         For "sequential": lets rows count once even where the incumbent's probabilities repeat.
+    decide : str, optional
+        A threshold rule, as for :func:`promote_champion`. A challenger that is significantly worse
+        under it is passed over.
+    segments : array-like of shape (n,), or a frame with a column for each kind, optional
+        Such as regions. A challenger that significantly harms one is ``held``, and does not win.
 
     Examples
     --------
@@ -90,6 +101,7 @@ def challenge(
     config = GateConfig(
         selector, policy, alpha, margin, floors or {}, validation_ratio, seed, guard, thresholds
     )
+    config = replace(config, decide=None if decide is None else ThresholdRule.parse(decide))
     if not hasattr(challengers, "items") or not len(challengers):
         raise InputError("challengers must map at least one name to probabilities: {'new': p}.")
     repeated = _is_repeated(y_true)
@@ -103,10 +115,15 @@ def challenge(
         return list(values)
 
     weights, numbers = by_repeat(sample_weight, "sample_weight"), by_repeat(groups, "groups")
+    listed = segments if repeated and isinstance(segments, (list, tuple)) else [segments]
+    if segments is not None and len(listed) != len(labels):
+        raise InputError(f"y_true has {len(labels)} repeats. Give a list of as many for segments.")
+    levels = [read_segments(given, len(y.mask)) for given, y in zip(cycle(listed), labels)]
 
     def contender(name: str, what: str, probabilities: Any) -> Contender:
         rows = zip(labels, by_repeat(probabilities, what), weights, numbers, strict=True)
-        return scored(name, [_sample(what, *row) for row in rows], thresholds)
+        samples = zip((_sample(what, *row) for row in rows), levels, strict=True)
+        return scored(name, [replace(s, segments=kinds) for s, kinds in samples], thresholds)
 
     baseline = None if incumbent is None else contender("incumbent", "the incumbent", incumbent)
     entrants = [contender(name, f"challenger {name!r}", p) for name, p in challengers.items()]

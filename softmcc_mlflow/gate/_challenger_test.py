@@ -10,7 +10,7 @@ from ..metrics import RECALIBRATED, SEPARATION, STAND_INS, direction
 from ._comparison import ROUNDING, Lead, PairedComparison
 from ._contender import Contender, constant_baseline
 from ._guard import miscalibrated
-from ._splits import distinct_splits
+from ._splits import distinct_splits, in_time
 from ._vetoes import VETOES, Objection
 
 if TYPE_CHECKING:
@@ -85,6 +85,12 @@ class ChallengerTest:
         return self._miscalibration(self.incumbent) if self.incumbent else None
 
     @property
+    def needs_calibrating(self) -> bool:
+        """Whether its probabilities are visibly off, and worse than those that are served now."""
+        is_worse = self.is_guarded and self.incumbent is not None and self.gain("brier") < 0
+        return is_worse and bool(self.challenger_miscalibration)
+
+    @property
     def mends_calibration(self) -> bool:
         """Whether its probabilities are sound, and better than a miscalibrated incumbent's."""
         is_better = self.is_guarded and not self.margin and self.gain("brier") > 0
@@ -106,8 +112,7 @@ class ChallengerTest:
     def ordering(self) -> Significance:
         """A one-sided test on measures that no increasing change of the probabilities moves."""
         if lead := self.comparison.lead(SEPARATION, MIN_SPLITS):
-            p = lead.p_beyond(-ALLOWANCE if self.mends_calibration else 0.0)
-            found = Significance(lead, p / _SEPARATION_PART)
+            found = self._on_the_separation(lead)
         else:
             lead = self.comparison.lead_from_metrics(MIN_SPLITS)
             found = Significance(lead, lead.p_beyond() / _SEPARATION_PART, from_metrics=True)
@@ -136,11 +141,34 @@ class ChallengerTest:
     @cached_property
     def objection(self) -> Objection | None:
         """That of the first veto that has one."""
-        return next(filter(None, (veto.objection(self) for veto in VETOES)), None)
+        objections = (veto.objection(self) for veto in VETOES) if self.incumbent else ()
+        return next(filter(None, objections), None)
+
+    @property
+    def is_held(self) -> bool:
+        return self.passes and self.objection is not None and self.objection.holds
+
+    @property
+    def is_passed_over(self) -> bool:
+        """Whether the next challenger is to be tested in its place."""
+        return not (self.wins or self.is_held) if self.passes else self.needs_calibrating
 
     @property
     def wins(self) -> bool:
         return self.passes and not self.objection
+
+    def _on_the_separation(self, lead: Lead) -> Significance:
+        comparison, margin = self.comparison, -ALLOWANCE if self.mends_calibration else 0.0
+
+        def p(lead: Lead) -> float:
+            return lead.p_beyond(margin) / _SEPARATION_PART
+
+        splits, are_windows = len(comparison.splits), in_time(self.challenger)
+        if self.incumbent is None and splits > 1 and not are_windows:
+            lead = min(lead, comparison.against_chance(lead), key=p)
+        elif self.incumbent is not None and are_windows and splits >= MIN_SPLITS:
+            lead = max(lead, comparison.allowing_for_drift(lead), key=p)
+        return Significance(lead, p(lead))
 
     def _on_the_selector(self) -> Significance:
         """A two-sided test, though only a lead can win.

@@ -10,6 +10,7 @@ from numbers import Real
 
 from .._errors import InputError, check_count, unknown, warn
 from ..metrics import Thresholds, direction, selector_key, threshold_mode
+from ..operating_point import ThresholdRule
 from ..stats import VALIDATION_RATIO
 from ._contender import Contender
 from ._interim import History
@@ -45,10 +46,13 @@ class GateConfig:
     thresholds: Thresholds = "exact"
     # Rivals that were tried and dropped, such as pruned trials. They count as challengers.
     dropped: int = 0
+    decide: ThresholdRule | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "selector", selector_key(self.selector))
         object.__setattr__(self, "floors", self.floors or {})
+        if self.decide is not None:
+            object.__setattr__(self, "decide", ThresholdRule.parse(self.decide))
         check_count("seed", self.seed, 0)
         threshold_mode(self.thresholds)
         if self.guard not in (True, False):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ..metrics import RECALIBRATED, SELECTOR_NAMES, SEPARATION
 from ._challenger_test import ChallengerTest, Significance
 from ._contender import Contender
+from ._guard import CALIBRATE
 from ._splits import in_time
 from ._vetoes import miscalibration_of
 
@@ -65,8 +66,8 @@ def on_many_calls(test: ChallengerTest, progress: Progress) -> str:
     )
     if progress.passes and test.objection:
         return (
-            f"{name!r} orders the rows better than the incumbent ({figures}), but "
-            f"{test.objection.finding}. {test.objection.advice}, and try again."
+            f"{name!r} {test.objection.despite} the incumbent ({figures}), but "
+            f"{test.objection.finding}. {test.objection.advice}."
         )
     verb = "is" if progress.passes else "is not yet"
     text = f"{name!r} {verb} shown to be better than the incumbent ({figures})."
@@ -89,19 +90,15 @@ def _result(test: ChallengerTest) -> list[str]:
         found, objection = (test.ordering, miscalibration) if is_hidden else (found, objection)
     if objection:
         words = (
-            f"orders the rows better than {_baseline(test)} ({_figures(test, found)}), but "
-            f"{objection.finding}. {objection.advice}, and try again"
+            f"{objection.despite} {_baseline(test)} ({_figures(test, found)}), but "
+            f"{objection.finding}. {objection.advice}"
         )
-        words += f"; or {objection.alternative}" if objection.alternative else ""
     else:
         words = _finding(test)
         if test.wins and test.incumbent is None:
             words += ", and there is no incumbent"
         if test.wins and miscalibration:
-            words += (
-                f". It {miscalibration.finding}. {miscalibration.advice}, if its probabilities "
-                "are used"
-            )
+            words += f". It {miscalibration.finding}. {CALIBRATE}, if its probabilities are used"
     return [f"{test.challenger.name!r} {words}.", *(_caveats(test, found) if found else ())]
 
 

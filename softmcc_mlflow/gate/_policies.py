@@ -55,12 +55,12 @@ class Policy:
 
         tests = (ChallengerTest(challenger, incumbent, config, count) for challenger in order)
         tested = best = next(tests)
-        if best.objection:  # a vetoed challenger must not stand in the way of the next
-            tested = next((test for test in tests if not test.objection), best)
-            if best.passes and not tested.wins:
+        if best.is_passed_over:  # it must not stand in the way of the next
+            tested = next((test for test in tests if not test.is_passed_over), best)
+            if best.passes and not tested.passes:
                 tested = best
         reason = messages.on_one_call(tested, best, eligible[0])
-        return _with_significance(verdict_on(tested, blank, reason, wins=tested.wins), tested)
+        return _with_significance(verdict_on(tested, blank, reason, passes=tested.passes), tested)
 
 
 class Significant(Policy):
@@ -85,11 +85,12 @@ class Best(Policy):
             raise InputError("The policy 'best' takes no margin. Use the policy 'margin'.")
 
 
-def verdict_on(test: ChallengerTest, blank: Verdict, reason: str, *, wins: bool) -> Verdict:
+def verdict_on(test: ChallengerTest, blank: Verdict, reason: str, *, passes: bool) -> Verdict:
     name, key = test.challenger.name, blank.selector
     return replace(
         blank,
-        winner=name if wins else None,
+        winner=name if passes and not test.objection else None,
+        held=bool(passes and test.objection and test.objection.holds),
         reason=reason,
         challenger=name,
         score=test.challenger.mean(key),

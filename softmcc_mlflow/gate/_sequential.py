@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..metrics import SEPARATION, Mask, effective_size
+from ..operating_point import MIN_CLASS_ROWS
 from . import _messages as messages
 from ._challenger_test import ALLOWANCE, ChallengerTest, p_worse
 from ._comparison import ROUNDING
@@ -23,8 +25,6 @@ from ._verdict import Verdict
 if TYPE_CHECKING:
     from ._config import GateConfig
 
-# With fewer independent rows of a class, a z-score is not to be trusted.
-MIN_CLASS_ROWS = 10
 _MAX_Z = 8.0
 
 
@@ -61,8 +61,8 @@ class Sequential(Significant):
             and (total(name, analyses).lead > 0 or test.mends_calibration)
         }
         passing = [name for name, doubt in doubts.items() if not doubt]
-        winners = [name for name in passing if not tests[name].objection]
-        name = (winners or passing or [max(tests, key=evidence.__getitem__)])[0]
+        standing = (n for n in passing if not (veto := tests[n].objection) or veto.holds)
+        name = next(chain(standing, passing), None) or max(tests, key=evidence.__getitem__)
         progress = messages.Progress(
             e_value=evidence[name],
             calls=sum(name in analysis.terms for analysis in analyses),
@@ -73,7 +73,7 @@ class Sequential(Significant):
         )
         reason = messages.on_many_calls(tests[name], progress)
         return replace(
-            verdict_on(tests[name], blank, reason, wins=bool(winners)),
+            verdict_on(tests[name], blank, reason, passes=bool(passing)),
             p_value=1 / max(1.0, evidence[name]),
             test="normal-mixture e-process",
             basis=_basis(tests[name]),

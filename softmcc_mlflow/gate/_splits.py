@@ -13,7 +13,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from ..metrics import Floats, Sample
-from ..stats import VALIDATION_RATIO
+from ..stats import VALIDATION_RATIO, corrected_error
 from ._contender import Contender
 
 Splits = Sequence[Sequence[int]]
@@ -53,6 +53,23 @@ def validation_ratio(contender: Contender, splits: Splits, given: float) -> floa
     if given != VALIDATION_RATIO or len(recorded) < len(contender.infos):
         return given
     return math.fsum(recorded) / (len(splits) if in_time(contender) else len(recorded))
+
+
+def variance_share(contender: Contender, splits: Splits, ratio: float) -> float:
+    """The variance of a mean over these splits, as a share of one repeat's."""
+    correlation = ratio / (1 + ratio)  # between overlapping splits, as Nadeau and Bengio take it
+    windows = sum(map(len, splits)) / len(splits) if in_time(contender) else 1
+    return (correlation + (1 - correlation) / len(splits)) / windows
+
+
+def soft_mcc_error(contender: Contender, given_ratio: float) -> float:
+    """The standard error of its mean SoftMCC: from the rows, or from the splits if that is more."""
+    splits = distinct_splits([contender])
+    ratio = validation_ratio(contender, splits, given_ratio)
+    variance = np.nan_to_num(contender.values("softmcc_se") ** 2).mean()
+    scores = by_split(contender.values("softmcc"), splits)
+    between = corrected_error(scores, ratio) if len(splits) > 1 else 0.0
+    return max(between, math.sqrt(variance * variance_share(contender, splits, ratio)))
 
 
 def by_split(values: Floats, splits: Splits) -> Floats:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from ._interim import InterimAnalysis
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -31,8 +33,10 @@ class Verdict:
         "separation".
     e_value : float, optional
         Under the policy "sequential", the evidence so far. It wins at 1 / alpha.
+    held : bool
+        The challenger passed the test, but harms a segment. It is no winner until a person says so.
     interim : str, optional
-        Under that policy, what this call added to the evidence. ``earlier`` reads it.
+        Under the policy "sequential", what this call added to the evidence. ``earlier`` reads it.
 
     Examples
     --------
@@ -61,6 +65,7 @@ class Verdict:
     test: str | None = None
     basis: str | None = None
     e_value: float | None = None
+    held: bool = False
     interim: str | None = field(default=None, repr=False, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -68,6 +73,11 @@ class Verdict:
         if (analysis := state.pop("_look", None)) is not None:
             state["interim"] = analysis.to_text()
         vars(self).update(state)
+
+
+def adds_evidence(verdict: Verdict) -> bool:
+    """Whether a sequential call had rows that were new to any challenger."""
+    return verdict.interim is not None and bool(InterimAnalysis.from_text(verdict.interim).terms)
 
 
 def stored_fields(verdict: Verdict) -> dict[str, Any]:

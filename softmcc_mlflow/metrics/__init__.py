@@ -27,6 +27,7 @@ from ._sample import (
     sample_info,
 )
 from ._scores import OPTIONAL_KEYS, Scores, score, score_sample, selector_value
+from ._segments import has_both_classes, read_segments, segment_names, segment_rows
 from ._selectors import (
     BOOTSTRAPPED,
     DECLARED,
@@ -73,6 +74,7 @@ __all__ = [
     "effective_size",
     "f1",
     "get_training_metric",
+    "has_both_classes",
     "has_no_order",
     "logged_calibration",
     "mcc",
@@ -86,12 +88,15 @@ __all__ = [
     "read_labels",
     "read_probabilities",
     "read_sample",
+    "read_segments",
     "recalibrated",
     "reliability_sums",
     "sample_for",
     "sample_info",
     "score",
     "score_sample",
+    "segment_names",
+    "segment_rows",
     "selector_key",
     "selector_value",
     "separation",

@@ -26,13 +26,16 @@ def has_no_order(data: Any) -> bool:
     return _library(data) in ("pyspark", "dask") or type(data).__name__ == "LazyFrame"
 
 
-def columns_of(data: Any, *names: Any) -> list[Any]:
-    """Fetch the columns named for ``_ROLES``, sorted by row id if any. A name None gives None."""
+def columns_of(data: Any, *names: Any, segments: Any = None) -> list[Any]:
+    """Fetch the columns named for ``_ROLES``, sorted by row id if any. A name None gives None.
+
+    ``segments`` is a list of further names, whose columns come last, as one dict.
+    """
     roles = dict(zip(_ROLES, names, strict=False))
     if _library(data) == "pyspark" and hasattr(type(data), "to_spark"):  # pandas on Spark
         data = data.to_spark()
     present = _column_names(data)
-    for role, name in roles.items():
+    for role, name in [*roles.items(), *(("segments", name) for name in segments or ())]:
         if name is None and role in _ROLES[2:]:
             continue
         if not isinstance(name, (str, int)):
@@ -43,7 +46,7 @@ def columns_of(data: Any, *names: Any) -> list[Any]:
             raise unknown(f"column for {role}", name, present)
         if present.count(name) > 1:
             raise InputError(f"data has two columns named {name!r}. Keep one.")
-    wanted = list(dict.fromkeys(name for name in names if name is not None))
+    wanted = list(dict.fromkeys(name for name in (*names, *(segments or ())) if name is not None))
     columns = _fetch(data, wanted, roles.get("row_id"))
     if len(set(map(len, columns.values()))) > 1:
         sizes = ", ".join(f"{name!r} has {len(values)}" for name, values in columns.items())
@@ -53,7 +56,8 @@ def columns_of(data: Any, *names: Any) -> list[Any]:
         and (order := _sorting_order(columns[roles["row_id"]])) is not None
     ):
         columns = {name: values[order] for name, values in columns.items()}
-    return [None if name is None else columns[name] for name in names]
+    found = [None if name is None else columns[name] for name in names]
+    return found if segments is None else [*found, {name: columns[name] for name in segments}]
 
 
 def _column_names(data: Any) -> list[Any]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,8 @@ class Sample:
     w: Floats | None = None
     rare_rows: Rows | None = None  # see Labels.rare_rows
     groups: Rows | None = None
+    # Each row's level, by the name of the segment column.
+    segments: Mapping[str, NDArray[np.object_]] = field(default_factory=dict)
 
     @property
     def weights(self) -> Floats:
@@ -40,7 +43,8 @@ class Sample:
         """The given rows alone. The caller must make sure that both classes remain."""
         w = None if self.w is None else self.w[rows]
         groups = None if self.groups is None else self.groups[rows]
-        return Sample(self.y[rows], self.p[rows], w, groups=groups)
+        segments = {name: levels[rows] for name, levels in self.segments.items()}
+        return Sample(self.y[rows], self.p[rows], w, groups=groups, segments=segments)
 
 
 def read_sample(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -100,3 +101,26 @@ def threshold_for(rule: ThresholdRule, sample: Sample, *, averaged: bool) -> flo
         if len(found):
             return float(found.mean())
     return float(curve.thresholds[rule.best_cuts(curve.counts)])
+
+
+def rule_value(rule: ThresholdRule, sample: Sample) -> float:
+    """The rule's measure at the threshold that it picks on these rows."""
+    return float(rule.best_values(Curve.of(_untied(rule, sample)).counts))
+
+
+def rule_error(rule: ThresholdRule, seed: int, a: Sample, b: Sample) -> float:
+    """The standard error of the difference in ``rule_value``. The groups are those of ``a``."""
+    values = []
+    for sample in (a, replace(b, groups=a.groups)):
+        curve = Curve.of(_untied(rule, sample), coarse=True)
+        halves = curve.halves(_THRESHOLD_DRAWS, 0.5, np.random.default_rng(seed))
+        values.append(np.concatenate([rule.best_values(half) for half, _ in halves]))
+    return float((values[0] - values[1]).std(ddof=1)) if len(values[0]) > 1 else math.inf
+
+
+def _untied(rule: ThresholdRule, sample: Sample) -> Sample:
+    """Ties broken at random, so that a calibrator's steps do not keep a model off the target."""
+    if rule.is_optimum:
+        return sample
+    shuffled = np.random.default_rng(0).permutation(len(sample.p))
+    return replace(sample, p=np.lexsort((shuffled, sample.p)).argsort() / len(sample.p))

@@ -58,10 +58,15 @@ class Counts(NamedTuple):
 
 @dataclass(frozen=True)
 class _Kind:
-    """``objective`` is highest at the best cut, and -inf where the target is missed."""
+    """``objective`` is highest at the best cut, and -inf where the target is missed.
+
+    ``value`` says how good a model is at a cut, and ``measure`` is that quantity's name.
+    """
 
     objective: Callable[[Counts, float], Any]
     words: str
+    measure: str
+    value: Callable[[Counts, float], Any] | None = None  # by default, the objective
     max_target: float | None = None  # None for a rule that takes no target
     is_optimum: bool = False
 
@@ -72,19 +77,35 @@ def _where(met: Any, objective: Any) -> Any:
 
 _SLACK = 1e-12
 _KINDS = {
-    "mcc": _Kind(lambda c, _: c.mcc, "the best MCC", is_optimum=True),
-    "f1": _Kind(lambda c, _: f1(c.tp, c.fp, c.positives), "the best F1", is_optimum=True),
+    "mcc": _Kind(lambda c, _: c.mcc, "the best MCC", "MCC", is_optimum=True),
+    "f1": _Kind(lambda c, _: f1(c.tp, c.fp, c.positives), "the best F1", "F1", is_optimum=True),
     "precision": _Kind(
-        lambda c, t: _where(c.precision >= t - _SLACK, c.tp), "a precision of {:g}", 1
+        lambda c, t: _where(c.precision >= t - _SLACK, c.tp),
+        "a precision of {:g}",
+        "recall",
+        lambda c, _: c.recall,
+        max_target=1,
     ),
-    "recall": _Kind(lambda c, t: _where(c.recall >= t - _SLACK, -c.share), "a recall of {:g}", 1),
+    "recall": _Kind(
+        lambda c, t: _where(c.recall >= t - _SLACK, -c.share),
+        "a recall of {:g}",
+        "precision",
+        lambda c, _: c.precision,
+        max_target=1,
+    ),
     "alerts": _Kind(
-        lambda c, t: _where(c.share <= t + _SLACK, c.share), "flagging {:g} of the rows", 1
+        lambda c, t: _where(c.share <= t + _SLACK, c.share),
+        "flagging {:g} of the rows",
+        "precision",
+        lambda c, _: c.precision,
+        max_target=1,
     ),
     "cost": _Kind(
         lambda c, t: t * c.tp - c.fp,
         "the least cost when a miss costs {:g} false alarms",
-        math.inf,
+        "share of the cost saved",
+        lambda c, t: c.recall - c.fp / (t * c.positives),
+        max_target=math.inf,
         is_optimum=True,
     ),
 }
@@ -129,6 +150,19 @@ class ThresholdRule:
     def is_optimum(self) -> bool:
         """Whether it seeks the peak of a noisy curve, rather than where one crosses a target."""
         return _KINDS[self.kind].is_optimum
+
+    @property
+    def measure(self) -> str:
+        """What tells two models apart under this rule, such as precision at a fixed recall."""
+        return _KINDS[self.kind].measure
+
+    def best_values(self, counts: Counts) -> Floats:
+        """The measure at the best cut; 0 where no cut meets the target."""
+        kind = _KINDS[self.kind]
+        objective = kind.objective(counts, self.target)
+        values = objective if kind.value is None else kind.value(counts, self.target)
+        at_best = np.take_along_axis(values, objective.argmax(axis=-1)[..., None], axis=-1)[..., 0]
+        return np.where(np.isfinite(objective).any(axis=-1), at_best, 0.0)
 
     def best_cuts(self, counts: Counts) -> Any:
         """The highest of the best cuts; where none meets the target, the one that comes nearest."""

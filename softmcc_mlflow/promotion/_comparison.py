@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +11,16 @@ import pandas as pd
 
 from .. import models, tracking
 from .._errors import InputError, listing
-from ..gate import MIN_CLASS_ROWS, Contender, Keys, keys_of, scored
+from ..gate import Contender, Keys, keys_of, scored
 from ..metrics import Mask, Sample, read_sample
+from ..operating_point import (
+    MIN_CLASS_ROWS,
+    Curve,
+    SideBySide,
+    ThresholdRule,
+    UnreachableRule,
+    threshold_for,
+)
 from ..ranking import logged
 from ..tables import LabelledFile
 from ..tracking import Predictions
@@ -32,6 +40,44 @@ class ComparisonData:
     keys: Keys | None = None
     # The rows that the incumbent has not seen, where that is known.
     new_rows: int | None = None
+    # The incumbent as a refit of it must be compared: one model against one, not five against one.
+    one_member: Contender | None = None
+    # The incumbent's rows, each once, and a way to a challenger's on the same rows.
+    pooled: Callable[[str], tuple[Sample, Sample]] | None = None
+    # Whether the incumbent's rows are its own answers, and not those of its recipe's repeats.
+    is_its_own: bool = False
+
+    def side_by_side(self, loaded: Loaded, name: str, *, is_refit: bool) -> SideBySide | None:
+        """Each model has the threshold that the alias's rule sets on its own held-out rows."""
+        rule, champion = loaded.state.config.gate.decide, loaded.champion
+        if self.pooled is None or rule is None or champion is None:
+            return None
+        try:
+            old, new = self.pooled(name)
+            final = loaded.final_fit(name) if self.is_its_own and self.new_rows else None
+            held_out = final.predictions().sample if final else new
+        except tracking.ArtifactError:
+            return None
+        if is_refit and self.one_member:
+            old = self.one_member.rows(0) or old
+        stored = (
+            champion.threshold
+            if self.is_its_own and str(rule) == str(champion.rule or "mcc")
+            else None
+        )
+        before = _threshold(rule, old, averaged=False) if stored is None else stored
+        return SideBySide(
+            old, new, (before, _threshold(rule, held_out, averaged=final is not None))
+        )
+
+
+def _threshold(rule: ThresholdRule, rows: Sample, *, averaged: bool) -> float:
+    """Where the rule's target is out of reach, the threshold that comes nearest."""
+    try:
+        return threshold_for(rule, rows, averaged=averaged)
+    except UnreachableRule:
+        curve = Curve.of(rows)
+        return float(curve.thresholds[rule.best_cuts(curve.counts)])
 
 
 def load_comparison(loaded: Loaded, data: LabelledRows | LabelledFile | None) -> ComparisonData:
@@ -70,7 +116,7 @@ def _by_running_it(loaded: Loaded, scorer: IncumbentScorer) -> ComparisonData:
         for repeat, (features, stored) in scorer.by_repeat().items()
     }
     found = _from_predictions(loaded, rows)
-    return replace(found, notes=(reason("on_supplied_rows"), *found.notes))
+    return replace(found, notes=(reason("on_supplied_rows"), *found.notes), is_its_own=True)
 
 
 def _from_its_runs(loaded: Loaded, cells: Mapping[int, tracking.CandidateRun]) -> ComparisonData:
@@ -79,14 +125,15 @@ def _from_its_runs(loaded: Loaded, cells: Mapping[int, tracking.CandidateRun]) -
         rows = {repeat: cell.predictions() for repeat, cell in cells.items()}
         return replace(_from_predictions(loaded, rows), new_rows=0)
     incumbent = logged("incumbent", list(cells.values()))
-    return replace(_on_repeats(loaded, incumbent, list(cells)), new_rows=0)
+    found = _on_repeats(loaded, incumbent, list(cells), lambda repeat: cells[repeat].predictions())
+    return replace(found, new_rows=0)
 
 
 def _from_predictions(loaded: Loaded, rows: Mapping[int, Predictions]) -> ComparisonData:
     gate = loaded.state.config.gate
     if not gate.criterion.accumulates:
         incumbent = scored("incumbent", [part.sample for part in rows.values()], gate.thresholds)
-        return _on_repeats(loaded, incumbent, list(rows))
+        return _on_repeats(loaded, incumbent, list(rows), rows.__getitem__)
     repeats = _poolable(rows)
     every = tracking.pooled([rows[repeat] for repeat in repeats])
     samples = {name: _pooled(loaded, name, repeats).sample for name in loaded.state.challengers}
@@ -127,7 +174,13 @@ def _on_unseen_rows(
         incumbent = tracking.in_time_blocks(incumbent, times[new])
         samples = {name: replace(rows, groups=incumbent.groups) for name, rows in samples.items()}
     found = _on_one_set(loaded, incumbent, samples, keys)
-    return replace(found, notes=(reason("on_unseen_rows", rows=count),), new_rows=count)
+    refit = loaded.state.refresh_candidate(count)
+    p = scorer.predict_with_one_member(features[new]) if refit and loaded.final_fit(refit) else None
+    if p is not None:
+        mode = loaded.state.config.gate.thresholds
+        found = replace(found, one_member=scored("incumbent", [replace(incumbent, p=p)], mode))
+    notes = (reason("on_unseen_rows", rows=count),)
+    return replace(found, notes=notes, new_rows=count, is_its_own=True)
 
 
 def _as_logged(loaded: Loaded, repeats: Sequence[int]) -> list[Contender]:
@@ -135,10 +188,20 @@ def _as_logged(loaded: Loaded, repeats: Sequence[int]) -> list[Contender]:
     return [logged(name, [cells[name, r] for r in repeats]) for name in loaded.state.challengers]
 
 
-def _on_repeats(loaded: Loaded, incumbent: Contender, repeats: Sequence[int]) -> ComparisonData:
+def _on_repeats(
+    loaded: Loaded,
+    incumbent: Contender,
+    repeats: Sequence[int],
+    rows_of: Callable[[int], Predictions],
+) -> ComparisonData:
+    def pooled(name: str) -> tuple[Sample, Sample]:
+        rows = {repeat: rows_of(repeat) for repeat in repeats}
+        kept = _poolable(rows)
+        return tracking.pooled([rows[r] for r in kept]).sample, _pooled(loaded, name, kept).sample
+
     is_all = len(repeats) == len(loaded.grid.repeats)
     notes = () if is_all else (reason("on_some_repeats", repeats=listing(repeats)),)
-    return ComparisonData(incumbent, _as_logged(loaded, repeats), notes)
+    return ComparisonData(incumbent, _as_logged(loaded, repeats), notes, pooled=pooled)
 
 
 def _on_one_set(
@@ -151,7 +214,12 @@ def _on_one_set(
         runs = logged(name, loaded.grid.shared_runs(name), complete=False)
         means = {key: runs.mean(key) for key in runs.metrics[0]}
         challengers.append(replace(challenger, metrics=[{**means, **challenger.metrics[0]}]))
-    return ComparisonData(scored("incumbent", [incumbent], mode), challengers, keys=keys)
+    return ComparisonData(
+        scored("incumbent", [incumbent], mode),
+        challengers,
+        keys=keys,
+        pooled=lambda name: (incumbent, samples[name]),
+    )
 
 
 def _pooled(loaded: Loaded, name: str, repeats: Sequence[int]) -> Predictions:

@@ -20,6 +20,7 @@ class PromotionConfig:
     refresh: bool = False
     run_id: str | None = None
     dry_run: bool = False
+    hold: bool = False
 
     def __post_init__(self) -> None:
         if self.decide is not None:
@@ -32,7 +33,8 @@ class PromotionConfig:
         return cls(gate, **{name: arguments[name] for name in _OF_THE_ALIAS if name in arguments})
 
 
-_FROM_THE_RUNS = ("thresholds", "dropped")  # so they are no options of a promotion
-_OF_THE_GATE = [option.name for option in fields(GateConfig) if option.name not in _FROM_THE_RUNS]
+# The gate's rule is the alias's, and the other two come from the runs. All are loaded later.
+_LOADED = ("decide", "thresholds", "dropped")
+_OF_THE_GATE = [option.name for option in fields(GateConfig) if option.name not in _LOADED]
 _OF_THE_ALIAS = [option.name for option in fields(PromotionConfig) if option.name != "gate"]
 OPTIONS = (*_OF_THE_GATE, *_OF_THE_ALIAS)

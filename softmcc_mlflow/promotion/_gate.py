@@ -4,38 +4,46 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from ..gate import MIN_SPLITS, ChallengerTest, History, distinct_splits, p_worse
+from ..gate import MIN_SPLITS, ChallengerTest, History, distinct_splits, p_worse, soft_mcc_error
 from ..ranking import logged
-from ..registry import Version
 from ..tables import LabelledFile
 from ._comparison import ComparisonData, load_comparison
 from ._incumbent import LabelledRows
 from ._load import Loaded
-from ._messages import Reason, Refusal, reason
-from ._state import GateResult
+from ._messages import Refusal, reason
+from ._state import GateResult, MeanScores
 
-# Two unpaired scores that differ by this many of one's standard errors differ at p < 0.02.
-_UNPAIRED_ERRORS = 3
+# A refresh is tested in every call, and each false alarm leaves the champion stale for longer.
+_REFRESH_PART_OF_ALPHA = 0.5
 
 
-def run_gate(loaded: Loaded, data: LabelledRows | LabelledFile | None) -> GateResult:
+def run_gate(
+    loaded: Loaded, data: LabelledRows | LabelledFile | None
+) -> tuple[GateResult, ComparisonData | None]:
     try:
         rows = load_comparison(loaded, data)
     except Refusal as refusal:
-        return GateResult(refusal=refusal.reason)
-    gate, champion, verdict, against = loaded.state.config.gate, loaded.champion, None, None
+        return GateResult(refusal=refusal.reason), None
+    gate, result = loaded.state.config.gate, GateResult(None, rows.notes, rows.new_rows)
     if rows.challengers:
         gate = replace(gate, dropped=max(0, loaded.grid.trials - len(loaded.grid.candidates)))
         verdict = gate.judge(rows.incumbent, rows.challengers, _history(loaded, rows))
+        result = replace(result, verdict=verdict)
         winner = next((c for c in rows.challengers if c.name == verdict.winner), None)
         if winner and loaded.grid.is_long_search and len(distinct_splits([winner])) < MIN_SPLITS:
             caution = reason("search_unconfirmed", trials=loaded.grid.trials, splits=MIN_SPLITS)
-            rows = replace(rows, notes=(*rows.notes, caution))
-    if champion and (name := loaded.state.refresh_candidate(rows.new_rows)):
-        against = _against_refresh(loaded, champion, rows, name)
-    return GateResult(verdict, rows.notes, rows.new_rows, against_refresh=against)
+            result = replace(result, notes=(*result.notes, caution))
+    if name := loaded.state.refresh_candidate(rows.new_rows):
+        result = _with_the_refresh(result, loaded, rows, name)
+    winning = result.verdict.winner if result.verdict else None
+    names = filter(None, [name, winning] if loaded.champion else [])
+    return replace(result, scores={name: _mean_scores(loaded, name) for name in names}), rows
+
+
+def _mean_scores(loaded: Loaded, name: str) -> MeanScores:
+    repeats = logged(name, loaded.grid.shared_runs(name))
+    error = soft_mcc_error(repeats, loaded.state.config.gate.validation_ratio)
+    return MeanScores(repeats.mean("softmcc"), repeats.mean("auroc"), error)
 
 
 def _history(loaded: Loaded, rows: ComparisonData) -> History | None:
@@ -58,22 +66,26 @@ def _history(loaded: Loaded, rows: ComparisonData) -> History | None:
     )
 
 
-def _against_refresh(
-    loaded: Loaded, champion: Version, rows: ComparisonData, name: str
-) -> Reason | None:
+def _with_the_refresh(
+    result: GateResult, loaded: Loaded, rows: ComparisonData, name: str
+) -> GateResult:
     gate = replace(loaded.state.config.gate, policy="significant", margin=0.0)
     repeats = logged(name, loaded.grid.shared_runs(name))
     if shortfall := repeats.shortfall(gate.floors):
-        return reason("objection", finding=shortfall)
+        return replace(result, against_refresh=reason("objection", finding=shortfall))
     refit = next((challenger for challenger in rows.challengers if challenger.name == name), None)
-    if refit is not None and rows.incumbent is not None:
-        if objection := ChallengerTest(refit, rows.incumbent, gate).objection:
-            return reason("objection", finding=objection.finding)
-        if (p := p_worse(refit, rows.incumbent, gate)) is not None:
-            return reason("worse", p=p)
-    elif before := champion.scores.get("softmcc"):
-        error = np.nan_to_num(repeats.values("softmcc_se")).mean()
-        if repeats.mean("softmcc") < before - _UNPAIRED_ERRORS * error:
-            return reason("score_fell", before=before, after=repeats.mean("softmcc"))
+    if refit is not None and (incumbent := rows.one_member or rows.incumbent):
+        strict = replace(gate, alpha=_REFRESH_PART_OF_ALPHA * gate.alpha)
+        if (p := p_worse(refit, incumbent, strict)) is not None:
+            return replace(result, against_refresh=reason("worse", p=p))
+        if objection := ChallengerTest(refit, incumbent, strict).objection:
+            if not objection.holds:
+                return replace(
+                    result, against_refresh=reason("objection", finding=objection.finding)
+                )
+            note = reason("refit_harms", name=name, finding=objection.finding)
+            result = replace(result, refresh_harms_a_segment=True, notes=(*result.notes, note))
     # On spoilt labels the incumbent fails too, and so is no yardstick.
-    return None if gate.judge(None, [repeats]).winner else reason("no_better_than_chance")
+    if gate.judge(None, [repeats]).winner is None:
+        return replace(result, against_refresh=reason("no_better_than_chance"))
+    return result

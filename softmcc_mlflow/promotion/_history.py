@@ -22,6 +22,7 @@ class _Row(NamedTuple):
     reason: str
     run_id: str | None = None
     evidence: float | None = None
+    held_version: int | None = None
 
 
 def champion_history(model_name: str, *, alias: str = "champion") -> pd.DataFrame:
@@ -34,7 +35,8 @@ def champion_history(model_name: str, *, alias: str = "champion") -> pd.DataFram
     -------
     DataFrame
         ``time``, ``outcome``, ``candidate``, ``version``, ``previous_version``, ``reason``,
-        ``run_id`` and, under the policy "sequential", the best challenger's ``evidence`` so far.
+        ``run_id``; under the policy "sequential", the best challenger's ``evidence`` so far; and
+        the ``held_version`` of a decision that waits or waited for approval.
         A call that never finished has the outcome "interrupted".
 
     Examples
@@ -56,7 +58,10 @@ def champion_history(model_name: str, *, alias: str = "champion") -> pd.DataFram
         )
     history = pd.DataFrame(rows, columns=_Row._fields).sort_values("time", ignore_index=True)
     history["time"] = pd.to_datetime(history["time"], unit="ms", utc=True)
-    return history.astype({"version": "Int64", "previous_version": "Int64", "evidence": float})
+    return history.astype(
+        dict.fromkeys(("version", "previous_version", "held_version"), "Int64")
+        | {"evidence": float}
+    )
 
 
 def _from_the_records(registry: Registry) -> Iterator[_Row]:
@@ -70,6 +75,7 @@ def _from_the_records(registry: Registry) -> Iterator[_Row]:
             said["reason"],
             run.info.run_id,
             said["verdict"].get("e_value") if said["verdict"] else None,
+            said.get("held_version"),
         )
 
 

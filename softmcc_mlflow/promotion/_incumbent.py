@@ -134,6 +134,17 @@ class IncumbentScorer:
                 "Give the columns that it was trained on, with the same types."
             ) from None
 
+    def predict_with_one_member(self, features: Any) -> Floats | None:
+        """For a final fit that is a mean of several models, the first's answers; else None."""
+        raw = models.raw_model(self.model)
+        if not models.is_described(raw) or len(members := raw.members) < 2:
+            return None
+        raw.members = members[:1]
+        try:
+            return self.predict(features)
+        finally:
+            raw.members = members
+
     def end_of_its_table(
         self, runs: Mapping[int, tracking.CandidateRun], *, by_answers: bool
     ) -> int | None:
@@ -171,13 +182,16 @@ def seen_rows(
         keys = training.keys_of(features)
     except ValueError as error:
         raise InputError(f"The incumbent cannot read the table. {error}") from None
-    if training.until is not None and not training.are_distinct:
+    until = training.until
+    if until is not None and times is not None and until - times.max() > 2 * np.ptp(times):
+        until = None  # release 0.2.0 took a mistyped year for the end of the table
+    if until is not None and not training.are_distinct:
         if times is None:
             raise Refusal("times_needed")
-        return times <= training.until, keys ^ pd.util.hash_array(times)
+        return times <= until, keys ^ pd.util.hash_array(times)
     seen = np.isin(keys, training.keys)
-    if times is not None and training.until is not None:
-        seen |= times <= training.until
+    if times is not None and until is not None:
+        seen |= times <= until
     return seen, keys
 
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 from .. import models, tracking
 from ..gate import Verdict
+from ..operating_point import ThresholdRule
 from ..registry import (
     DecisionLog,
     Registry,
@@ -21,7 +23,7 @@ from ..tracking import CandidateRun, fmt
 from ._config import PromotionConfig
 from ._messages import reason
 from ._operating_point import operating_point
-from ._state import Candidate, Incumbent, PromotionState, RolledBack
+from ._state import Candidate, Incumbent, PastScores, PromotionState, RolledBack
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ def load_state(
     *,
     use_final_fits: bool,
 ) -> Loaded:
-    gate = replace(config.gate, thresholds=tracking.logged_thresholds([grid]))
+    rule = config.decide or (champion.rule if champion else None) or ThresholdRule("mcc")
+    gate = replace(config.gate, thresholds=tracking.logged_thresholds([grid]), decide=rule)
     config = replace(config, gate=gate)
     champion = champion and _adopted(champion, grid, config)
     champion_runs = _runs_of(champion, runs) if champion else {}
@@ -85,11 +88,14 @@ def load_state(
                 rolled_back=_rolled_back(rollbacks[name], cells),
             )
         )
-    state = PromotionState(config, _incumbent(champion) if champion else None, tuple(candidates))
+    best = _best_of_reign(champion, log.registry) if champion else None
+    state = PromotionState(
+        config, _incumbent(champion, best) if champion else None, tuple(candidates)
+    )
     return Loaded(state, runs, grid, log, champion, champion_runs, rollbacks, use_final_fits)
 
 
-def _incumbent(champion: Version) -> Incumbent:
+def _incumbent(champion: Version, best: PastScores | None) -> Incumbent:
     return Incumbent(
         champion.candidate,
         champion.model_names,
@@ -97,7 +103,20 @@ def _incumbent(champion: Version) -> Incumbent:
         str(champion.rule or "mcc"),
         champion.is_final,
         champion.forecast.rows if champion.forecast else None,
+        best,
     )
+
+
+def _best_of_reign(champion: Version, registry: Registry) -> PastScores | None:
+    """Back through refreshes and new rules, to a win or to a version that a person approved."""
+    reign, version, alias = dict[int, PastScores](), champion, registry.alias
+    by_number = cache(lambda: {version.number: version for version in registry.versions()})
+    while "softmcc" in version.scores and version.number not in reign:
+        scores = version.scores
+        reign[version.number] = PastScores(version.number, scores["softmcc"], scores["auroc"])
+        if version.outcome(alias) in ("refreshed", "rule_changed") and not version.approval(alias):
+            version = by_number().get(version.predecessor(alias) or 0, version)
+    return max(reign.values(), key=lambda past: past.softmcc, default=None)
 
 
 def _adopted(champion: Version, grid: tracking.Grid, config: PromotionConfig) -> Version:

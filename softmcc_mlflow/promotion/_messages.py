@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -52,13 +53,34 @@ _TEMPLATES = {
     "not_compared": "No challenger was heard. {cause}",
     # A refresh.
     "refreshed": "{name!r}, the incumbent's own recipe, was refitted on newer data and is not "
-    "shown to be worse, so it takes over. This is a refresh, not a win.",
+    "shown to be worse on the new rows. This is a refresh, not a win.",
     "no_refresh": "No refresh by {name!r}: {cause}.",
+    "refit_harms": "The refit of {name!r} {finding}.",
     "objection": "it {finding}",
     "worse": "it is significantly worse than the incumbent (p = {p:.2g})",
-    "score_fell": "its SoftMCC fell from {before:.3g} to {after:.3g}",
     "no_better_than_chance": "it is not shown to be better than chance",
     "table_shrank": "the table has shrunk, from {before:,} held-out rows to {after:,}",
+    # Why a person must approve. Each completes "because ...".
+    "held": "It is held, because {cause}.",
+    "asked_to_hold": "hold was asked for",
+    "harms_a_segment": "it is significantly worse than the incumbent in a segment",
+    "score_fell": "its SoftMCC is {after:.3g}, where version {version} had "
+    "{before:.3g}, so the data may be broken",
+    "refit_differs": "the model fitted on all rows does far worse on the windows' rows than the "
+    "models that were tested there ({measure} {shipped:.3g} against {held_out:.3g}), so the newest "
+    "rows may be broken",
+    "approved": "{who} approved version {version}, {name!r}: {why}",
+    "incumbent_changed": "Version {version} was held when the alias was on version {then}, and it "
+    "is now on {now}. Promote again, to compare with the present champion.",
+    # The opening sentence.
+    "summary_first": "{name!r} is the first champion.",
+    "summary_promoted": "{name!r} is better than {incumbent}, and takes its place.",
+    "summary_refreshed": "{name!r} stays champion, refitted on newer data.",
+    "summary_rule_changed": "{name!r} stays champion, at a new threshold.",
+    "summary_held": "{name!r} waits for a person's approval, because {cause}.",
+    "summary_declined": "The champion stays {incumbent}, as no challenger has earned its place.",
+    "summary_vacant": "There is no champion yet, as no candidate has earned the place.",
+    "summary_refused": "The alias stays where it is, as no fair or safe decision was possible.",
     # The rule.
     "rule_changed": "The rule changes from {old_rule} to {rule}, and the threshold from "
     "{old_threshold:.4g} to {threshold:.4g}. The model is the same.",
@@ -120,6 +142,11 @@ def reason(code: str, **facts: Any) -> Reason:
 
 def sentences(reasons: Iterable[Reason]) -> str:
     return " ".join(map(str, reasons))
+
+
+def approve_command(model_name: str, alias: str) -> str:
+    option = [] if alias == "champion" else [f"--alias={alias}"]
+    return shlex.join(["softmcc", "champion", "approve", model_name, *option, "--reason", "WHY"])
 
 
 def version_description(candidate: str, point: OperatingPoint) -> str:

@@ -1,27 +1,35 @@
 """What should become of the alias. These are pure functions of the records in ``_state``.
 
 A winner takes the alias. Failing that, the incumbent's recipe on newer data does; failing that, the
-incumbent under a new rule; else nothing changes.
+incumbent under a new rule; else nothing changes. Any of the three may be held for a person.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Literal
 
 from ._messages import Reason, reason
-from ._state import GateResult, ModelToShip, PromotionState
+from ._state import GateResult, Incumbent, ModelToShip, PromotionState
 
+Action = Literal["promoted", "refreshed", "rule_changed", "declined", "refused"]
 _BARRED_SHOWN = 3
 # A table of the last twelve months shrinks a little now and then, which must not stop a refresh.
 _MIN_SHARE_OF_ROWS = 0.9
+# A candidate is held if its SoftMCC is under this share of the reign's best, by this many standard
+# errors of one of the two, and its AUROC, which no change of prevalence moves, has fallen too.
+_MIN_SHARE_OF_BEST, _ERRORS, _AUROC_FALL = 0.9, 3.0, 0.005
+# A model has trained on the windows' rows, so it should at least match their held-out predictions.
+_MIN_SHARE_OF_HELD_OUT = 0.9
 
 
 @dataclass(frozen=True)
 class Plan:
-    outcome: Literal["promoted", "refreshed", "rule_changed", "declined", "refused"]
+    outcome: Action
     candidate: str | None
     reasons: tuple[Reason, ...]
+    # Why the alias must not move until a person approves.
+    held_for: Reason | None = None
 
     @property
     def new_model(self) -> str | None:
@@ -35,15 +43,28 @@ def plan_promotion(state: PromotionState, result: GateResult) -> Plan:
         plan = _new_rule(state, (reason("not_compared", cause=result.refusal),))
         return plan or Plan("refused", None, (result.refusal,))
     if result.verdict and result.verdict.winner is not None:
-        return Plan("promoted", result.verdict.winner, _reasons(state, result))
+        winner = result.verdict.winner
+        # On a broken export the incumbent fails, and any model that was fitted on it can win.
+        # Scores compare with the reign's only in a job that still fits the incumbent's recipe.
+        is_same_job = state.same_recipe and state.incumbent and state.incumbent.estimator_hash
+        doubt = _score_fell(state, result, winner) if is_same_job else None
+        return _moving(state, "promoted", winner, _reasons(state, result), doubt)
+    if result.verdict and result.verdict.held:
+        name, harm = result.verdict.challenger, reason("harms_a_segment")
+        return _moving(state, "promoted", name, _reasons(state, result), harm)
     return _without_a_winner(state, result, _reasons(state, result))
 
 
 def confirm_model(
     plan: Plan, state: PromotionState, result: GateResult, model: ModelToShip
 ) -> Plan:
-    """The same plan if this model of its candidate may take the alias, else the next best plan."""
+    """The plan for this model of its candidate: the same, or held, or else the next best plan."""
     incumbent = state.incumbent
+    for check in model.checks:
+        gap = check.held_out - check.shipped
+        if gap > max(_ERRORS * check.error, (1 - _MIN_SHARE_OF_HELD_OUT) * abs(check.held_out)):
+            plan = replace(plan, held_for=reason("refit_differs", **asdict(check)))
+            break
     if incumbent is None:
         return plan
     is_champion = model.name in incumbent.model_names
@@ -79,7 +100,11 @@ def _without_a_winner(
 ) -> Plan:
     if name := state.refresh_candidate(result.new_rows):
         if result.against_refresh is None:
-            return Plan("refreshed", name, (reason("refreshed", name=name), *reasons))
+            doubt = reason("harms_a_segment") if result.refresh_harms_a_segment else None
+            reasons = (reason("refreshed", name=name), *reasons)
+            return _moving(
+                state, "refreshed", name, reasons, doubt or _score_fell(state, result, name)
+            )
         reasons += (reason("no_refresh", name=name, cause=result.against_refresh),)
     return _without_a_new_model(state, result, reasons)
 
@@ -97,4 +122,38 @@ def _new_rule(state: PromotionState, reasons: tuple[Reason, ...]) -> Plan | None
     incumbent, rule = state.incumbent, state.config.decide
     if incumbent is None or rule is None or str(rule) == incumbent.rule:
         return None
-    return Plan("rule_changed", incumbent.candidate, reasons)
+    return _moving(state, "rule_changed", incumbent.candidate, reasons)
+
+
+def _moving(
+    state: PromotionState,
+    outcome: Action,
+    candidate: str | None,
+    reasons: tuple[Reason, ...],
+    doubt: Reason | None = None,
+) -> Plan:
+    asked = reason("asked_to_hold") if state.config.hold else None
+    return Plan(outcome, candidate, reasons, doubt or asked)
+
+
+def _score_fell(state: PromotionState, result: GateResult, name: str) -> Reason | None:
+    """Against the last version alone, broken exports could lower the bar step by step."""
+    best, scores = state.incumbent and state.incumbent.best_of_reign, result.scores.get(name)
+    if not best or not scores or scores.auroc > best.auroc - _AUROC_FALL:
+        return None
+    if scores.softmcc >= min(
+        _MIN_SHARE_OF_BEST * best.softmcc, best.softmcc - _ERRORS * scores.error
+    ):
+        return None
+    return reason("score_fell", version=best.version, before=best.softmcc, after=scores.softmcc)
+
+
+def summary(plan: Plan, incumbent: Incumbent | None) -> Reason:
+    """The sentence with which the decision opens."""
+    if plan.held_for is not None:
+        return reason("summary_held", name=plan.candidate, cause=plan.held_for)
+    if incumbent is None:
+        code = {"promoted": "first", "declined": "vacant"}.get(plan.outcome, plan.outcome)
+        return reason(f"summary_{code}", name=plan.candidate)
+    old = repr(incumbent.candidate) if incumbent.candidate else "the incumbent"
+    return reason(f"summary_{plan.outcome}", name=plan.candidate, incumbent=old)

@@ -15,14 +15,15 @@ from ..registry import Decision, DecisionLog, Registry, open_registry
 from ..stats import VALIDATION_RATIO
 from ..tables import LabelledFile
 from ._apply import apply_promotion
+from ._comparison import ComparisonData
 from ._config import PromotionConfig
 from ._gate import run_gate
 from ._incumbent import LabelledRows
 from ._load import load_state
 from ._messages import Refusal, reason, sentences
-from ._planner import Plan, confirm_model, plan_promotion
+from ._planner import Plan, confirm_model, plan_promotion, summary
 from ._release import Release, find_model, new_model, new_rule
-from ._state import GateResult
+from ._state import GateResult, Incumbent
 
 
 class Promotion:
@@ -44,6 +45,7 @@ class Promotion:
         self._runs, self._query, self._config, self._data = runs, query, config, data
         self._log = DecisionLog(Registry(runs.client, model_name, config.alias))
         self._champion, self._result = self._log.registry.aliased(), GateResult()
+        self._rows: ComparisonData | None = None
         with self._recording_errors(None):
             self._loaded = load_state(
                 runs,
@@ -64,7 +66,7 @@ class Promotion:
 
     def plan(self) -> Plan:
         with self._recording_errors(None):
-            self._result = run_gate(self._loaded, self._data)
+            self._result, self._rows = run_gate(self._loaded, self._data)
         return plan_promotion(self._loaded.state, self._result)
 
     def final_fits_to_ship(self, plan: Plan) -> list[tracking.CandidateRun]:
@@ -92,9 +94,9 @@ class Promotion:
         if name := plan.new_model:
             source = find_model(loaded, name, trust_name=bool(self._query.candidate_from))
             confirmed = confirm_model(plan, loaded.state, self._result, source.to_ship)
-            if confirmed != plan:
+            if confirmed.outcome != plan.outcome:
                 return self._with_release(confirmed)
-            verdict = self._result.verdict
+            plan, verdict = confirmed, self._result.verdict
             if verdict is None or plan.outcome == "refreshed":
                 words, repeats = str(plan.reasons[0]), len(loaded.grid.repeats)
                 verdict = Verdict(name, words, gate.selector, gate.policy, 1, repeats)
@@ -114,9 +116,15 @@ class Promotion:
 
     def _carry_out(self, plan: Plan, release: Release | None) -> Decision:
         number = self._champion.number if self._champion else None
+        held = () if plan.held_for is None else (reason("held", cause=plan.held_for),)
+        incumbent, rows = Incumbent(self._champion.candidate) if self._champion else None, None
+        is_compared = plan.outcome in ("promoted", "refreshed", "declined")
+        if self._rows and plan.candidate and is_compared:
+            is_refit = plan.candidate == self._loaded.state.refresh_candidate()
+            rows = self._rows.side_by_side(self._loaded, plan.candidate, is_refit=is_refit)
         decision = Decision(
-            plan.outcome,
-            sentences(plan.reasons),
+            "held" if held else plan.outcome,
+            sentences([*held, *plan.reasons]),
             self._log.registry.model_name,
             self._config.alias,
             plan.candidate,
@@ -124,8 +132,11 @@ class Promotion:
             previous_version=number,
             verdict=self._result.verdict,
             dry_run=self._config.dry_run,
+            summary=str(summary(plan, incumbent)),
+            change=rows.change if rows else None,
         )
-        return apply_promotion(self._log, self._runs.experiment_id, decision, release)
+        release = release and replace(release, outcome=plan.outcome)
+        return apply_promotion(self._log, self._runs.experiment_id, decision, release, rows)
 
     @contextmanager
     def _recording_errors(self, candidate: str | None) -> Iterator[None]:
@@ -183,6 +194,7 @@ def promote_champion(
     guard: bool = True,
     decide: str | None = None,
     refresh: bool = False,
+    hold: bool = False,
 ) -> Decision:
     """Give the alias to the best candidate, if it passes the gate. Safe to call every night.
 
@@ -208,10 +220,13 @@ def promote_champion(
     decide : str, optional
         The rule that sets the threshold: "mcc", "f1", "precision=0.8", "recall=0.9", "alerts=0.01"
         or "cost=20". By default the alias keeps its rule. If no challenger wins, a new rule is
-        applied to the champion.
+        applied to the champion. A challenger that is significantly worse under it is passed over.
     refresh : bool
         If no challenger wins, let the incumbent's own recipe, refitted on more data, take over
         unless it is shown to be worse.
+    hold : bool
+        Register what would take the alias, but move the alias only on :func:`approve_champion`.
+        That also happens, without this option, if a segment is harmed or a refit looks broken.
 
     Returns
     -------

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from ._incumbent import LabelledRows, load_model
 from ._load import Loaded
 from ._messages import Reason, Refusal, reason
 from ._operating_point import operating_point
-from ._state import ModelToShip
+from ._state import ModelToShip, RefitCheck
 from ._verify import verified
 
 
@@ -37,7 +38,10 @@ class ModelSource:
             rows = len(self.run.predictions().sample.y) if self.run.is_final else None
         except tracking.ArtifactError:
             rows = None
-        return ModelToShip(self.model, self.run.is_final, rows)
+        checks = tuple(
+            RefitCheck(**c) for c in json.loads(self.run.tags.get(fmt.REFIT_CHECK, "[]"))
+        )
+        return ModelToShip(self.model, self.run.is_final, rows, checks)
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,8 @@ class Release:
     # The rollbacks of this model, which its promotion overrules.
     lifts: Sequence[RollbackRecord] = ()
     notes: tuple[Reason, ...] = ()
+    # How it takes the alias, now or once it is approved.
+    outcome: str = "promoted"
 
 
 def find_model(loaded: Loaded, name: str, *, trust_name: bool) -> ModelSource:

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from .. import models, tracking
+from .. import tracking
 from ..registry import Decision, DecisionLog, Registry, Version, open_registry, record_rollback
-from ._incumbent import load_model
 from ._messages import Refusal, reason
-from ._verify import check_answers
+from ._verify import check_version
 
 
 def rollback_champion(
@@ -35,11 +34,17 @@ def rollback_champion(
         try:
             restored = _predecessor(registry, champion)
         except Refusal as refusal:
-            decision = replace(decision, reason=str(refusal))
+            decision = replace(
+                decision, reason=str(refusal), summary=str(reason("summary_refused"))
+            )
         else:
             words = str(reason("rolled_back", version=now, restored=restored.number))
             decision = replace(
-                decision, outcome="rolled_back", candidate=restored.candidate, reason=words
+                decision,
+                outcome="rolled_back",
+                candidate=restored.candidate,
+                reason=words,
+                summary=words,
             )
         if dry_run:
             return decision
@@ -58,10 +63,7 @@ def _predecessor(registry: Registry, champion: Version) -> Version:
         raise Refusal("no_predecessor", version=champion.number)
     if (predecessor := registry.version(number)) is None:
         raise Refusal("predecessor_deleted", version=number)
-    model = load_model(predecessor.uri)
-    if predecessor.threshold is not None:  # one that got the alias by hand is served as it is
-        predictor = models.Predictor.of(model, *predecessor.labels, predecessor.inference)
-        check_answers(predictor, predecessor.candidate)
+    check_version(predecessor)
     return predecessor
 
 

@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from ..gate import Verdict
 from ._config import PromotionConfig
 from ._messages import Reason
+
+
+@dataclass(frozen=True)
+class PastScores:
+    """A version's means over its repeats, when it was promoted."""
+
+    version: int
+    softmcc: float
+    auroc: float
 
 
 @dataclass(frozen=True)
@@ -20,6 +30,8 @@ class Incumbent:
     rule: str = "mcc"
     is_final: bool = False
     held_out_rows: int | None = None
+    # Of the versions that refreshes have passed the alias along, the one with the best SoftMCC.
+    best_of_reign: PastScores | None = None
 
 
 @dataclass(frozen=True)
@@ -67,10 +79,16 @@ class PromotionState:
         return [c.name for c in self.candidates if not c.is_incumbent and c.name not in barred]
 
     def refresh_candidate(self, new_rows: int | None = None) -> str | None:
-        """The candidate that is the incumbent's recipe fitted again, if a refresh is called for."""
-        incumbent, barred = self.incumbent, self.barred
-        if not self.config.refresh or incumbent is None or (new_rows == 0 and incumbent.is_final):
+        """The incumbent's recipe, if a refresh is called for."""
+        is_pointless = new_rows == 0 and self.incumbent is not None and self.incumbent.is_final
+        return self.same_recipe if self.config.refresh and not is_pointless else None
+
+    @property
+    def same_recipe(self) -> str | None:
+        """The candidate that is the incumbent's recipe, fitted on the present table."""
+        if (incumbent := self.incumbent) is None:
             return None
+        barred = self.barred
 
         def is_same_recipe(candidate: Candidate) -> bool:
             if incumbent.estimator_hash is not None:
@@ -80,6 +98,25 @@ class PromotionState:
 
         names = (c.name for c in self.candidates if is_same_recipe(c) and c.name not in barred)
         return next(names, None)
+
+
+@dataclass(frozen=True)
+class MeanScores:
+    """A candidate's means over its repeats, and the standard error of the first."""
+
+    softmcc: float
+    auroc: float
+    error: float
+
+
+@dataclass(frozen=True)
+class RefitCheck:
+    """One measure on the windows' rows: of their held-out predictions, and of the model to ship."""
+
+    measure: str
+    held_out: float
+    shipped: float
+    error: float
 
 
 @dataclass(frozen=True)
@@ -97,6 +134,9 @@ class GateResult:
     refusal: Reason | None = None
     # Why the refresh candidate must not take over.
     against_refresh: Reason | None = None
+    refresh_harms_a_segment: bool = False
+    # Of the winner and the refresh candidate, by name.
+    scores: Mapping[str, MeanScores] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -104,3 +144,4 @@ class ModelToShip:
     name: str  # its id or URI
     is_final: bool = False
     held_out_rows: int | None = None
+    checks: tuple[RefitCheck, ...] = ()

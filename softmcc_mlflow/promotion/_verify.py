@@ -9,9 +9,10 @@ from typing import Any
 
 from .. import models, tracking
 from .._errors import InputError, SoftMCCWarning
+from ..registry import Version
 from ..tables import LabelledFile
 from ..tracking import CandidateRun, InferenceSpec
-from ._incumbent import LabelledRows, labels_of
+from ._incumbent import LabelledRows, labels_of, load_model
 from ._messages import Refusal
 
 # Enough of a training table to show a fault, and few enough to cost nothing beside the fits.
@@ -49,6 +50,15 @@ def verified(
             if models.answers_vary(predictor, features):
                 raise Refusal("answers_vary", name=name)
         raise Refusal("other_answers", name=name, run=run.run_id)
+
+
+def check_version(version: Version) -> None:
+    """Refuse a registered version that does not load, or does not answer."""
+    model = load_model(version.uri)
+    if version.threshold is not None:  # one that got the alias by hand is served as it is
+        check_answers(
+            models.Predictor.of(model, *version.labels, version.inference), version.candidate
+        )
 
 
 def check_answers(predictor: models.Predictor, name: str | None, features: Any = None) -> None:

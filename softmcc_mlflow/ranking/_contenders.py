@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,16 @@ from .._errors import InputError, listing, warn
 from ..gate import CALIBRATE, Contender, guarded_order, is_inflated, with_recalibrated
 from ..metrics import (
     RECALIBRATED,
+    SELECTOR_NAMES,
     Floats,
     Sample,
     SampleInfo,
+    best_first,
     sample_info,
     score_sample,
     threshold_mode,
 )
+from ..registry import Decision
 
 
 def logged(
@@ -59,6 +63,38 @@ def first_to_test(grid: tracking.Grid, names: Sequence[str], selector: str) -> s
     """The candidate among these that the gate would test against the incumbent."""
     contenders = with_recalibrated([logged(name, grid.shared_runs(name)) for name in names])
     return guarded_order(contenders, selector)[0].name
+
+
+class Choice(NamedTuple):
+    """``why`` is a sentence for a choice that does not have the selector's best score."""
+
+    name: str
+    why: str | None
+
+
+def first_choice(contenders: Sequence[Contender], selector: str, chosen: str | None) -> Choice:
+    """The candidate that every view names first: the one that a promotion chose, or would test."""
+    by_name = {contender.name: contender for contender in contenders}
+    scores = np.column_stack([contender.values(selector) for contender in contenders])
+    top = contenders[best_first(scores, selector)[0]]
+    can_guard = not any(np.isnan(c.values("brier_skill_score")).any() for c in contenders)
+    guarded = guarded_order(with_recalibrated(contenders), selector)[0] if can_guard else top
+    name = chosen if chosen in by_name else guarded.name
+    if name == top.name:
+        return Choice(name, None)
+    figures = f"{top.mean(selector):.4g} against {by_name[name].mean(selector):.4g}"
+    but = (
+        "is no better once both are calibrated"
+        if name == guarded.name
+        else "the gate passed it by, and the decision says why"
+    )
+    better = f"“{top.name}” has the better {SELECTOR_NAMES[selector]} ({figures})"
+    return Choice(name, f"“{name}” comes first: {better}, but {but}.")
+
+
+def chosen_by(decision: Decision | None) -> str | None:
+    """The candidate that a decision gave the alias to, or holds for it."""
+    return decision.candidate if decision and decision.threshold is not None else None
 
 
 def recalibrated_values(grid: tracking.Grid) -> Floats:

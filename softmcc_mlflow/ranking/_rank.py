@@ -10,7 +10,7 @@ import pandas as pd
 from .. import tracking
 from .._errors import InputError
 from ..metrics import RECALIBRATED, SELECTORS, selector_key
-from ._contenders import recalibrated_values, warn_if_overconfident
+from ._contenders import first_choice, logged, recalibrated_values, warn_if_overconfident
 from ._leaderboard import leaderboard, picks
 from ._params import candidate_params, in_brief, what_the_leaders_share
 from ._summaries import write_summaries
@@ -60,9 +60,11 @@ def rank(
         Best first: ``rank``, ``candidate``, ``score``, ``std``, ``mean_rank``, ``wins``,
         ``repeats``, each selector's mean, the ``run_id`` of the lowest shared repeat, the
         ``params`` that tell the candidate from the others, and a ``link`` to that run.
-        ``attrs`` holds ``selector``, ``setting``, ``recalibrated``, ``picks`` (by selector),
-        ``left_out`` (counts by reason), ``shared_params`` (a sentence on what the leaders have in
-        common, or None) and, after ``write``, ``links`` (by selector).
+        ``attrs`` holds ``first_choice`` (the candidate that a promotion would test), ``why_first``
+        (a sentence if that is not the top row, else None), ``selector``, ``setting``,
+        ``recalibrated``, ``picks`` (by selector), ``left_out`` (counts by reason),
+        ``shared_params`` (a sentence on what the leaders have in common, or None) and, after
+        ``write``, ``links`` (by selector).
 
     Examples
     --------
@@ -91,8 +93,9 @@ def rank_runs(
     *,
     write: bool,
     recalibrate: bool = False,
+    chosen: str | None = None,
 ) -> pd.DataFrame:
-    """:func:`rank` on runs that are open, by a selector's key."""
+    """:func:`rank` on runs that are open. ``chosen`` is the candidate that a promotion chose."""
     grid = runs.grid(query)
     values = {name: grid.values(name) for name in SELECTORS}
     if recalibrate:
@@ -106,7 +109,13 @@ def rank_runs(
     board["params"] = in_brief(ranked)
     routes = (tracking.run_route(runs.experiment_id, run_id) for run_id in board["run_id"])
     board["link"] = list(map(tracking.ui_link, routes))
+    contenders = [logged(name, grid.shared_runs(name), complete=False) for name in grid.candidates]
+    choice = first_choice(contenders, key, chosen)
+    if recalibrate and choice.name == board["candidate"][0]:
+        choice = choice._replace(why=None)
     board.attrs = {
+        "first_choice": choice.name,
+        "why_first": choice.why,
         "shared_params": what_the_leaders_share(ranked, board["score"].tolist()),
         "selector": key,
         "setting": grid.setting,
@@ -119,5 +128,7 @@ def rank_runs(
         # A summary run cannot lose a metric, so this one is written whenever it is known.
         if not recalibrate and not np.isnan(known := grid.values(RECALIBRATED)).any():
             values[RECALIBRATED] = known
-        board.attrs["links"] = write_summaries(runs, grid, values, list(params.values()), viewed)
+        board.attrs["links"] = write_summaries(
+            runs, grid, values, list(params.values()), viewed, key, choice
+        )
     return board

@@ -9,8 +9,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from .. import tracking
+from .._errors import markdown_text
 from ..metrics import SELECTOR_NAMES, Floats, best_first, direction, means
 from ..tracking import fmt
+from ._contenders import Choice
 from ._params import distinguishing
 
 if TYPE_CHECKING:
@@ -21,6 +23,7 @@ _BOARD = "softmcc.board"
 # Without it, the UIs of MLflow 3.4 to 3.8 infer the experiment's kind and drop the link's view.
 _KIND = "mlflow.experimentKind"
 _NOTE = "mlflow.note.content"
+_WHY_FIRST = "softmcc.why_first"
 _PARAMS_SHOWN = 3
 # Older UIs take a saved view as their whole state, and crash on one that lacks these.
 _VIEW_DEFAULTS: dict[str, object] = {
@@ -44,6 +47,8 @@ def write_summaries(
     values: Mapping[str, Floats],
     params: Sequence[Mapping[str, str]],
     viewed: Sequence[str],
+    selector: str,
+    choice: Choice,
 ) -> dict[str, str | None]:
     """Bring the setting's summary runs and views up to date; return a link for each view."""
     client, experiment_id = runs.client, runs.experiment_id
@@ -65,10 +70,13 @@ def write_summaries(
     # The UI breaks ties by newest start time, so later candidates are made to start earlier.
     start = min((run.info.start_time for run in reusable.values()), default=int(time.time() * 1000))
     tags = tracking.role_tags("summary") | {_BOARD: board, "softmcc.summary_of": grid.setting}
-    kept = set()
+    kept = {}
     for name, scores, given in zip(grid.candidates, metrics, params, strict=True):
         run, cells = reusable.get(name), grid.shared_runs(name)
-        note = {_NOTE: _links_to(cells)}
+        why = (choice.why or "") if name == choice.name else ""
+        note = {_NOTE: f"{markdown_text(why)} {_links_to(cells)}".strip()[: fmt.LONGEST_TAG]}
+        if why or (run is not None and _WHY_FIRST in run.data.tags):
+            note[_WHY_FIRST] = why
         if run is None:
             start -= 1
             with tracking.new_run(client, experiment_id, name, tags | note, start) as run:
@@ -79,9 +87,9 @@ def write_summaries(
             or run.data.tags.get(_NOTE) != note[_NOTE]
         ):
             tracking.log_batch(client, run.info.run_id, scores, note)
-        kept.add(run.info.run_id)
+        kept[name] = run.info.run_id
     for run in existing:
-        if run.info.run_id not in kept:
+        if run.info.run_id not in kept.values():
             client.delete_run(run.info.run_id)
 
     if _KIND not in client.get_experiment(experiment_id).tags:
@@ -90,7 +98,8 @@ def write_summaries(
     shown = [key for key, _ in varied.most_common(_PARAMS_SHOWN)]
     views = {key: f"softmcc-{board}-{key}" for key in viewed}
     for key, view in views.items():
-        state = _view_state(key, only_this_board, shown)
+        pinned = [kept[choice.name]] if choice.why and key == selector else []
+        state = _view_state(key, only_this_board, shown, pinned)
         client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{view}", state)
     return tracking.view_links(experiment_id, views)
 
@@ -118,13 +127,17 @@ def _links_to(cells: Sequence[tracking.CandidateRun]) -> str:
     return f"The means of this candidate's runs: {', '.join(links)}{more}."
 
 
-def _view_state(selector: str, search_filter: str, params: Sequence[str]) -> str:
+def _view_state(
+    selector: str, search_filter: str, params: Sequence[str], pinned: Sequence[str]
+) -> str:
+    """A first choice that is not the top row is pinned above it, with the reason in a column."""
     others = [key for key in SELECTOR_NAMES if key != selector]
     columns = [f"metrics.`{key}`" for key in (f"rank_{selector}", selector, *others, "repeats")]
-    columns[2:2] = [f"params.`{key}`" for key in params]
+    columns[2:2] = [f"params.`{key}`" for key in params] + [f"tags.`{_WHY_FIRST}`"] * len(pinned)
     return json.dumps(
         _VIEW_DEFAULTS
         | {
+            "runsPinned": pinned,
             "searchFilter": search_filter,
             "orderByKey": f"metrics.`{selector}`",
             "orderByAsc": direction(selector) < 0,

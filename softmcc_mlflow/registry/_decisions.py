@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 
 from .. import tracking
 from ..gate import InterimAnalysis, Term, Verdict, stored_fields
-from ..operating_point import Forecast
+from ..operating_point import Change, Forecast
 from ..tracking import fmt
 from ._registry import AliasMoved, Registry
 from ._version import fitted_into_a_tag
@@ -26,7 +26,9 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
 
-Outcome = Literal["promoted", "declined", "refused", "rolled_back", "refreshed", "rule_changed"]
+Outcome = Literal[
+    "promoted", "held", "declined", "refused", "rolled_back", "refreshed", "rule_changed"
+]
 _DECISION, _SUBJECT = "softmcc.decision", "softmcc.decision_on"
 # The tag is set once the file is whole, so that a call that is killed leaves no half of it.
 _INTERIM_FILE, _HAS_INTERIM = "softmcc/look.parquet", "softmcc.look"
@@ -41,11 +43,20 @@ class Decision:
 
     Attributes
     ----------
-    outcome : {"promoted", "declined", "refused", "rolled_back", "refreshed", "rule_changed"}
+    outcome : str
+        "promoted", "held", "declined", "refused", "rolled_back", "refreshed" or "rule_changed".
         "declined" means that the incumbent was not beaten; "refused", that no fair or safe
         decision was possible, which needs someone's attention. "refreshed" is the incumbent's own
         recipe on more data, and "rule_changed" the same model at another threshold.
+        "held" waits for :func:`approve_champion`.
+    summary : str
+        The outcome in one plain sentence.
+    change : optional
+        The ``incumbent`` and the ``challenger`` on the same held-out rows, each with the positives
+        ``caught`` and ``missed`` and its ``false_alarms``; and the positives ``newly_caught`` and
+        ``newly_missed``.
     reason : str
+        The details, with the test's figures.
     candidate : str or None
         The candidate that was promoted, or the best one that was not.
     version, previous_version : int or None
@@ -57,7 +68,12 @@ class Decision:
     run_id : str or None
         The run that records this decision. A rollback that could write to no experiment has none.
     decide, threshold, forecast : optional
-        The operating point of the version that got the alias.
+        The operating point of the version that got the alias, or waits for it.
+    held_version : int or None
+        The version that waits.
+    approved_by : str or None
+    link : str or None
+        The decision's page in the tracking UI.
 
     Examples
     --------
@@ -80,6 +96,11 @@ class Decision:
     decide: str | None = None
     threshold: float | None = None
     forecast: Forecast | None = None
+    summary: str = ""
+    change: Change | None = None
+    held_version: int | None = None
+    approved_by: str | None = None
+    link: str | None = None
 
     @property
     def promoted(self) -> bool:
@@ -113,6 +134,7 @@ class OpenRecord:
 
     client: MlflowClient
     decision: Decision
+    run: Run | None = None
 
     def amend(self, **changes: Any) -> None:
         self.decision = replace(self.decision, **changes)
@@ -144,14 +166,14 @@ class DecisionLog:
             if experiment_id is not None:
                 tags = tracking.role_tags("decision") | {_SUBJECT: self._subject} | _tags(decision)
                 run = stack.enter_context(tracking.new_run(client, experiment_id, name, tags))
-                record.decision = replace(decision, run_id=run.info.run_id)
+                record.run, record.decision = run, replace(decision, run_id=run.info.run_id)
                 if decision.verdict and decision.verdict.interim:
                     _write_interim(client, run, InterimAnalysis.from_text(decision.verdict.interim))
             try:
                 yield record
             except AliasMoved as moved:
                 now = self.registry.aliased_number()
-                record.amend(outcome="refused", reason=str(moved), version=now)
+                record.amend(outcome="refused", reason=str(moved), summary=str(moved), version=now)
 
     def finish_interrupted(self, experiment_id: str, version: int | None) -> None:
         """Close the record of a call that was killed after it had given this version the alias."""

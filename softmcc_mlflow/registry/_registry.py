@@ -9,14 +9,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from .. import tracking
 from .._errors import InputError, SoftMCCError
 from ..tracking import fmt
-from ._version import IDENTIFYING, OF_AN_ALIAS, PREDECESSOR, THRESHOLD, Version
+from ._version import OF_AN_ALIAS, PREDECESSOR, THRESHOLD, Version
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -51,6 +51,17 @@ class Registry:
 
     def aliased_number(self) -> int | None:
         return version.number if (version := self.aliased()) else None
+
+    @property
+    def waiting(self) -> Registry:
+        """The alias of a version that is held until a person approves it for this one."""
+        return replace(self, alias=f"{self.alias}_waiting")
+
+    def waiting_version(self) -> Version | None:
+        version = self.waiting.aliased()
+        is_held = version is not None and version.hold(self.alias)
+        # An approval that was interrupted may have left both aliases on one version.
+        return version if version and is_held and version.number != self.aliased_number() else None
 
     def champion(self) -> Version:
         """As ``aliased``, for work that cannot go on without one."""
@@ -94,19 +105,10 @@ class Registry:
         A version never changes how it decides, since any alias may point at it. With
         ``same_predecessor``, an existing one is reused only if it followed the same version.
         """
-        model, keys = tags[fmt.MODEL], [*IDENTIFYING, fmt.CANDIDATE, fmt.SETTING]
-        keys += [PREDECESSOR + self.alias] if same_predecessor else []
+        also = [PREDECESSOR + self.alias] if same_predecessor else []
 
         def matching() -> list[Version]:
-            return [
-                version
-                for version in self.versions()
-                if model in version.model_names
-                and (
-                    version.threshold is None
-                    or all(version.tags.get(k) == tags.get(k) for k in keys)
-                )
-            ]
+            return [version for version in self.versions() if version.is_like(tags, also)]
 
         if not (found := matching()):
             made = self._create_version(source, run_id, tags, description)
@@ -138,6 +140,12 @@ class Registry:
             self.client.set_registered_model_alias(self.model_name, self.alias, str(version.number))
         else:
             self.set_tag(_ALIAS + self.alias, str(version.number))
+
+    def delete_alias(self) -> None:
+        if _has_aliases():
+            self.client.delete_registered_model_alias(self.model_name, self.alias)
+        else:
+            self.client.delete_registered_model_tag(self.model_name, _ALIAS + self.alias)
 
     def set_version_tag(self, version: Version, key: str, value: str) -> None:
         self.client.set_model_version_tag(self.model_name, str(version.number), _stored(key), value)

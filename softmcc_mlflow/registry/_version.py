@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import re
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count, takewhile
@@ -27,9 +28,20 @@ _EVALUATED_IN = "softmcc.evaluated_in"
 # Each of these is followed by an alias, since all aliases of a version share its tags.
 PREDECESSOR, ROLLED_BACK = "softmcc.predecessor.", "softmcc.rolled_back."
 _OUTCOME = "softmcc.outcome."
-OF_AN_ALIAS = (PREDECESSOR, f"{_EVIDENCE}.", _OUTCOME)
+_HOLD, _APPROVAL = "softmcc.hold.", "softmcc.approval."
+OF_AN_ALIAS = (PREDECESSOR, f"{_EVIDENCE}.", _OUTCOME, _HOLD, _APPROVAL)
 # Two versions of one model that agree in these tags are interchangeable.
-IDENTIFYING = (THRESHOLD, _POS_LABEL, _NEG_LABEL, _OUTPUT_COLUMN, _RUNS, _DECIDE, fmt.INFERENCE)
+_IDENTIFYING = (
+    fmt.CANDIDATE,
+    fmt.SETTING,
+    THRESHOLD,
+    _POS_LABEL,
+    _NEG_LABEL,
+    _OUTPUT_COLUMN,
+    _RUNS,
+    _DECIDE,
+    fmt.INFERENCE,
+)
 
 
 class RunReference(NamedTuple):
@@ -140,6 +152,26 @@ class Version:
             return None
         return self.tags.get(_OUTCOME + alias, "promoted")
 
+    def hold(self, alias: str) -> dict[str, Any]:
+        """The ``reason`` for which it was held from the alias, and that decision's ``run_id``."""
+        return self._json(_HOLD + alias) or {}
+
+    def approval(self, alias: str) -> dict[str, Any]:
+        """Who approved it for the alias (``by``), when, and the ``reason``; empty if nobody did."""
+        return self._json(_APPROVAL + alias) or {}
+
+    def approval_tags(self, alias: str, waiting: str, by: str, reason: str) -> dict[str, str]:
+        """What the waiting alias recorded passes to the alias itself."""
+        evidence = {_EVIDENCE: fitted_into_a_tag(self.evidence(waiting))}
+        approval = {"by": by, "time": int(time.time() * 1000), "reason": reason}
+        tags = alias_tags(evidence, alias, str(self.outcome(waiting)), self.predecessor(waiting))
+        return tags | {_APPROVAL + alias: fitted_into_a_tag(approval)}
+
+    def is_like(self, tags: Mapping[str, str], also: Sequence[str] = ()) -> bool:
+        """Whether it holds the model of these tags and decides as they say, or has no threshold."""
+        same = all(self.tags.get(key) == tags.get(key) for key in (*_IDENTIFYING, *also))
+        return tags[fmt.MODEL] in self.model_names and (same or self.threshold is None)
+
     def model_tags(self, alias: str) -> dict[str, str]:
         """The tags for another version of the same model, with this alias's evidence."""
         tags = {
@@ -212,6 +244,10 @@ def alias_tags(
         PREDECESSOR + alias: json.dumps(predecessor),
         _OUTCOME + alias: outcome,
     }
+
+
+def hold_tags(alias: str, reason: str, run_id: str | None) -> dict[str, str]:
+    return {_HOLD + alias: fitted_into_a_tag({"run_id": run_id, "reason": reason})}
 
 
 def fitted_into_a_tag(record: Mapping[str, Any]) -> str:

@@ -2,7 +2,7 @@
 
 from . import sentences
 from ._figures import evaluation_figure, svg
-from ._page import render
+from ._page import render, render_decision
 from ._tables import Tables, number, selector_summary, spreadsheet_csv
 from ._verdict import ABOUT_W, HEADINGS, Sentence, by_topic, markdown
 
@@ -16,6 +16,7 @@ __all__ = [
     "markdown",
     "number",
     "render",
+    "render_decision",
     "selector_summary",
     "sentences",
     "spreadsheet_csv",

@@ -23,18 +23,8 @@ def render(
     sections: Iterable[tuple[str, Mapping[str, object]]],
 ) -> str:
     """Each section is Jinja source and its extra variables. It also sees the macros and globals."""
-    import jinja2
-
     selector = provenance["options"]["selector"]
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters |= {"number": number, "p": p_value, "named": SELECTOR_NAMES.get}
+    environment = _environment()
     environment.globals.update(
         tables=tables,
         figures=figures,
@@ -53,7 +43,31 @@ def render(
     macros = vars(environment.get_template("macros.html.jinja").module)
     environment.globals |= {name: macros[name] for name in macros if not name.startswith("_")}
     parts = [environment.from_string(html).render(extra) for html, extra in sections if html]
-    return environment.get_template("page.html.jinja").render(sections=parts).removesuffix("\n")
+    return str(environment.get_template("page.html.jinja").render(sections=parts)).removesuffix(
+        "\n"
+    )
+
+
+def render_decision(decision: Any, segments: Sequence[Any], approve: str | None) -> str:
+    """The page of one decision. ``approve`` is the command for a version that is held."""
+    subject = f"{decision.model_name}@{decision.alias}"
+    page = _environment().get_template("review.html.jinja")
+    return str(page.render(subject=subject, decision=decision, segments=segments, approve=approve))
+
+
+def _environment() -> Any:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"number": number, "p": p_value, "named": SELECTOR_NAMES.get}
+    return environment
 
 
 def _setting(tables: Tables, name: str, selector: str) -> dict[str, Any]:
@@ -64,6 +78,7 @@ def _setting(tables: Tables, name: str, selector: str) -> dict[str, Any]:
     ever_won = set(wins.loc[wins["wins"] > 0, "candidate"])
     return {
         "name": name,
+        "choice": next(of_setting(tables, "leaders", name).itertuples()),
         "board": list(board.itertuples()),
         "has_params": any(board["params"]),
         "contenders": {r.candidate: r for r in of_setting(tables, "contenders", name).itertuples()},

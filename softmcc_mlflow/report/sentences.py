@@ -13,6 +13,7 @@ from ._tables import Tables, number, of_setting, p_value, selector_summary
 _MAX_SETTINGS_NAMED = 3
 _OUTCOMES = {
     "promoted": "“{}” is the new champion",
+    "held": "“{}” waits for approval",
     "refreshed": "“{}” is the champion, refreshed",
     "rule_changed": "“{}” stays champion, under a new rule",
 }
@@ -32,7 +33,10 @@ def winner(tables: Tables, selector: str) -> Iterator[str]:
     if len(leaders) > _MAX_SETTINGS_NAMED:
         counts = leaders["candidate"].value_counts()
         led = listing((f"“{candidate}” in {count}" for candidate, count in counts.items()), 5)
+        others = tables["leaders"]["why_first"].notna().sum()
         yield f"Across {len(leaders)} settings, the leader by mean {name} is {led}."
+        if others:
+            yield f"In {others} of them another candidate comes first once all are calibrated."
         if "contenders" in tables:
             clear = tables["contenders"].groupby("setting")["told_apart"].all()
             yield (
@@ -40,11 +44,13 @@ def winner(tables: Tables, selector: str) -> Iterator[str]:
                 "every other candidate; in the rest, at least one cannot be told apart from it."
             )
         return
-    for leader in leaders.itertuples():
+    for leader, why in zip(leaders.itertuples(), tables["leaders"]["why_first"], strict=True):
         where = f"In “{leader.setting}”, " if len(leaders) > 1 else ""
         if len(of_setting(tables, "leaderboard", leader.setting)) == 1:
             yield f"{where}“{leader.candidate}” is the only candidate."
             continue
+        if pd.notna(why):
+            yield f"{where}{why}"
         text = f"{where}“{leader.candidate}” leads with "
         if leader.repeats == 1:
             yield f"{text}{name} {number(leader.score)}. One repeat cannot say how surely."
@@ -168,9 +174,8 @@ def decision(tables: Tables, selector: str) -> Iterator[str]:
     if outcome and outcome not in _OUTCOMES:
         yield f"The alias stays where it was. {row['reason']}"
     yield f"{opening}, {row['words']}" if pd.notna(row["words"]) else f"{opening}."
-    leader = tables["leaderboard"]["candidate"].iloc[0]
-    if outcome is None and leader != row["candidate"]:
-        yield f"“{leader}” scores higher, but not once the scale of the probabilities is set aside."
+    if pd.notna(row["change"]):
+        yield row["change"]
     if pd.notna(row["expectation"]):
         yield from row["expectation"].split("\n")
     if outcome in _OUTCOMES:

@@ -110,6 +110,10 @@ class Setting:
         ]
         return replace(found, metrics=[cell.scores for cell in cells], infos=infos)
 
+    @property
+    def contenders(self) -> list[Contender]:
+        return [self.contender(place) for place in range(len(self.candidates))]
+
     def ratio(self, options: Options) -> float:
         return validation_ratio(self.contender(0), self.splits, options.validation_ratio)
 

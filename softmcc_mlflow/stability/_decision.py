@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .. import models, tracking
-from ..gate import guarded_order
 from ..metrics import Floats, Sample
 from ..operating_point import MEASURES, Curve, OperatingPoint, ThresholdRule
 from ..promotion import Refusal, held_out_rows, operating_point
+from ..ranking import chosen_by, first_choice
 from ..registry import Decision, Registry, Version
 from ..tracking import fmt
 from ._blocks import Setting
@@ -31,14 +31,16 @@ def add_decision(
 ) -> None:
     (setting,) = analysis.settings
     grid = dataclasses.replace(grid, repeats=setting.repeats)
-    contenders = [setting.contender(place) for place in range(len(setting.candidates))]
-    name, point = guarded_order(contenders, analysis.options.selector)[0].name, None
+    analysis.chosen = chosen_by(decision)
+    name, point = (
+        first_choice(setting.contenders, analysis.options.selector, analysis.chosen).name,
+        None,
+    )
     version = None
-    if decision is not None and decision.version is not None:
-        version = Registry(runs.client, decision.model_name).version(decision.version)
+    if decision is not None and (number := decision.held_version or decision.version):
+        version = Registry(runs.client, decision.model_name).version(number)
     rule = rule or (version.rule if version else None)
-    if decision and decision.threshold is not None and decision.candidate in grid.candidates:
-        name = decision.candidate
+    if decision and name == analysis.chosen:
         point = _as_shipped(runs, grid, version) if version and not decision.dry_run else None
     try:
         if point is None:  # use the model that a promotion would ship
@@ -51,15 +53,29 @@ def add_decision(
         "candidate": name,
         "outcome": decision and decision.outcome,
         "reason": decision and decision.reason,
+        "change": _in_words(decision) if decision and name == decision.candidate else None,
         "threshold": point.threshold if point else np.nan,
         "words": point.words if point else None,
         "expectation": "\n".join(point.expectation) if point else None,
     }
     analysis.add("decision", [row])
+    analysis.operating_point = point
     if point is not None and point.forecast is not None and point.held_out is not None:
         estimates = ((key, dataclasses.asdict(getattr(point.forecast, key))) for key in MEASURES)
         analysis.add("forecast", ({"measure": key} | estimate for key, estimate in estimates))
         analysis.tables["curves"] = _curves(point.held_out, point.threshold)
+
+
+def _in_words(decision: Decision) -> str | None:
+    if (change := decision.change) is None:
+        return None
+    old, new = change.incumbent, change.challenger
+    return (
+        f"On {change.rows:,} held-out rows it catches {new.caught:,.0f} positives with "
+        f"{new.false_alarms:,.0f} false alarms, and the incumbent {old.caught:,.0f} with "
+        f"{old.false_alarms:,.0f}: {change.newly_caught:,.0f} are newly caught, and "
+        f"{change.newly_missed:,.0f} newly missed."
+    )
 
 
 def _as_shipped(

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..gate import GateConfig, Lead, PairedComparison, by_split
 from ..metrics import STAND_INS, best_first, direction, means, miscalibration
+from ..ranking import first_choice
 from ..stats import behind_the_leader, holm, overlap_factor, range_p
 from ..tracking import ArtifactError
 from ._blocks import Options, Setting
@@ -21,7 +22,9 @@ def add_leader(analysis: Analysis) -> None:
     options, contenders, leaders = analysis.options, [], []
     for setting in analysis.settings:
         order = best_first(setting.values(options.selector), options.selector)
-        leaders.append(_leader(setting, int(order[0]), options))
+        choice = first_choice(setting.contenders, options.selector, analysis.chosen)
+        leader = _leader(setting, int(order[0]), options)
+        leaders.append(leader | {"first_choice": choice.name, "why_first": choice.why})
         if min(len(setting.blocks), len(order)) < 2:
             part = f"Telling candidates from the leader in “{setting.name}”"
             analysis.omit(part, "it needs at least 2 repeats and 2 candidates")

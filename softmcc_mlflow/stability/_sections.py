@@ -11,6 +11,7 @@ from ._decision import add_costs
 from ._friedman import add_friedman
 from ._leader import add_leader
 from ._rankings import add_rankings
+from ._segments import about_segments, add_segments
 from ._tables import Analysis
 from ._timeline import add_timeline
 from ._utility import add_utility
@@ -39,6 +40,7 @@ def _template(name: str) -> str:
 SECTIONS = [
     # analyze_stability adds the decision's tables itself, because they need the store.
     Section(sentences={"decision": sentences.decision}, html=_template("decision")),
+    Section(add_segments, {"segments": about_segments}, _template("segments")),
     Section(add_rankings, {"winner": sentences.winner}, _template("candidates")),
     Section(add_leader, {"winner": sentences.shared_params, "distrust": sentences.cautions}),
     Section(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from ..operating_point import OperatingPoint
 from ._blocks import Options, Setting
 
 Row = dict[str, object]
@@ -18,6 +19,9 @@ class Analysis:
     options: Options
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     omitted: dict[str, str] = field(default_factory=dict)
+    # For one setting: the candidate that a promotion chose, and the first choice at its threshold.
+    chosen: str | None = None
+    operating_point: OperatingPoint | None = None
 
     def add(self, name: str, rows: Iterable[Mapping[str, object]]) -> None:
         """Keep a table, unless it has no row."""

@@ -4,7 +4,14 @@ from ._dataset import read_dataset, read_table
 from ._frames import MANY_LEVELS, as_frame, describe, describe_as_given, read_times
 from ._labels import LabelColumn, read_label_column
 from ._model_rows import ColumnHint, LabelledFile, column_readings, described_rows, typed_rows
-from ._predictions import FileCell, read_cells, score_file, weight_column
+from ._predictions import (
+    FileCell,
+    read_cells,
+    score_file,
+    segment_columns,
+    segment_values,
+    weight_column,
+)
 from ._reader import open_table
 from ._table import Dialect, Table
 from .portable._column import Column
@@ -33,6 +40,8 @@ __all__ = [
     "read_table",
     "read_times",
     "score_file",
+    "segment_columns",
+    "segment_values",
     "typed_rows",
     "weight_column",
 ]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._errors import warn
 from ._labels import LabelColumn, read_label_column
-from ._predictions import weight_column
+from ._predictions import segment_columns, weight_column
 from ._reader import open_table
 from ._table import Dialect, name_matcher
 
@@ -87,6 +87,7 @@ class Dataset:
     weights: NDArray[np.float64] | None
     # This names the time column, which stays among the features.
     time: str | None
+    segments: dict[str, NDArray[Any]]
 
 
 def read_dataset(
@@ -99,6 +100,7 @@ def read_dataset(
     dialect: Dialect | None = None,
     time: str | None = None,
     weight: str | None = None,
+    segments: Sequence[str] = (),
 ) -> Dataset:
     """Every column is a feature but the target, group, weight, a saved index and those dropped."""
     table = open_table(source, [target], dialect, name_matcher(target, group, *drop, *categorical))
@@ -118,4 +120,4 @@ def read_dataset(
     features = table.features([name for name in table.cells if name not in taken], codes)
     if time is not None and (is_blank := features[time].isna().to_numpy()).any():
         raise table.fault(time, is_blank.argmax(), "the time is missing. Fill it in.")
-    return Dataset(features, labels, groups, weights, time)
+    return Dataset(features, labels, groups, weights, time, segment_columns(table, segments))

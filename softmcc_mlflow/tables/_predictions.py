@@ -19,11 +19,13 @@ from ..metrics import (
     Thresholds,
     read_groups,
     read_sample,
+    read_segments,
     score,
 )
 from ._labels import LabelColumn, read_label_column
 from ._reader import open_table
 from ._table import Dialect, Table, name_matcher
+from .portable._description import find_columns
 
 _ROLES = ("candidate", "repeat", "setting", "family", "partition", "row_id", "weight")
 _PARTITIONS = dict.fromkeys(("validation", "valid", "val"), "validation") | {"test": "test"}
@@ -61,6 +63,25 @@ def weight_column(table: Table, column: str) -> Floats:
     return _numbers_within(table, column, 0, np.finfo(float).max, "a finite weight of 0 or more")
 
 
+def segment_columns(table: Table, names: Sequence[str]) -> dict[str, NDArray[Any]]:
+    """The cells as they were typed. A blank one is a level of its own."""
+    return {name: table.texts(name, blanks=True) for name in map(table.column, names)}
+
+
+def segment_values(segments: Any, features: Any) -> Any:
+    """Segments given as the name of a column of ``features``, or a list of names, become values."""
+    names = [segments] if isinstance(segments, str) else segments
+    are_names = isinstance(names, (list, tuple)) and all(isinstance(name, str) for name in names)
+    if not are_names or (not isinstance(segments, str) and len(names) == features.shape[0]):
+        return segments
+    columns = list(features.columns) if isinstance(features, pd.DataFrame) else []
+    found = find_columns(names, columns)
+    for name in names:
+        if name not in found:
+            raise unknown("column for segments", name, columns)
+    return {str(column): features[column] for column in found.values()}
+
+
 def read_cells(
     source: str,
     label: str,
@@ -69,6 +90,7 @@ def read_cells(
     setting: str,
     dialect: Dialect,
     group: str | None = None,
+    segments: Sequence[str] = (),
 ) -> tuple[LabelColumn, list[FileCell]]:
     """Read and check a long table (one with a candidate column) or a wide one."""
     table = open_table(source, [label], dialect, name_matcher(label, group, *_ROLES[:-1]))
@@ -77,6 +99,8 @@ def read_cells(
     role = {name: table.find(name) for name in _ROLES}
     role["group"] = None if group is None else table.column(group)
     groups = table.texts(role["group"]) if role["group"] else None
+    levels = read_segments(segment_columns(table, segments), len(table))
+    role |= {f"segment {name}": name for name in levels}
     columns = _probability_columns(table, label, probabilities, role)
     p = {column: probability_column(table, column) for column in columns}
     w = weight_column(table, role["weight"]) if role["weight"] else None
@@ -107,6 +131,7 @@ def read_cells(
                     ) from None
                 if groups is not None:
                     sample = replace(sample, groups=read_groups(groups[rows], len(rows)))
+                sample = replace(sample, segments={k: text[rows] for k, text in levels.items()})
                 row_ids = None if ids is None else ids[rows]
                 cells.append(
                     FileCell(name, family, candidate or column, repeat, partition, sample, row_ids)

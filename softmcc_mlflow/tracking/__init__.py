@@ -1,7 +1,14 @@
 """The stored format: the one place that writes and reads candidate runs."""
 
 from . import _format as fmt
-from ._artifacts import ArtifactError, PredictionFiles, download, load_predictions, repository
+from ._artifacts import (
+    ArtifactError,
+    PredictionFiles,
+    download,
+    load_predictions,
+    repository,
+    upload_text,
+)
 from ._candidate import CandidateRun
 from ._format import SplitNote
 from ._grid import Grid, logged_thresholds
@@ -11,7 +18,7 @@ from ._inference import InferenceSpec, ScoreCalibration
 from ._links import is_served, run_route, ui_link, view_links
 from ._log import log_predictions
 from ._namesakes import params_that_differ
-from ._native import ESTIMATOR, DataNote, as_params, datasets_of, log_inputs, run_name
+from ._native import ESTIMATOR, DataNote, as_params, datasets_of, log_inputs, run_name, user_name
 from ._pooling import concatenated, first_appearances, in_time_blocks, pooled, row_numbers
 from ._predictions import Predictions
 from ._query import LeftOut, Query, bad_filter
@@ -108,6 +115,8 @@ __all__ = [
     "store_name",
     "ui_link",
     "unless_absent",
+    "upload_text",
+    "user_name",
     "view_links",
     "write",
 ]

@@ -46,6 +46,12 @@ def download(run: Run, path: str, local: Path) -> None:
     partial.replace(local)
 
 
+def upload_text(run: Run, name: str, text: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, name).write_text(text, encoding="utf-8")
+        repository(run).log_artifact(str(Path(folder, name)))
+
+
 def is_uploaded(run: Run, partition: fmt.Partition) -> bool:
     path = fmt.artifact_path(partition)
     return any(file.path == path for file in repository(run).list_artifacts(Path(path).parent.name))
@@ -95,6 +101,10 @@ class PredictionFiles:
             ) from None
         statement = fmt.Statement.from_tags(run.data.tags, partition)
         is_regrouped = statement is not None and statement.groups != predictions.groups_hash
+        if predictions.segments_hash:
+            is_regrouped |= predictions.segments_hash != run.data.tags.get(
+                fmt.segments_tag(partition)
+            )
         if receipt and (predictions.digest != receipt.digest or is_regrouped):
             raise ArtifactError(
                 f"{where} is corrupt: its rows are not those that were scored. "
@@ -120,6 +130,7 @@ def load_predictions(run_id: str, partition: fmt.Partition = "validation") -> pd
     DataFrame
         ``label`` (1 for the positive class, else 0), ``probability``, and ``weight``,
         ``row_id`` and ``group`` (numbered by first appearance) where they were given.
+        Each segment is a column of text, ``segment:NAME``.
 
     Examples
     --------

@@ -41,6 +41,8 @@ ESTIMATOR_HASH = "softmcc.method"
 SPLIT = "softmcc.split"
 # The role of a final fit, and the tag that names the candidate whose fit it is.
 FINAL, FINAL_OF = "final", "softmcc.final_of"
+# On a final fit by time: its model's scores on the windows' rows, beside the held-out ones.
+REFIT_CHECK = "softmcc.refit_check"
 FIT_SECONDS, PREDICT_MS = "softmcc_fit_seconds", "softmcc_predict_ms_per_1000"
 ERROR = "softmcc.error"
 # On a registered version: its model's id or URI, since some registries rewrite the source.
@@ -73,6 +75,10 @@ def receipt_tag(partition: Partition) -> str:
 
 def statement_tag(partition: Partition) -> str:
     return f"softmcc.values.{partition}"
+
+
+def segments_tag(partition: Partition) -> str:
+    return f"softmcc.segments.{partition}"
 
 
 def logged_model_id(model: str | None) -> str | None:

@@ -52,6 +52,8 @@ def _holds(old: CandidateRun, evaluation: Evaluation) -> bool:
         and receipt.stored
         and receipt.digest == evaluation.predictions.digest
         and (statement and statement.groups) == evaluation.predictions.groups_hash
+        and old.tags.get(fmt.segments_tag(evaluation.partition), "")
+        == evaluation.predictions.segments_hash
         and old.thresholds == evaluation.thresholds
         and evaluation.identity.family in (None, old.tags.get(fmt.FAMILY))
     )

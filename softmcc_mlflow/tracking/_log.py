@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._errors import InputError, warn
-from ..metrics import Scores, Thresholds, columns_of, has_no_order
+from ..metrics import Scores, Thresholds, columns_of, has_no_order, segment_names
 from . import _format as fmt
 from ._identity import Identity
 from ._native import run_name
@@ -35,6 +35,7 @@ def log_predictions(
     model_id: str | None = None,
     groups: Any = None,
     data: Any = None,
+    segments: Any = None,
 ) -> Scores:
     """Score predictions and store them in a run, which makes that run a candidate.
 
@@ -71,6 +72,9 @@ def log_predictions(
         which rows belong together is stored, not the ids.
     data : frame, optional
         As for :func:`score`. ``row_id`` and ``groups`` then name columns too.
+    segments : array-like of shape (n,), or a frame with a column for each kind, optional
+        Such as regions or products; with ``data``, one column's name or a list of names. The gate
+        and the report then judge each segment. Each row's level is stored as text.
 
     Returns
     -------
@@ -87,8 +91,8 @@ def log_predictions(
     0.75
     """
     if data is not None:
-        y_true, y_prob, sample_weight, row_id, groups = columns_of(
-            data, y_true, y_prob, sample_weight, row_id, groups
+        y_true, y_prob, sample_weight, row_id, groups, segments = columns_of(
+            data, y_true, y_prob, sample_weight, row_id, groups, segments=segment_names(segments)
         )
         if row_id is None and has_no_order(data):
             warn(
@@ -97,7 +101,7 @@ def log_predictions(
                 "runs",
             )
     evaluation = Evaluation(
-        Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id, groups),
+        Predictions.check(y_true, y_prob, pos_label, sample_weight, row_id, groups, segments),
         Identity(candidate, repeat, setting, family, order),
         partition,
         thresholds,

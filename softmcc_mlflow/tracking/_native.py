@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -26,6 +27,13 @@ def context_tags() -> dict[str, str]:
     from mlflow.tracking.context.registry import resolve_tags
 
     return {key: redact(str(value)) for key, value in resolve_tags().items() if value is not None}
+
+
+def user_name() -> str:
+    """The user who is signed in to the server, else the one that MLflow records on a run."""
+    return os.environ.get("MLFLOW_TRACKING_USERNAME") or context_tags().get(
+        "mlflow.user", "unknown"
+    )
 
 
 def as_params(values: Mapping[str, object]) -> dict[str, str]:

@@ -47,6 +47,11 @@ def concatenated(parts: Sequence[Predictions]) -> Sample:
         np.concatenate([sample.p for sample in samples]),
         None if all(sample.w is None for sample in samples) else np.concatenate(weights),
         groups=pd.factorize(connected_components(graph, directed=False)[1][rows])[0],
+        segments={
+            name: np.concatenate([sample.segments[name] for sample in samples])
+            for name in samples[0].segments
+            if all(name in sample.segments for sample in samples)
+        },
     )
 
 

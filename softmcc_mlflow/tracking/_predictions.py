@@ -15,7 +15,10 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from ..metrics import Floats, Sample, as_array, read_labels, sample_for, sample_info
+from ..metrics import Floats, Sample, as_array, read_labels, read_segments, sample_for, sample_info
+from ._format import short_hash
+
+_SEGMENT = "segment:"  # begins the name of a segment's column
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,11 @@ class Predictions:
         sample_weight: Any = None,
         row_id: Any = None,
         groups: Any = None,
+        segments: Any = None,
     ) -> Predictions:
         labels = read_labels(y_true, pos_label)
         sample = sample_for(labels, y_prob, sample_weight, groups)
+        sample = replace(sample, segments=read_segments(segments, len(sample.y)))
         ids = None if row_id is None else _read_row_ids(row_id, len(sample.y))
         return cls(sample, ids, labels.positive, labels.negative)
 
@@ -77,6 +82,16 @@ class Predictions:
             None if groups is None else hashlib.sha256(groups.astype("<i8").data).hexdigest()[:24]
         )
 
+    @cached_property
+    def segments_hash(self) -> str:
+        """Empty without segments."""
+        hashed = {name: pd.util.hash_array(levels) for name, levels in self.sample.segments.items()}
+        digests = {
+            name: hashlib.sha256(keys.astype("<u8").data).hexdigest()
+            for name, keys in hashed.items()
+        }
+        return short_hash(digests) if digests else ""
+
     def with_probabilities(self, p: Floats) -> Predictions:
         return replace(self, sample=replace(self.sample, p=p))
 
@@ -88,22 +103,24 @@ class Predictions:
             "row_id": self.row_id,
             "group": self.sample.groups,
         }
+        columns |= {_SEGMENT + name: levels for name, levels in self.sample.segments.items()}
         return {name: values for name, values in columns.items() if values is not None}
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self._columns())
 
     def write(self, path: Path) -> None:
-        pq.write_table(pa.table(self._columns()), path, use_dictionary=["label"])
+        repetitive = ["label", *(_SEGMENT + name for name in self.sample.segments)]
+        pq.write_table(pa.table(self._columns()), path, use_dictionary=repetitive)
 
     @classmethod
     def read(cls, path: Path) -> Predictions:
         with pq.ParquetFile(path) as file:
             table = file.read(use_threads=False)
         found = {name: table[name].to_numpy() for name in table.column_names}
-        return cls.check(
-            found["label"], found["probability"], 1, *map(found.get, ("weight", "row_id", "group"))
-        )
+        segments = {n.removeprefix(_SEGMENT): found[n] for n in found if n.startswith(_SEGMENT)}
+        w, row_id, groups = map(found.get, ("weight", "row_id", "group"))
+        return cls.check(found["label"], found["probability"], 1, w, row_id, groups, segments)
 
 
 def _read_row_ids(row_id: Any, rows: int) -> NDArray[Any]:

@@ -159,6 +159,9 @@ def prepare(run: Run, evaluation: Evaluation) -> PendingWrite:
     stated = fmt.Statement.from_tags(run.data.tags, partition)
     if (stated.groups if stated else None) != rows.groups_hash:
         changed.append("the groups")
+    if run.data.tags.get(fmt.segments_tag(partition), "") != rows.segments_hash:
+        changed.append("the segments")
+        tags[fmt.segments_tag(partition)] = rows.segments_hash
     if occupied and changed and not evaluation.overwrite:
         raise AlreadyEvaluated(
             f"Run {run_id} already holds a different {partition} evaluation (changed: "

@@ -11,7 +11,7 @@ from .. import tracking
 from .._errors import InputError, unknown
 from ..metrics import Thresholds
 from ..promotion import PromotionConfig, check_ready_to_promote
-from ..ranking import rank_runs
+from ..ranking import chosen_by, rank_runs
 from ..stability import Options, StabilityReport, analyze_runs, without_analysis
 from ..stats import VALIDATION_RATIO
 from ..tracking import fmt
@@ -63,6 +63,8 @@ def compare(
     run_id: str | None = None,
     dry_run: bool = False,
     report: bool = True,
+    segments: Any = None,
+    hold: bool = False,
 ) -> StabilityReport:
     """Fit every candidate on the same repeated splits, log each as a run, and analyse them.
 
@@ -107,7 +109,8 @@ def compare(
         Fit the winner on all rows, and ship that model. By default, when it is registered.
     pool : {"paper", "wide"}
         "wide" adds two forests and a kernel machine to the paper's five, and then ``candidates``.
-    alias, policy, alpha, margin, floors, guard, validation_ratio, decide, refresh, run_id, dry_run
+    alias, policy, alpha, margin, floors, guard, validation_ratio, decide, refresh, run_id, dry_run,
+    hold
         For ``register``, as for :func:`promote_champion`. A dry run still logs the repeats.
     time : str or array-like of shape (n,), optional
         Dates or numbers. Each repeat then trains on the past and validates on what follows. A
@@ -118,6 +121,9 @@ def compare(
         In place of ``repeats``.
     sample_weight : str or array-like of shape (n,), optional
         For fitting, calibration and scoring. A column that is given by name is no feature.
+    segments : str, list of str, array-like of shape (n,) or frame, optional
+        Columns such as region or product, by name or as values. The report scores each segment, and
+        a challenger that harms one is held. A named column stays a feature.
     report : bool
         False skips the stability job. The result then has no tables, verdict or page.
 
@@ -166,6 +172,7 @@ def compare(
         gap=gap,
         cv=cv,
         sample_weight=sample_weight,
+        segments=segments,
     )
     given = pool_of(candidates, pool, len(problem.features), calibrate=fit_config.calibrate)
     estimators = {
@@ -177,12 +184,12 @@ def compare(
         failures = run_cells(runs, problem, estimators, job)
         names = [name for name in estimators if name not in failures]
         query = tracking.Query(setting, range(len(problem.splits)), names)
-        ranking = rank_runs(runs, query, selector, write=True)
         if final:
             final_fits.fit_the_leader(runs, query, selector)
         if register is not None:
             use_final = final is None or bool(final)
             decision = final_fits.promote(runs, query, register, promotion, final=use_final)
+        ranking = rank_runs(runs, query, selector, write=True, chosen=chosen_by(decision))
         if report:
             options = Options(thresholds, selector, validation_ratio=validation_ratio)
             result = analyze_runs(

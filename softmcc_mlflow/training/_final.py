@@ -33,7 +33,7 @@ def fit_final(
 ) -> FinalFit:
     """The mean of the folds' models; in time order, one model of all rows, the newest included."""
     requirements = requirements_of(candidate, problem.labels, preprocess=config.preprocess)
-    folds, everything = problem.plan.folds, np.arange(len(problem.features))
+    folds, everything = problem.plan.folds, problem.usable_rows
     folds_kept = [(fold, not problem.plan.in_time_order) for fold in folds]
     if requirements.prefit:
         folds_kept = [(Split(everything, everything), True)]

@@ -167,9 +167,10 @@ def _fit(
 
 
 def remember_rows(problem: Problem, model: Any) -> Any:
-    """All of the table counts as seen, since what did not train the model helped to choose it."""
-    model.seen = np.sort(model.row_keys(problem.features))
-    model.seen_until = None if problem.times is None else float(problem.times.max())
+    """Every usable row counts as seen, since what did not train the model helped to choose it."""
+    rows = problem.usable_rows
+    model.seen = np.sort(model.row_keys(problem.features)[rows])
+    model.seen_until = None if problem.times is None else float(problem.times[rows].max())
     return model
 
 

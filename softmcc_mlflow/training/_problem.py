@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,15 @@ import pandas as pd
 from .. import tracking
 from .._errors import InputError, check_count, unknown, warn
 from ..checks import TrainingData, run_checks
-from ..metrics import Floats, Labels, Rows, read_labels, sample_for
-from ..tables import Description, as_frame, describe, describe_as_given, find_columns
+from ..metrics import Floats, Labels, Rows, read_labels, read_segments, sample_for
+from ..tables import (
+    Description,
+    as_frame,
+    describe,
+    describe_as_given,
+    find_columns,
+    segment_values,
+)
 from ._splits import (
     Split,
     SplitPlan,
@@ -46,6 +53,7 @@ class Problem:
     times: Floats | None = field(compare=False)
     # With the columns that serve as times or weights, which an older champion may read.
     all_columns: pd.DataFrame = field(compare=False)
+    segments: dict[str, Any] = field(compare=False)
     identity: uuid.UUID = field(default_factory=uuid.uuid4)
 
     @classmethod
@@ -64,6 +72,7 @@ class Problem:
         gap: Any = None,
         cv: Any = None,
         sample_weight: Any = None,
+        segments: Any = None,
     ) -> Problem:
         """Check the data and split it. Nothing is fitted, so every error here comes first."""
         repeats, seed = check_count("repeats", repeats, 1), check_count("seed", seed, 0)
@@ -78,6 +87,7 @@ class Problem:
                 f"X has {len(features)} rows and y has {len(mask)}. Pass the same rows."
             )
         all_columns = features
+        levels = read_segments(segment_values(segments, features), len(mask))
         features, time = _pop_column(features, time)
         features, sample_weight = _pop_column(features, sample_weight)
         weights = sample_for(labels, np.zeros(len(mask)), sample_weight).w
@@ -112,6 +122,7 @@ class Problem:
             weights,
             times,
             all_columns,
+            levels,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -121,6 +132,16 @@ class Problem:
     def splits(self) -> list[Split]:
         return self.plan.repeats
 
+    @property
+    def usable_rows(self) -> Rows:
+        """All rows, less any that the plan leaves out."""
+        return np.setdiff1d(np.arange(len(self.features)), self.plan.left_out)
+
+    def has_segments_of(self, cell: tracking.CandidateRun, rows: Rows) -> bool:
+        """Whether a run that scored these rows stored the segments that are asked for now."""
+        wanted = self.predictions(rows, np.zeros(len(rows))).segments_hash
+        return cell.tags.get(tracking.fmt.segments_tag("validation"), "") == wanted
+
     def predictions(self, rows: Rows, p: Any) -> tracking.Predictions:
         """``p`` holds the positive class's probability, or both classes' with the positive last."""
         part = [
@@ -128,6 +149,7 @@ class Problem:
             for column in (self.weights, self.dependent_groups)
         ]
         sample = sample_for(read_labels(self.labels.mask[rows]), p, *part)
+        sample = replace(sample, segments={k: levels[rows] for k, levels in self.segments.items()})
         return tracking.Predictions(
             sample, rows.astype("int64"), self.labels.positive, self.labels.negative
         )

@@ -113,6 +113,10 @@ def _already_done(
             continue
         if cell.statement is None and problem.groups is not None:
             continue  # release 0.1.0 did not store which rows belong together
+        if problem.segments and not problem.has_segments_of(
+            cell, problem.splits[cell.repeat].validation
+        ):
+            continue
         if "test_mcc" in cell.metrics or not len(problem.splits[cell.repeat].test):
             done.add((cell.candidate, cell.repeat))
             if changed := {key: tag for key, tag in wanted.items() if cell.tags.get(key) != tag}:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from numbers import Real
 from typing import Any, NamedTuple
@@ -23,6 +23,10 @@ _MAX_FINAL_FOLDS = 10
 _FIRST_ORIGIN = 0.5  # the share of the rows before the first window in time
 # The fewest that leave each class in the test rows, the validation rows and both calibration folds.
 MIN_GROUPS_PER_CLASS = 8
+_STRAY_SHARE = 0.005
+# The newest rows are compared with those of up to this many gaps before the end. Labels that arrive
+# evenly over the gap leave half of their positives, so the share lies between that and all.
+_GAPS_BEFORE, _ARRIVED_SHARE = 5, 0.75
 
 
 class Split(NamedTuple):
@@ -45,6 +49,8 @@ class SplitPlan:
     notes: list[SplitNote]
     folds: list[Split]
     in_time_order: bool = False
+    # Rows that neither train, validate nor count as seen.
+    left_out: Rows = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
 
 
 def random_plan(y: Mask, groups: Rows, repeats: int, seed: int) -> SplitPlan:
@@ -243,8 +249,58 @@ def _seconds(gap: Any) -> float | None:
 
 
 def time_plan(y: Mask, time: TimeColumn, gap: Any, repeats: int) -> SplitPlan:
+    """Windows over the rows whose times and labels can be trusted."""
+    length = time.length_of(gap)
+    usable = time.values <= _end_before_stray_times(time)
+    usable &= time.values <= _end_of_known_labels(y[usable], time, time.values[usable], length)
+    rows = np.flatnonzero(usable)
+    windows, notes = _windows(y[rows], time, time.values[rows], length, repeats)
+    splits = [Split(rows[window.train], rows[window.validation]) for window in windows]
+    return SplitPlan(splits, notes, splits, in_time_order=True, left_out=np.flatnonzero(~usable))
+
+
+def _end_before_stray_times(time: TimeColumn) -> float:
+    """A few rows far beyond all others, as from a mistyped year, would make every later row old."""
+    times = np.sort(time.values)
+    tail = times[-max(1, int(_STRAY_SHARE * len(times))) - 1 :]
+    is_jump = (np.diff(tail) > tail[:-1] - times[0]) & (tail[:-1] > times[0])
+    if not is_jump.any():
+        return float(times[-1])
+    end, stray = float(tail[is_jump.argmax()]), tail[is_jump.argmax() + 1 :]
+    warn(
+        f"{len(stray):,} row(s) dated {listing(map(time.format, np.unique(stray)), 3)} lie far "
+        f"beyond the others, which end at {time.format(end)}, and are left out. Correct "
+        "their times.",
+        "splits",
+    )
+    return end
+
+
+def _end_of_known_labels(y: Mask, time: TimeColumn, times: Floats, gap: float) -> float:
+    """Within the gap of the end, a positive that is not yet reported may read as negative.
+
+    A table that was cut where its labels end has its usual share of positives there, and is kept.
+    """
+    end = float(times.max())
+    newest, before = times > end - gap, (times <= end - gap) & (times > end - _GAPS_BEFORE * gap)
+    if not newest.any() or not y[before].any():
+        return end
+    expected = y[before].mean() * newest.sum()
+    if y[newest].sum() >= _ARRIVED_SHARE * expected:
+        return end
+    warn(
+        f"The {newest.sum():,} rows within the gap of the end have {y[newest].sum():,} positives, "
+        f"where about {expected:,.0f} are usual, so their labels seem not to have arrived. Rows "
+        f"after {time.format(end - gap)} are left out until a later call.",
+        "splits",
+    )
+    return end - gap
+
+
+def _windows(
+    y: Mask, time: TimeColumn, times: Floats, length: float, repeats: int
+) -> tuple[list[Split], list[SplitNote]]:
     """Windows of about equal rows over the later half. Equal times stay together."""
-    times, length = time.values, time.length_of(gap)
     shares = _FIRST_ORIGIN + (1 - _FIRST_ORIGIN) * np.arange(repeats) / repeats
     starts = np.unique(np.sort(times)[(shares * len(y)).astype(np.intp)]).tolist()
 
@@ -296,4 +352,4 @@ def time_plan(y: Mask, time: TimeColumn, gap: Any, repeats: int) -> SplitPlan:
         )
         for split in splits
     ]
-    return SplitPlan(splits, notes, splits, in_time_order=True)
+    return splits, notes

@@ -8,12 +8,16 @@ import softmcc_mlflow as sm
 from softmcc_mlflow.promotion import PromotionConfig
 from softmcc_mlflow.promotion._messages import reason, sentences
 from softmcc_mlflow.promotion._planner import confirm_model, plan_promotion
+from softmcc_mlflow.promotion._planner import summary as opening
 from softmcc_mlflow.promotion._state import (
     Candidate,
     GateResult,
     Incumbent,
+    MeanScores,
     ModelToShip,
+    PastScores,
     PromotionState,
+    RefitCheck,
     RolledBack,
 )
 
@@ -142,3 +146,55 @@ def test_a_winner_whose_model_is_the_champion_is_not_promoted_again():
     now, result = state(), gate("new")
     plan = confirm_model(plan_promotion(now, result), now, result, ModelToShip("m-old"))
     assert summary(plan) == ("declined", "new", ["model_is_champion"])
+
+
+@pytest.mark.parametrize(
+    ("winner", "options", "outcome"),
+    [
+        ("new", {}, "promoted"),
+        (None, {"refresh": True}, "refreshed"),
+        (None, {"decide": "f1"}, "rule_changed"),
+    ],
+)
+def test_hold_keeps_back_whatever_would_move_the_alias(winner, options, outcome):
+    plan = plan_promotion(state(hold=True, **options), gate(winner))
+    assert (plan.outcome, plan.held_for.code) == (outcome, "asked_to_hold")
+    assert plan_promotion(state(hold=True), gate()).held_for is None
+
+
+def test_a_challenger_that_harms_a_segment_is_held_and_no_refresh_goes_past_it():
+    result = replace(gate(), verdict=replace(gate().verdict, held=True))
+    plan = plan_promotion(state(refresh=True), result)
+    assert str(opening(plan, INCUMBENT)) == (
+        "'new' waits for a person's approval, because it is significantly worse than the incumbent "
+        "in a segment."
+    )
+
+
+@pytest.mark.parametrize(
+    ("refit", "is_held"),
+    [
+        (MeanScores(0.2, 0.8, 0.02), True),
+        (MeanScores(0.2, 0.8, 0.1), False),  # within chance
+        (MeanScores(0.38, 0.88, 0.001), False),  # sure, but small
+        (MeanScores(0.2, 0.9, 0.02), False),  # fewer positives, in as good an order
+    ],
+)
+def test_a_refit_or_a_winner_far_below_the_best_of_the_reign_is_held(refit, is_held):
+    incumbent = replace(INCUMBENT, best_of_reign=PastScores(2, 0.4, 0.9))
+    plan = plan_promotion(state(incumbent=incumbent, refresh=True), gate(scores={"refit": refit}))
+    assert (plan.outcome, plan.held_for is not None) == ("refreshed", is_held)
+    won = gate("new", scores={"new": refit})
+    assert (plan_promotion(state(incumbent=incumbent), won).held_for is not None) == is_held
+    assert plan_promotion(state(NEW, incumbent=incumbent), won).held_for is None  # another job
+
+
+@pytest.mark.parametrize(
+    ("shipped", "error", "is_held"),
+    [(0.6, 0.1, True), (0.6, 0.6, False), (1.9, 0.01, False), (4.0, 0.1, False)],
+)
+def test_a_model_that_does_far_worse_than_its_held_out_evidence_is_held(shipped, error, is_held):
+    model = ModelToShip("m-new", True, 1000, (RefitCheck("separation", 2.0, shipped, error),))
+    for now in (state(), state(incumbent=None)):
+        plan = confirm_model(plan_promotion(now, gate("new")), now, gate("new"), model)
+        assert (plan.held_for is not None) == is_held

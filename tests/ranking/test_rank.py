@@ -8,7 +8,7 @@ from scipy.stats import rankdata
 
 import softmcc_mlflow as sm
 from softmcc_mlflow.tracking import _runs
-from tests.support.data import AWKWARD_NAMES, forecast, labels, log_grid, runs, sharpened
+from tests.support.data import AWKWARD_NAMES, forecast, labels, log_grid, runs, sharpened, softmcc
 
 pytestmark = pytest.mark.usefixtures("store")
 SKILLS = {"weak": 0.5, "strong": 2.5, "fair": 1.4, "rival": 1.4}
@@ -191,3 +191,25 @@ def test_a_leader_by_overconfidence_is_warned_of_and_falls_when_recalibrated():
     assert "softmcc_recalibrated" in board.attrs["links"]
     with pytest.raises(sm.InputError, match="applies to softmcc"):
         sm.rank("exp", "auroc", recalibrate=True)
+
+
+@pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
+def test_every_view_names_the_first_choice_and_says_why_it_is_not_the_top_row(store):
+    y = labels(0, 2000)
+    sm.log_predictions(y, sharpened(forecast(y, 1.8, 1)), candidate="loud")
+    sm.log_predictions(y, forecast(y, 2.1, 2), candidate="sound")
+    board = sm.rank("exp", write=True)
+    assert (board["candidate"].tolist(), board.attrs["first_choice"]) == (
+        ["loud", "sound"],
+        "sound",
+    )
+    why = board.attrs["why_first"]
+    assert why.startswith("“sound” comes first: “loud” has the better SoftMCC")
+    report = sm.analyze_stability("exp", write=False, resamples=20, permutations=0)
+    assert (report.verdict["winner"][0], "“sound”" in report.verdict["decision"][0]) == (why, True)
+    assert softmcc("rank", "-e", "exp").stdout.startswith(why)
+    (summary,) = runs(filter_string="tags.`softmcc.why_first` LIKE '%comes first%'")
+    views = store.get_experiment_by_name("exp").tags
+    (view,) = [json.loads(state) for key, state in views.items() if key.endswith("-softmcc")]
+    assert (summary.info.run_name, view["runsPinned"]) == ("sound", [summary.info.run_id])
+    assert sm.rank("exp", "auroc").attrs["why_first"] is None
