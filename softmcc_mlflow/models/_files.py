@@ -35,18 +35,21 @@ def rows_for(
     else:
         names = [name for name in table.cells if name not in aside and name not in table.index]
     codes, readings = {table.column(name) for name in categorical}, _Readings()
-    hints = _hints(predictor, names)
+    hints, unparsed = _hints(predictor, names), None
     for name in names:
-        hint = hints[name]
-        readings[name], error = column_readings(table, name, hint, is_code=name in codes)
-        if error is not None and (not readings[name] or _takes_only_numbers(predictor)):
+        readings[name], error = column_readings(table, name, hints[name], is_code=name in codes)
+        if error is not None and not readings[name]:
             raise error
+        unparsed = unparsed or error
         if known := predictor.categories_of(name):
             first = readings[name][0]
             readings[name] = [as_category(first, known), first]
-    if all(len(found) == 1 for found in readings.values()):
+    if unparsed is None and all(len(found) == 1 for found in readings.values()):
         return _frame(readings, set(), len(table))
-    second = _first_that_runs(predictor, readings, table)
+    try:
+        second = _first_that_runs(predictor, readings, table)
+    except SoftMCCError as error:
+        raise unparsed or error from None  # a cell that cannot be parsed is the likelier cause
     for name in [name for name in names if len(readings[name]) > 1 and name not in second]:
         if _prefers_second(
             predictor, _frame(readings, second, len(table)), readings[name][1], name
@@ -69,10 +72,6 @@ def _hints(predictor: Predictor, names: list[str]) -> dict[str, ColumnHint]:
     learnt = adapter.levels.encoded | adapter.levels.categories
     levels = {name: learnt[known] for known, name in find_columns(learnt, names).items()}
     return {name: ColumnHint(is_text.get(name), levels.get(name, [])) for name in names}
-
-
-def _takes_only_numbers(predictor: Predictor) -> bool:
-    return predictor.adapter.name in ("pytorch", "keras")
 
 
 def _frame(readings: _Readings, second: set[str], rows: int) -> pd.DataFrame:

@@ -138,8 +138,8 @@ class Predictor:
             # Unnamed inputs admit an array too, and keep a frame's names for the predictor.
             inputs = Schema([ColSpec(AnyType()) for _ in range(width)])
         elif names := self.columns:
-            if adapter.name == "lightgbm" and spec.text_columns is None:  # it saves " " as "_"
-                names = [*names, *(str(name).replace("_", " ") for name in names)]
+            if spec.text_columns is None:  # the validated names are not known
+                names = [spelling for name in names for spelling in adapter.spellings(name)]
             # As optional, a missing column gets the predictor's error; MLflow's prints the rows.
             inputs = Schema([ColSpec(AnyType(), name, False) for name in dict.fromkeys(names)])
         types = {bool: "boolean", int: "long", float: "double"}

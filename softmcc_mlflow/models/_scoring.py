@@ -194,8 +194,7 @@ def _first_run(
     if named := adapter.columns():
         found = list(find_columns(named, features.columns).values())
         rows = features[found] if len(found) == len(named) else features
-        # A statsmodels result has names, but a reader that ignores the spec would go by position.
-        is_stored = len(found) == len(named) and (found != named or adapter.name == "statsmodels")
+        is_stored = len(found) == len(named) and (found != named or adapter.ignores_names)
         return run(rows, found if is_stored else None)
     without = features.drop(columns=list(aside), errors="ignore")
     width = adapter.width()
@@ -290,7 +289,7 @@ def _probed(
         rotated = [*columns[1:], columns[0]]
         is_ordered = adapter.width() is not None or changes(probe.copy(), columns=rotated)
         predictor = predictor.with_spec(ordered=is_ordered)
-    elif columns and adapter.name == "statsmodels":
+    elif columns and adapter.ignores_names:
         predictor = predictor.with_spec(ordered=True)
     categories, coded = adapter.category_columns(), []
     for name in find_columns(predictor.columns or (), probe.columns).values():

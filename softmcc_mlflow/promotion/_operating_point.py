@@ -64,6 +64,8 @@ def operating_point(
 def held_out_rows(run: CandidateRun, repeats: Sequence[CandidateRun]) -> Sample:
     """Both partitions of ``run``, and of each of the repeats that evaluated the very same model."""
     others = [c for c in repeats if run.model and c.model == run.model and c.run_id != run.run_id]
+    # Scores that were calibrated on other rows are on another scale.
+    others = [c for c in others if c.inference.calibration == run.inference.calibration]
     parts = [run.predictions()]
     for cell in (run, *others):
         with suppress(tracking.ArtifactError):

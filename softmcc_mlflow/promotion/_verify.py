@@ -68,8 +68,12 @@ def check_answers(predictor: models.Predictor, name: str | None, features: Any =
     """
     with _asking(name):
         predictor.check_gives_probabilities()
-        rows = predictor.adapter.example() if features is None else features
-        if rows is not None and models.answers_vary(predictor, rows):
+        if features is None and (example := predictor.adapter.example()) is not None:
+            # A saved example has lost its dtypes, so failing on it is no fault of the model.
+            with suppress(Exception):
+                predictor.output(models.first_rows(example, None))
+                features = example
+        if features is not None and models.answers_vary(predictor, features):
             raise Refusal("answers_vary", name=name)
 
 

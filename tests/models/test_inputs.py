@@ -169,6 +169,13 @@ def test_one_column_is_parsed_for_the_model_and_another_by_it(tmp_path):
     assert found.p == pytest.approx(predict(TABLE.assign(cohort=pd.to_datetime(TABLE["cohort"]))))
 
 
+def test_a_stray_cell_that_the_model_fails_on_is_named_by_its_row(tmp_path):
+    model = loaded(Estimator(LogisticRegression().fit(TABLE[["amount"]], Y)))
+    typo = TABLE.assign(amount=TABLE["amount"].astype(str).mask(TABLE.index == 3, "O.5"))
+    with pytest.raises(sm.InputError, match="row 5, column 'amount'"):
+        scored(model, from_file(tmp_path / "t.csv", typo))
+
+
 def test_a_model_that_goes_by_position_gets_the_validated_order():
     frame = TABLE[["amount", "branch"]]
     estimator = LogisticRegression().fit(frame.to_numpy("float32"), Y)

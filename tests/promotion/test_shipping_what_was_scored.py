@@ -106,6 +106,18 @@ def test_an_overwrite_drops_the_stored_reading():
     assert sm.promote_champion("exp", "m").outcome == "refused"
 
 
+def test_without_rows_a_model_is_asked_about_its_example():
+    for name, model in {"regression": LinearRegression().fit(X, Y), "line": LINE}.items():
+        example = (
+            X[:50] if name == "regression" else X[:2].rename(columns=str.upper).add_suffix("?")
+        )
+        with mlflow.start_run(run_name=name):
+            log(model, input_example=example, signature=False)
+            sm.log_predictions(NEW_Y, LINE.predict_proba(NEW))
+    assert "not probabilities" in sm.promote_champion("exp", "m", candidates=["regression"]).reason
+    assert sm.promote_champion("exp", "m", candidates=["line"]).promoted  # its example is unfit
+
+
 def test_a_network_with_dropout_left_on_is_named_and_not_promoted():
     net = flavors.torch_net(lambda nn: nn.Dropout(0.3), lambda nn: nn.Sigmoid())
     if not flavors.pickled_torch():

@@ -124,6 +124,9 @@ class LightGBM(_Booster):
     def objective(self) -> str:
         return str(self.booster.dump_model(num_iteration=1).get("objective", "custom")).split()[0]
 
+    def spellings(self, column: Any) -> list[Any]:
+        return [column, str(column).replace("_", " ")]  # LightGBM saves a space as an underscore
+
     def width(self) -> int | None:
         return int(self.booster.num_feature())
 

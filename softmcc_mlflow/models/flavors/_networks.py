@@ -14,6 +14,7 @@ from ...tracking import InferenceSpec
 from .._inputs import as_tensor, fit_signature
 from ._pyfunc import Adapter, comes_from
 
+_MADE_UP_ROWS = 32
 _KERAS_BATCH = 1024  # its default of 32 spends most of the time between batches
 
 
@@ -23,7 +24,7 @@ class _Network(Adapter):
     def example(self) -> Any:
         example = super().example()
         if example is None and self.columns() is None and (width := self.width()):
-            return np.zeros((2, width))
+            return np.random.default_rng(0).normal(size=(_MADE_UP_ROWS, width))
         return example
 
 

@@ -21,6 +21,8 @@ class Adapter:
     name = "pyfunc"
     # Whether a model that names no columns is sure to take them by position.
     takes_arrays = False
+    # Whether its pyfunc goes by position although the model has names, so their order is stored.
+    ignores_names = False
 
     def __init__(self, model: Any) -> None:
         self.model, self.raw, self.schema = model, raw_model(model), input_schema(model)
@@ -36,6 +38,10 @@ class Adapter:
         is_one_matrix = schema.is_tensor_spec() and len(schema.inputs) == 1
         return None if is_one_matrix else list(schema.input_names())
 
+    def spellings(self, column: Any) -> list[Any]:
+        """The names that one of ``columns`` may have had in the training table."""
+        return [column]
+
     def width(self) -> int | None:
         """How many columns a model that names none takes, if that is known."""
         if self.schema is None:
@@ -47,7 +53,9 @@ class Adapter:
 
     @cached_property
     def levels(self) -> Levels:
-        return learnt_levels(self.raw if self.raw is not None else self.model._model_impl)
+        return learnt_levels(
+            self.raw if self.raw is not None else getattr(self.model, "_model_impl", None)
+        )
 
     def category_columns(self) -> list[Any]:
         """The columns that must be cast to pandas categories before ``run``."""

@@ -18,7 +18,7 @@ _MADE_UP = re.compile(r"const|x\d+")
 
 class Statsmodels(Adapter):
     name = "statsmodels"
-    takes_arrays = True
+    takes_arrays = ignores_names = True
 
     def accepts(self) -> bool:
         return comes_from(self.raw, "statsmodels") and hasattr(self.raw, "model")
