@@ -147,9 +147,7 @@ class FactoryObjective:
                 estimator = self._estimator(ReplayedTrial(study, trial))
                 if self._is_as_recorded(estimator, cell):
                     return estimator
-                cause = (
-                    "the factory, its options or the table have changed, or the factory is random"
-                )
+                cause = "the factory, its options or the table changed, or the factory is random"
             except (ValueError, KeyError) as error:  # as for a parameter that the trial lacks
                 cause = first_line(error)
             problem = f"The objective no longer gives the model of trial {number} ({cause})"
@@ -171,9 +169,8 @@ class FactoryObjective:
         recipe = estimator_hash(estimator, self.config)
         if cell.tags.get(fmt.ESTIMATOR_HASH) == recipe and self.data.digest in digests:
             return True
-        rows = fit_repeat(self.problem, estimator, cell.repeat, self.config).predictions[
-            "validation"
-        ]
+        fit = fit_repeat(self.problem, estimator, cell.repeat, self.config)
+        rows = fit.predictions["validation"]
         return rows.fingerprint == cell.fingerprint and np.allclose(
             rows.sample.p, cell.predictions().sample.p, rtol=0, atol=PROBABILITY_ROUNDING
         )

@@ -178,10 +178,8 @@ class RepeatRun:
             raise self._logged_before("other rows")
         scores = score_sample(rows.sample, self.link.thresholds)
         # By SoftMCC itself, the most overconfident epoch would be kept.
-        merit = (
-            direction(selector)
-            * {**scores, **scores.diagnostics}[STAND_INS.get(selector, selector)]
-        )
+        values = {**scores, **scores.diagnostics}
+        merit = direction(selector) * values[STAND_INS.get(selector, selector)]
         epoch = Epoch(model is not None, step is None, merit, step)
         if kept is None or epoch[:3] > kept[:3]:
             how: dict[str, Any] = {}
@@ -203,10 +201,8 @@ class RepeatRun:
         return models.log_model(self.client, run, model, positive_class, step=step)
 
     def _write(self, rows: tracking.Predictions, partition: fmt.Partition, **how: Any) -> Scores:
-        identity, files = (
-            tracking.Identity(repeat=int(self.key)),
-            LOCAL_COPIES.get(self.trial.study),
-        )
+        identity = tracking.Identity(repeat=int(self.key))
+        files = LOCAL_COPIES.get(self.trial.study)
         evaluation = tracking.Evaluation(rows, identity, partition, self.link.thresholds, **how)
         return tracking.write(self.client, self.run_id, evaluation, files)
 

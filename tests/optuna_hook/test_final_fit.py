@@ -1,6 +1,7 @@
 """The trial that won is the model that ships."""
 
 import enum
+import pickle
 
 import optuna
 import pytest
@@ -59,7 +60,7 @@ def test_a_trial_that_logged_its_model_ships_that_if_the_factory_has_changed(sto
     assert shipped == pytest.approx(stored["probability"])
 
 
-def test_ask_with_distributions_gets_its_final_fit(store):
+def test_ask_with_distributions_gets_its_final_fit(store, monkeypatch):
     objective = estimator_objective(
         lambda trial: LogisticRegression(**trial.params), X, Y, repeats=1, pos_label="fraud"
     )
@@ -70,6 +71,9 @@ def test_ask_with_distributions_gets_its_final_fit(store):
     )
     objective(trial)
     search.tell(trial)
+    search = pickle.loads(pickle.dumps(search))  # as joblib hands it to another process
+    search.optimize(objective, 0)
+    monkeypatch.delattr("softmcc_optuna._factory.fit_repeat")  # equal hashes need no trial fit
     assert (search.promote("m").promoted, finals()) == (True, 1)
 
 
