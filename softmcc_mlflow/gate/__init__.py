@@ -7,6 +7,7 @@ from ._config import POLICIES, GateConfig
 from ._contender import Contender, scored
 from ._guard import CALIBRATE, guarded_order, is_inflated, with_recalibrated
 from ._interim import History, InterimAnalysis, Keys, Term, keys_of
+from ._messages import significantly_worse
 from ._splits import Splits, by_split, distinct_splits, in_time, soft_mcc_error, validation_ratio
 from ._verdict import Verdict, adds_evidence, stored_fields
 
@@ -35,6 +36,7 @@ __all__ = [
     "keys_of",
     "p_worse",
     "scored",
+    "significantly_worse",
     "soft_mcc_error",
     "stored_fields",
     "validation_ratio",

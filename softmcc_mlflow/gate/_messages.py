@@ -37,7 +37,12 @@ def none_meets_the_floors(best: Contender, config: GateConfig) -> str:
 
 
 def significantly_worse(p: float) -> str:
-    return f"it is significantly worse than the incumbent (p = {p:.2g})"
+    return f"it is significantly worse than the incumbent ({_p_value(p)})"
+
+
+def _p_value(p: float) -> str:
+    """So far out in the tail, a test's approximation gives no digit that can be trusted."""
+    return "p < 1e-12" if p < 1e-12 else f"p = {p:.2g}"
 
 
 def on_one_call(tested: ChallengerTest, best: ChallengerTest, top_scorer: Contender) -> str:
@@ -141,7 +146,7 @@ def _figures(test: ChallengerTest, found: Significance | None) -> str:
     ]
     if found is not None:
         allowing = f", allowing for {test.challengers} challengers" if test.challengers > 1 else ""
-        parts.append(f"p = {test.p_value(found):.2g} by a {found.lead.test}{allowing}")
+        parts.append(f"{_p_value(test.p_value(found))} by a {found.lead.test}{allowing}")
     return "; ".join(parts)
 
 

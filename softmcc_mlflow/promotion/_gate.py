@@ -4,7 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..gate import MIN_SPLITS, ChallengerTest, History, distinct_splits, p_worse, soft_mcc_error
+from ..gate import (
+    MIN_SPLITS,
+    ChallengerTest,
+    History,
+    distinct_splits,
+    p_worse,
+    significantly_worse,
+    soft_mcc_error,
+)
 from ..ranking import logged
 from ..tables import LabelledFile
 from ._comparison import ComparisonData, load_comparison
@@ -77,7 +85,7 @@ def _with_the_refresh(
     if refit is not None and (incumbent := rows.one_member or rows.incumbent):
         strict = replace(gate, alpha=_REFRESH_PART_OF_ALPHA * gate.alpha)
         if (p := p_worse(refit, incumbent, strict)) is not None:
-            return replace(result, against_refresh=reason("worse", p=p))
+            return replace(result, against_refresh=reason("quoted", text=significantly_worse(p)))
         if objection := ChallengerTest(refit, incumbent, strict).objection:
             if not objection.holds:
                 return replace(

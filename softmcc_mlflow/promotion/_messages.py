@@ -57,7 +57,6 @@ _TEMPLATES = {
     "no_refresh": "No refresh by {name!r}: {cause}.",
     "refit_harms": "The refit of {name!r} {finding}.",
     "objection": "it {finding}",
-    "worse": "it is significantly worse than the incumbent (p = {p:.2g})",
     "no_better_than_chance": "it is not shown to be better than chance",
     "table_shrank": "the table has shrunk, from {before:,} held-out rows to {after:,}",
     # Why a person must approve. Each completes "because ...".

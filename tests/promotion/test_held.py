@@ -8,22 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
 from sklearn.tree import DecisionTreeClassifier
 
 import softmcc_mlflow as sm
-from tests.support.data import compare, log_fitted, log_plain, runs, softmcc, table
+from tests.support.data import compare, log_fitted, log_plain, reading, runs, softmcc, table
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*\\[(drift|calibration)\\]")
 NORTH = "<b>north</b>"
-
-
-def reading(*columns):
-    return make_pipeline(
-        make_column_transformer(("passthrough", list(columns))), LogisticRegression()
-    )
 
 
 def by_region():
@@ -153,10 +145,7 @@ def test_a_broken_export_is_held_and_the_next_sound_one_refreshes(store):
     assert (held.outcome, "the newest rows may be broken" in held.summary) == ("held", True)
     misaligned = X.assign(b=np.random.default_rng(1).permutation(X["b"]))
     held = weekly(misaligned[:4050], y[:4050])
-    assert (held.outcome, "where version 1 had" in held.summary) == (
-        "held",
-        True,
-    )
+    assert (held.outcome, "where version 1 had" in held.summary) == ("held", True)
     assert (weekly(X, y).outcome, sm.load_champion("m").predecessor) == ("refreshed", 1)
 
 

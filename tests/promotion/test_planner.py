@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import softmcc_mlflow as sm
+from softmcc_mlflow.gate import significantly_worse
 from softmcc_mlflow.promotion import PromotionConfig
 from softmcc_mlflow.promotion._messages import reason, sentences
 from softmcc_mlflow.promotion._planner import confirm_model, plan_promotion
@@ -110,7 +111,7 @@ def test_a_refresh_is_the_same_estimator_or_else_the_same_name(
 
 
 def test_a_refit_that_is_worse_is_named_and_a_new_rule_still_applies():
-    result = gate(against_refresh=reason("worse", p=0.004))
+    result = gate(against_refresh=reason("quoted", text=significantly_worse(0.004)))
     plan = plan_promotion(state(refresh=True, decide="f1"), result)
     assert plan.outcome == "rule_changed"
     assert sentences(plan.reasons).endswith(

@@ -5,16 +5,14 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.compose import make_column_transformer
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
 
 import softmcc_mlflow as sm
 import softmcc_optuna
 from softmcc_mlflow import models
 from softmcc_mlflow.training import _runner
-from tests.support.data import log_fitted, table
+from tests.support.data import log_fitted, reading, table
 
 pytestmark = pytest.mark.usefixtures("store")
 X, Y = table(rows=3000)
@@ -106,13 +104,11 @@ def test_a_refresh_takes_over_unless_it_is_shown_to_be_worse():
 
 
 def test_evidence_grows_from_week_to_week_through_refreshes_and_a_rerun_adds_nothing():
-    def on(columns):
-        return make_pipeline(
-            make_column_transformer(("passthrough", list(columns))), LogisticRegression()
-        )
-
-    week(np.arange(500), {"two": on("ab")})
-    options, pool = {"policy": "sequential", "refresh": True}, {"two": on("ab"), "three": on("abc")}
+    week(np.arange(500), {"two": reading("a", "b")})
+    options, pool = (
+        {"policy": "sequential", "refresh": True},
+        {"two": reading("a", "b"), "three": reading("a", "b", "c")},
+    )
     outcomes = []
     for rows in (650, 650, *range(800, 3000, 150)):
         outcomes.append(week(np.arange(rows), pool, repeats=6, **options).outcome)

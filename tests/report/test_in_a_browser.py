@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import softmcc_mlflow as sm
-from tests.support.data import AWKWARD_NAMES, compare, log_grid, log_plain, softmcc, table
+from tests.support.data import AWKWARD_NAMES, compare, log_grid, log_plain, reading, softmcc, table
 from tests.support.servers import Server, tracking_at
 
 SETTING = "<b>it's</b> $1$"
@@ -93,6 +93,16 @@ def test_a_leaderboard_row_shows_its_parameters_and_leads_to_its_runs(server, pa
     with page.expect_popup() as opened:
         page.get_by_role("link", name="repeat 1").click()
     expect(opened.value.get_by_text("b · repeat 1").first).to_be_visible()
+
+
+def test_a_held_decisions_link_opens_a_page_to_approve_it_from(server, page):
+    job = {"experiment": "review", "register": "review", "final": False}
+    compare({"old": reading("a")}, **job)
+    held = compare({"old": reading("a"), "new": reading("a", "b")}, hold=True, **job).decision
+    page.goto(held.link)
+    review = page.frame_locator("iframe")
+    expect(review.get_by_text(held.summary)).to_be_visible()
+    expect(review.get_by_text("softmcc champion approve review --reason WHY")).to_be_visible()
 
 
 def test_the_models_tab_shows_a_logged_models_scores(server, page):

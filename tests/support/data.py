@@ -5,7 +5,9 @@ import numpy as np
 import pandas as pd
 from click.testing import CliRunner
 from scipy.special import expit, logit
+from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
 
 import softmcc_mlflow as sm
 from softmcc_mlflow import models
@@ -62,6 +64,13 @@ def table(seed=0, rows=600):
     # Column by column, as pandas lays out its own copies: the layout moves a prediction's last bit.
     X = pd.DataFrame(dict(zip("abc", values.T, strict=True)))
     return X, np.where(y, "fraud", "ok")
+
+
+def reading(*columns):
+    """A logistic regression on these columns alone."""
+    return make_pipeline(
+        make_column_transformer(("passthrough", list(columns))), LogisticRegression()
+    )
 
 
 def log_fitted(name, columns, *, rows_seed=1, repeat=0, with_model=True, **options):

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, TimeSeriesSplit
 from sklearn.neighbors import KNeighborsClassifier
@@ -15,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 import softmcc_mlflow as sm
 import softmcc_optuna
 from softmcc_mlflow.training import FitConfig, Problem, fit_final, fit_repeat
-from tests.support.data import runs, softmcc, table
+from tests.support.data import reading, runs, softmcc, table
 
 X, Y = table(rows=1200)
 DAY = np.random.default_rng(0).integers(0, 120, 1200)
@@ -159,13 +158,14 @@ def test_the_report_says_when_the_winner_changes_and_decays(store):
         }
     )
 
-    def on(column):
-        return make_pipeline(
-            make_column_transformer(("passthrough", [column])), LogisticRegression()
-        )
-
     report = sm.compare(
-        rows, Y, {"on a": on("a"), "on b": on("b")}, time="day", repeats=6, selector="auprc", **HOW
+        rows,
+        Y,
+        {"on a": reading("a"), "on b": reading("b")},
+        time="day",
+        repeats=6,
+        selector="auprc",
+        **HOW,
     )
     said = " ".join(report.verdict["time"])
     assert "The winner changes: “on a” leads before 2024-0" in said
