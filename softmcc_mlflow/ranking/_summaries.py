@@ -24,6 +24,8 @@ _BOARD = "softmcc.board"
 _KIND = "mlflow.experimentKind"
 _NOTE = "mlflow.note.content"
 _WHY_FIRST = "softmcc.why_first"
+# The rank, but 0 for the first choice. A link cannot pin a row, so its view sorts by this.
+_ORDER = "order_{}"
 _PARAMS_SHOWN = 3
 # Older UIs take a saved view as their whole state, and crash on one that lacks these.
 _VIEW_DEFAULTS: dict[str, object] = {
@@ -61,6 +63,9 @@ def write_summaries(
         mean = means(values[key])
         for place, index in enumerate(best_first(values[key], key), start=1):
             metrics[index] |= {key: mean[index], f"rank_{key}": place}
+    if choice.why:
+        for name, scores in zip(grid.candidates, metrics, strict=True):
+            scores[_ORDER.format(selector)] = (name != choice.name) * scores[f"rank_{selector}"]
 
     reusable = {
         name: by_name[name]
@@ -98,8 +103,7 @@ def write_summaries(
     shown = [key for key, _ in varied.most_common(_PARAMS_SHOWN)]
     views = {key: f"softmcc-{board}-{key}" for key in viewed}
     for key, view in views.items():
-        pinned = [kept[choice.name]] if choice.why and key == selector else []
-        state = _view_state(key, only_this_board, shown, pinned)
+        state = _view_state(key, only_this_board, shown, bool(choice.why) and key == selector)
         client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{view}", state)
     return tracking.view_links(experiment_id, views)
 
@@ -127,21 +131,19 @@ def _links_to(cells: Sequence[tracking.CandidateRun]) -> str:
     return f"The means of this candidate's runs: {', '.join(links)}{more}."
 
 
-def _view_state(
-    selector: str, search_filter: str, params: Sequence[str], pinned: Sequence[str]
-) -> str:
-    """A first choice that is not the top row is pinned above it, with the reason in a column."""
+def _view_state(selector: str, search_filter: str, params: Sequence[str], explains: bool) -> str:
+    """A first choice without the top score stands above the ranking, and a column says why."""
     others = [key for key in SELECTOR_NAMES if key != selector]
     columns = [f"metrics.`{key}`" for key in (f"rank_{selector}", selector, *others, "repeats")]
-    columns[2:2] = [f"params.`{key}`" for key in params] + [f"tags.`{_WHY_FIRST}`"] * len(pinned)
+    columns[2:2] = [f"tags.`{_WHY_FIRST}`"] * explains + [f"params.`{key}`" for key in params]
     return json.dumps(
         _VIEW_DEFAULTS
         | {
-            "runsPinned": pinned,
             "searchFilter": search_filter,
-            "orderByKey": f"metrics.`{selector}`",
-            "orderByAsc": direction(selector) < 0,
+            "orderByKey": f"metrics.`{_ORDER.format(selector) if explains else selector}`",
+            "orderByAsc": explains or direction(selector) < 0,
             "selectedColumns": columns,
             "columnOrder": columns,  # else they are alphabetical, and the selector is out of sight
+            "columnWidths": {f"tags.`{_WHY_FIRST}`": 820},
         }
     )

@@ -211,5 +211,7 @@ def test_every_view_names_the_first_choice_and_says_why_it_is_not_the_top_row(st
     (summary,) = runs(filter_string="tags.`softmcc.why_first` LIKE '%comes first%'")
     views = store.get_experiment_by_name("exp").tags
     (view,) = [json.loads(state) for key, state in views.items() if key.endswith("-softmcc")]
-    assert (summary.info.run_name, view["runsPinned"]) == ("sound", [summary.info.run_id])
+    shown = mlflow.search_runs(filter_string=view["searchFilter"], order_by=[view["orderByKey"]])
+    assert (shown["run_id"][0], view["orderByAsc"]) == (summary.info.run_id, True)
+    assert shown["metrics.rank_softmcc"].tolist() == [2, 1]
     assert sm.rank("exp", "auroc").attrs["why_first"] is None

@@ -58,7 +58,8 @@ def test_the_ranking_link_opens_the_rows_in_order(awkward, server, page, selecto
     names = page.locator('.ag-row [col-id*="Run Name"] a')
     expect(names).to_have_count(len(AWKWARD_NAMES))
     top_down = sorted(names.all(), key=lambda cell: cell.bounding_box()["y"])
-    wanted = sm.rank("awkward", selector, setting=SETTING)["candidate"].tolist()
+    board = sm.rank("awkward", selector, setting=SETTING)
+    wanted = sorted(board["candidate"], key=lambda name: name != board.attrs["first_choice"])
     assert [cell.inner_text().strip() for cell in top_down] == wanted
     for column in (f"rank_{selector}", "mcc_best"):
         expect(page.get_by_role("columnheader").filter(has_text=column).first).to_be_visible()
