@@ -286,7 +286,8 @@ def _end_of_known_labels(y: Mask, time: TimeColumn, times: Floats, gap: float) -
     if not newest.any() or not y[before].any():
         return end
     expected = y[before].mean() * newest.sum()
-    if y[newest].sum() >= _ARRIVED_SHARE * expected:
+    by_chance = expected - 2.5 * expected**0.5  # under 1% of Poisson counts fall below this
+    if y[newest].sum() >= min(_ARRIVED_SHARE * expected, by_chance):
         return end
     warn(
         f"The {newest.sum():,} rows within the gap of the end have {y[newest].sum():,} positives, "

@@ -30,4 +30,4 @@ def test_a_vetoed_challenger_is_passed_over_under_every_policy(monkeypatch):
         assert sm.challenge(Y, OLD, {"best": BEST, "good": GOOD}, policy=policy).winner == "good"
         alone = sm.challenge(Y, OLD, {"best": BEST}, policy=policy)
         assert alone.winner is None
-        assert "but is too good to be true. Look for a leak, and try again." in alone.reason
+        assert "but is too good to be true. Look for a leak." in alone.reason
