@@ -152,7 +152,7 @@ def test_a_broken_export_is_no_refresh(spoilt):
     y = np.random.default_rng(0).permutation(Y) if spoilt else Y
     decision = week(np.arange(0 if spoilt else 600, 1000), SOUND, y=y, refresh=True)
     assert decision.outcome == "declined"
-    assert ("SoftMCC fell" if spoilt else "table has shrunk") in decision.reason
+    assert ("better than chance" if spoilt else "table has shrunk") in decision.reason
 
 
 @pytest.mark.parametrize("change", ["scale", "clock"])
