@@ -33,6 +33,7 @@ SIMULATIONS = (
     "future",
     "search",
     "stopping",
+    "monitoring",
 )
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .evaluation import evaluate_models
     from .gate import Verdict, challenge
     from .metrics import SELECTORS, Scores, get_training_metric, score, soft_mcc
+    from .monitoring import ChampionCheck, check_champion
     from .operating_point import Forecast
     from .promotion import approve_champion, champion_history, promote_champion, rollback_champion
     from .ranking import get_scorer, rank
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = [
     "SELECTORS",
     "Champion",
+    "ChampionCheck",
     "Decision",
     "Forecast",
     "InputError",
@@ -46,6 +48,7 @@ __all__ = [
     "approve_champion",
     "challenge",
     "champion_history",
+    "check_champion",
     "compare",
     "evaluate_models",
     "get_scorer",
@@ -76,6 +79,7 @@ _LAYERS = (
     "stability",
     "training",
     "evaluation",
+    "monitoring",
 )
 
 sys.modules.update({f"{__name__}.{name}": _moved for name in _moved.MODULES})

@@ -11,6 +11,7 @@ from .._errors import InputError
 from ..metrics import SELECTOR_NAMES
 from . import _options as options
 from . import _output as out
+from ._check import check
 
 if TYPE_CHECKING:
     from ..registry import Decision
@@ -21,7 +22,10 @@ _model = click.argument("model_name")
 
 @click.group()
 def champion() -> None:
-    """Promote, approve, show, use and roll back a champion in the registry."""
+    """Promote, approve, show, use, check and roll back a champion in the registry."""
+
+
+champion.add_command(check)
 
 
 def _finish(decision: Decision, as_json: bool, exit_code: bool = False) -> None:

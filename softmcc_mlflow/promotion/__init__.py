@@ -3,7 +3,7 @@
 from ._approve import approve_champion, describe_waiting
 from ._config import OPTIONS, PromotionConfig
 from ._history import champion_history
-from ._incumbent import LabelledRows
+from ._incumbent import LabelledRows, seen_rows
 from ._messages import Refusal, approve_command
 from ._operating_point import held_out_rows, operating_point
 from ._promote import Promotion, check_ready_to_promote, promote, promote_champion
@@ -25,4 +25,5 @@ __all__ = [
     "promote",
     "promote_champion",
     "rollback_champion",
+    "seen_rows",
 ]

@@ -2,7 +2,7 @@
 
 from ._dataset import read_dataset, read_table
 from ._frames import MANY_LEVELS, as_frame, describe, describe_as_given, read_times
-from ._labels import LabelColumn, read_label_column
+from ._labels import LabelColumn, read_label_column, read_outcomes
 from ._model_rows import ColumnHint, LabelledFile, column_readings, described_rows, typed_rows
 from ._predictions import (
     FileCell,
@@ -12,6 +12,7 @@ from ._predictions import (
     segment_values,
     weight_column,
 )
+from ._profile import Histogram, Profile, Timing, binned_columns
 from ._reader import open_table
 from ._table import Dialect, Table
 from .portable._column import Column
@@ -24,10 +25,14 @@ __all__ = [
     "Description",
     "Dialect",
     "FileCell",
+    "Histogram",
     "LabelColumn",
     "LabelledFile",
+    "Profile",
     "Table",
+    "Timing",
     "as_frame",
+    "binned_columns",
     "column_readings",
     "describe",
     "describe_as_given",
@@ -37,6 +42,7 @@ __all__ = [
     "read_cells",
     "read_dataset",
     "read_label_column",
+    "read_outcomes",
     "read_table",
     "read_times",
     "score_file",

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from ..metrics import Mask
+from ..metrics import Floats, Mask
 from ._table import Table
 from .portable._cells import GAPS
 from .portable._numbers import parse_number
@@ -123,3 +123,18 @@ def read_label_column(
     negative = common if positive == rare else rare
     mask = np.logical_or.reduce([codes == code for code in spellings[positive]])
     return LabelColumn(mask, shown[positive], shown[negative], why)
+
+
+def read_outcomes(table: Table, column: str, positive: Any, negative: Any) -> Floats:
+    """1 or 0 for a fitted model's two labels, and NaN for a blank. One class alone is no error."""
+    codes, texts = table.distinct(column)
+    meaning_of = _meanings([str(positive), str(negative), *texts])
+    known = {meaning_of(str(negative)): 0.0, meaning_of(str(positive)): 1.0}
+    for code, text in enumerate(texts):
+        if meaning_of(text) not in known and text.lower() not in GAPS:
+            problem = (
+                f"{text!r} is neither of the model's labels, {positive!r} and {negative!r}. "
+                "Correct it, or clear it if the label is not known yet."
+            )
+            raise table.fault(column, (codes == code).argmax(), problem)
+    return np.array([known.get(meaning_of(text), np.nan) for text in texts])[codes]

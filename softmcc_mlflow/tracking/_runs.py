@@ -45,6 +45,7 @@ def log_batch(
     params: Mapping[str, object] | None = None,
     model: str | None = None,
     data: DataNote | None = None,
+    step: int = 0,
 ) -> None:
     """One request, in which MLflow writes params, then metrics, then tags. NaN is left out."""
     from mlflow.entities import Metric, Param, RunTag
@@ -56,7 +57,7 @@ def log_batch(
     client.log_batch(
         run_id,
         metrics=[
-            Metric(key, float(value), now, 0, model_id=model_id, **dataset)
+            Metric(key, float(value), now, step, model_id=model_id, **dataset)
             for key, value in (metrics or {}).items()
             if math.isfinite(value)
         ],

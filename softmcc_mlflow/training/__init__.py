@@ -18,7 +18,7 @@ from ._parallel import (
 )
 from ._problem import PAPER_SEED, Problem
 from ._runner import Job, run_cells
-from ._splits import paper_groups
+from ._splits import TimeColumn, paper_groups
 
 __all__ = [
     "PAPER_SEED",
@@ -26,6 +26,7 @@ __all__ = [
     "FitConfig",
     "Job",
     "Problem",
+    "TimeColumn",
     "WorkerDied",
     "blas_limited",
     "check_estimator",

@@ -13,7 +13,7 @@ import numpy as np
 from .. import models, tracking
 from .._errors import InputError, listing, warn
 from ..metrics import Floats, Rows
-from ..tables import Description, find_columns
+from ..tables import Description, Profile, find_columns
 from ..tracking import fmt
 from ._encoder import encoder
 from ._estimator import (
@@ -171,6 +171,8 @@ def remember_rows(problem: Problem, model: Any) -> Any:
     rows = problem.usable_rows
     model.seen = np.sort(model.row_keys(problem.features)[rows])
     model.seen_until = None if problem.times is None else float(problem.times[rows].max())
+    profile = Profile.of(model.description, problem.features, rows, problem.plan.timing)
+    model.profile = profile.to_json()
     return model
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from numbers import Real
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ import pandas as pd
 from .._errors import InputError, check_count, listing, warn
 from ..metrics import Floats, Mask, Rows, as_array
 from ..stats import VALIDATION_RATIO
-from ..tables import read_times
+from ..tables import Timing, read_times
 from ..tracking import SplitNote
 
 FOLDS = 5
@@ -51,6 +51,7 @@ class SplitPlan:
     in_time_order: bool = False
     # Rows that neither train, validate nor count as seen.
     left_out: Rows = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    timing: Timing | None = None
 
 
 def random_plan(y: Mask, groups: Rows, repeats: int, seed: int) -> SplitPlan:
@@ -205,6 +206,7 @@ class TimeColumn:
 
     values: Floats
     is_date: bool
+    name: str | None = None
 
     @classmethod
     def read(cls, column: pd.Series, rows: int) -> TimeColumn:
@@ -212,7 +214,7 @@ class TimeColumn:
             raise InputError(
                 f"time has {len(column)} values. Give one for each of the {rows} rows."
             )
-        return cls(*read_times(column))
+        return cls(*read_times(column), None if column.name is None else str(column.name))
 
     def format(self, value: float) -> str:
         if not self.is_date:
@@ -256,7 +258,8 @@ def time_plan(y: Mask, time: TimeColumn, gap: Any, repeats: int) -> SplitPlan:
     rows = np.flatnonzero(usable)
     windows, notes = _windows(y[rows], time, time.values[rows], length, repeats)
     splits = [Split(rows[window.train], rows[window.validation]) for window in windows]
-    return SplitPlan(splits, notes, splits, in_time_order=True, left_out=np.flatnonzero(~usable))
+    plan = SplitPlan(splits, notes, splits, in_time_order=True, left_out=np.flatnonzero(~usable))
+    return replace(plan, timing=Timing(time.name, time.is_date, length))
 
 
 def _end_before_stray_times(time: TimeColumn) -> float:

@@ -226,3 +226,17 @@ def test_pickled_verdicts_carry_their_evidence_and_their_rows(release, number, n
     then = answers_in(release / "pickles")[name]
     assert_alike([verdict.winner, verdict.e_value], [then["winner"], then["e_value"]])
     assert verdict.e_value != script.night(number, []).e_value
+
+
+@pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
+def test_its_champion_is_checked_as_far_as_its_record_allows(release, saved_model, registered):
+    X, y, _ = script.claims(4, 2000)
+    sound = sm.check_champion("m", X, y)
+    # Rows without an amount equal old ones by chance, and still count.
+    assert (sound.action, sound.rows, len(sound.moved)) == ("nothing", 2000, 0)
+    broken = sm.check_champion("m", X.assign(amount=X["amount"] + 3), y)
+    assert broken.action != "nothing"
+    if release == OF_0_2:
+        assert broken.moved["column"].tolist() == ["amount"]
+    lack = "holds no histograms" if release == OF_0_2 else "no summary of its columns"
+    assert lack in " ".join(broken.notes)

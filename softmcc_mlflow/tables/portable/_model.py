@@ -75,6 +75,7 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     output has the positive class in column ``positive``. The answer is the mean over the members,
     each recalibrated by ``line``: a smoothing of its probability, a slope and an intercept.
     ``seen`` holds the hashes of the training rows, and ``seen_until`` their latest time.
+    ``profile`` is JSON that summarises their columns, for checks of later rows.
     """
 
     def __init__(
@@ -87,6 +88,7 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         line: list[float] | None = None,
         seen: NDArray[np.uint64] | None = None,
         seen_until: float | None = None,
+        profile: str | None = None,
     ) -> None:
         self.columns = columns
         self.view = view
@@ -96,6 +98,7 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.line = line
         self.seen = seen
         self.seen_until = seen_until
+        self.profile = profile
 
     @property
     def classes_(self) -> NDArray[np.int64]:
