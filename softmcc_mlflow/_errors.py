@@ -75,7 +75,7 @@ def warn(message: str, kind: WarningKind = "drift") -> None:
     warnings.warn(f"{message} [{kind}]", SoftMCCWarning, stacklevel=level)
 
 
-def mute(*kinds: WarningKind) -> None:
+def mute(*kinds: str) -> None:
     """Switch off the warnings of these kinds, and no others.
 
     It adds a filter of Python's own, so ``warnings.catch_warnings()`` confines it to a block.
@@ -84,7 +84,8 @@ def mute(*kinds: WarningKind) -> None:
     ----------
     *kinds : str
         "reading", "columns", "leak", "splits", "candidate", "runs", "calibration", "floor" or
-        "drift". A warning's text ends with its kind.
+        "drift". A warning's text ends with its kind. "leak:amount" mutes only those that name the
+        column "amount".
 
     Examples
     --------
@@ -93,11 +94,13 @@ def mute(*kinds: WarningKind) -> None:
     >>> with warnings.catch_warnings():
     ...     sm.mute("drift", "reading")
     """
-    for kind in kinds:
+    parts = [str(kind).partition(":") for kind in kinds]
+    for kind, _, _ in parts:
         if kind not in WARNING_KINDS:
             raise unknown("kind of warning", kind, WARNING_KINDS)
-    for kind in kinds:
-        warnings.filterwarnings("ignore", rf"(?s).* \[{kind}\]$", SoftMCCWarning)
+    for kind, _, column in parts:
+        naming = f".*{re.escape(repr(column))}" if column else ""
+        warnings.filterwarnings("ignore", rf"(?s){naming}.* \[{kind}\]$", SoftMCCWarning)
 
 
 def listing(items: Iterable[object], limit: int = 8) -> str:

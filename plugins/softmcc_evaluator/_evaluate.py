@@ -13,7 +13,7 @@ from mlflow.models.evaluation.base import EvaluationResult
 
 from softmcc_mlflow import models, tracking
 from softmcc_mlflow._errors import InputError, unknown
-from softmcc_mlflow.metrics import Thresholds, columns_of, segment_names
+from softmcc_mlflow.metrics import Thresholds, columns_of, one_against_rest, segment_names
 from softmcc_mlflow.tables import segment_values
 
 from ._evaluator import NAME, runs_beside_builtin, whole_spark_frame
@@ -29,6 +29,7 @@ class Config:
     order: int | None = None
     partition: tracking.fmt.Partition = "validation"
     pos_label: Any = None
+    one_vs_rest: bool = False
     sample_weight: Any = None
     sample_weights: Any = None
     row_id: Any = None
@@ -65,7 +66,7 @@ def read_config(given: Mapping[str, Any] | None) -> Config:
     config = Config(**given)
     if config.sample_weight is not None and config.sample_weights is not None:
         raise InputError("sample_weight and sample_weights are the same option. Give one of them.")
-    for switch in ("allow_hard_predictions", "log_figure"):
+    for switch in ("allow_hard_predictions", "log_figure", "one_vs_rest"):
         if getattr(config, switch) not in (True, False):
             raise InputError(f"{switch} must be True or False, not {getattr(config, switch)!r}.")
     return config
@@ -93,7 +94,10 @@ def evaluate(
     # A built-in evaluator in the same call logs these itself, under the same keys.
     has_extras = bool(extra_metrics or custom_artifacts) and not runs_beside_builtin()
     y, features, column_values, extra_columns = _columns(model, dataset, config, has_extras)
-    blank = tracking.Predictions.check(y, np.zeros(len(y)), config.pos_label, *extra_columns)
+    y, positive = (
+        one_against_rest(y, config.pos_label) if config.one_vs_rest else (y, config.pos_label)
+    )
+    blank = tracking.Predictions.check(y, np.zeros(len(y)), positive, *extra_columns)
     with tracking.connect("read the run", probe=False) as client:
         tracking.flush_async_logging()
         linked = getattr(model, "model_id", None) or model_id

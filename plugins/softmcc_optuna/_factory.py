@@ -130,6 +130,7 @@ class FactoryObjective:
                 for partition, rows in fit.predictions.items():
                     run.log(rows, partition)
                 tags = {fmt.SPLIT: note.to_tag(), fmt.ESTIMATOR_HASH: recipe}
+                tags[fmt.FINDINGS] = tracking.findings_tag(problem.findings)
                 tracking.log_batch(client, run.run_id, fit.costs, tags)
                 tracking.log_inputs(client, run.run_id, [data.as_input()])
         if model is not None:  # only now, as saving a model can cost more than fitting it

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from ..tables import compact_dates
 from ._base import DataCheck, Finding, TrainingData
 
 
@@ -12,9 +13,11 @@ class RandomSplitOfDates(DataCheck):
     kind = "splits"
 
     def run(self, data: TrainingData) -> Iterator[Finding]:
-        dates = [column.name for column in data.description.columns if column.kind == "date"]
-        if dates and data.random_splits:
-            yield self.finding(
-                "The splits are random, but the table has dates. If the model is to score later "
-                f"rows, split by time: --time {dates[0]} (time={dates[0]!r})."
-            )
+        for name, kind, values in data.columns() if data.random_splits else ():
+            if kind == "date" or (kind == "number" and compact_dates(values.dropna()) is not None):
+                yield self.finding(
+                    "The splits are random, but the table has dates. If the model is to score "
+                    f"later rows, split by time: --time {name} (time={name!r}).",
+                    name,
+                )
+                return

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import shlex
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -50,6 +51,12 @@ def _params(_: Any, __: Any, given: tuple[str, ...]) -> dict[str, dict[str, Any]
 @click.option("--model", "model_name", metavar="NAME", help="This registered model's versions.")
 @click.option("--setting", help="The hold-out's name; by default the file's.")
 @click.option("--pos-label", help="By default 1, yes or TRUE, else the rarer label.")
+@options.label_repairs
+@click.option(
+    "--trained-on",
+    metavar="FILE",
+    help="The training table, to find rows and groups shared with it.",
+)
 @click.option("--group", metavar="COLUMN", help="Rows of one group are not independent.")
 @click.option("--weight", metavar="COLUMN", help="Sample weights.")
 @click.option("--id", "row_id", metavar="COLUMN", help="Row ids.")
@@ -84,6 +91,9 @@ def evaluate(
     data: str,
     target: str,
     pos_label: str | None,
+    one_vs_rest: bool,
+    skip_unlabelled: bool,
+    trained_on: str | None,
     group: str | None,
     weight: str | None,
     row_id: str | None,
@@ -99,21 +109,31 @@ def evaluate(
     No model may have been trained or tuned on its rows. Loading a model runs its code.
     """
     from .. import evaluation, tracking
-    from ..tables import open_table, read_label_column, segment_columns, weight_column
+    from ..tables import labelled_rows, open_table, segment_columns, weight_column
 
-    table = open_table(data, [target], dialect)
-    labels = read_label_column(table, table.column(target), pos_label, rarer=False)
+    table, labels = labelled_rows(
+        open_table(data, [target], dialect),
+        target,
+        pos_label,
+        rarer=False,
+        one_vs_rest=one_vs_rest,
+        skip_unlabelled=skip_unlabelled,
+    )
     (out.note if as_json else out.say)(labels.describe())
     aside = [table.column(name) for name in (target, group, weight, row_id, *drop) if name]
+    group = group and table.column(group)
+    if trained_on is not None:
+        training = open_table(trained_on, (), replace(dialect, sheet=None))
+        given["trained_on"] = evaluation.HoldOutFile(training, categorical, aside, group)
     given["setting"] = given["setting"] or options.name_of(data)
     with out.prints_to_stderr():
         board = evaluation.evaluate_models(
-            X=evaluation.HoldOutFile(table, categorical, aside),
+            X=evaluation.HoldOutFile(table, categorical, aside, group),
             y=labels.values,
             pos_label=labels.positive,
             sample_weight=None if weight is None else weight_column(table, table.column(weight)),
             row_id=None if row_id is None else table.texts(table.column(row_id)),
-            groups=None if group is None else table.texts(table.column(group)),
+            groups=None if group is None else table.texts(group),
             segments=segment_columns(table, segments) or None,
             **given,
         )

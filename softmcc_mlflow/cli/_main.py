@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from .._errors import WARNING_KINDS, SoftMCCError, SoftMCCWarning, WarningKind, mute
+from .._errors import WARNING_KINDS, SoftMCCError, SoftMCCWarning, mute
 from ._champion import champion
 from ._evaluate import evaluate
 from ._files import import_, score
@@ -51,14 +51,17 @@ class _Group(click.Group):
 @click.option(
     "--mute",
     "muted",
-    type=click.Choice(WARNING_KINDS),
+    metavar="KIND[:COLUMN]",
     multiple=True,
     envvar="SOFTMCC_MUTE",
-    help="Print no warning of this kind; repeatable.",
+    help=f"Print no such warning: {', '.join(WARNING_KINDS)}; repeatable.",
 )
-def main(muted: tuple[WarningKind, ...]) -> None:
+def main(muted: tuple[str, ...]) -> None:
     """Pick one model out of many on imbalanced binary data, and defend the choice."""
-    mute(*muted)
+    try:
+        mute(*muted)
+    except SoftMCCError as error:
+        raise click.BadParameter(str(error), param_hint="--mute") from None
 
 
 for _command in (demo, evaluate, compare, score, import_, rank, stability, champion, reproduce):

@@ -191,6 +191,12 @@ promotion = _together(
     ),
     click.option("--run-id", help="The winner's run to take the model from."),
     click.option("--hold", is_flag=True, help="Move the alias only after `champion approve`."),
+    click.option(
+        "--accept",
+        metavar="COLUMN",
+        multiple=True,
+        help="Known at prediction time, whatever the checks suspect; repeatable.",
+    ),
     validation_ratio,
     dry_run,
     click.option(
@@ -198,6 +204,10 @@ promotion = _together(
     ),
 )
 pos_label = click.option("--pos-label", help="The positive label.")
+label_repairs = _together(
+    click.option("--one-vs-rest", is_flag=True, help="Every class but --pos-label is negative."),
+    click.option("--skip-unlabelled", is_flag=True, help="Leave out the rows with no label."),
+)
 
 
 def thresholds(default: str | None = "exact") -> Decorator:

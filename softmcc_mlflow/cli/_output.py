@@ -213,6 +213,8 @@ def print_decision(decision: Decision) -> None:
     say(f"  {decision.model_name}@{decision.alias} is {holder}.")
     if decision.forecast is not None:
         say(f"  {decision.forecast}")
+    for finding in decision.findings:
+        say(f"  To distrust: {finding}")
     if decision.held_version is not None:
         from ..promotion import approve_command
 

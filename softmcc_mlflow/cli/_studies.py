@@ -52,6 +52,7 @@ def _load_candidates(reference: str) -> Any:
 @click.argument("data")
 @click.option("--target", metavar="COLUMN", required=True, help="The labels.")
 @click.option("--pos-label", help="By default the rarer label.")
+@options.label_repairs
 @click.option("--group", metavar="COLUMN", help="Rows of one group stay in one partition.")
 @click.option("--time", metavar="COLUMN", help="Train on the past, and validate on what follows.")
 @click.option("--gap", metavar="LENGTH", help="How long labels take to arrive, such as 30d.")
@@ -102,6 +103,8 @@ def compare(
     data: str,
     target: str,
     pos_label: str | None,
+    one_vs_rest: bool,
+    skip_unlabelled: bool,
     group: str | None,
     time: str | None,
     keep_time: bool,
@@ -121,7 +124,18 @@ def compare(
 
     estimators = None if candidates is None else _load_candidates(candidates)
     rows = read_dataset(
-        data, target, pos_label, group, drop, categorical, dialect, time, weight, segments
+        data,
+        target,
+        pos_label,
+        group,
+        drop,
+        categorical,
+        dialect,
+        time,
+        weight,
+        segments,
+        one_vs_rest=one_vs_rest,
+        skip_unlabelled=skip_unlabelled,
     )
     (out.note if as_json else out.say)(rows.labels.describe())
     given |= {key: given[key] or options.name_of(data) for key in ("experiment", "setting")}

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from .. import models, tracking
+from .. import checks, models, tracking
 from .._errors import InputError, listing, warn
 from ..metrics import Thresholds, selector_key, threshold_mode
 from ..ranking import rank_runs
@@ -41,6 +41,8 @@ def evaluate_models(
     scheduler: Any = None,
     progress: bool = True,
     segments: Any = None,
+    trained_on: Any = None,
+    one_vs_rest: bool = False,
 ) -> pd.DataFrame:
     """Score every model that an experiment has logged on one hold-out, and rank them.
 
@@ -78,7 +80,10 @@ def evaluate_models(
         Margins and anomaly scores are calibrated.
     params : mapping, optional
         For each pyfunc whose signature has them; or, as ``{name: {...}}``, for one candidate.
-    n_jobs, scheduler, progress, segments
+    trained_on : DataFrame or array, optional
+        The models' training rows. Rows that the hold-out shares with them, and groups if ``groups``
+        names a column of both, are recorded on the runs and hold a promotion.
+    n_jobs, scheduler, progress, segments, one_vs_rest
         As for :func:`compare`.
 
     Returns
@@ -111,7 +116,9 @@ def evaluate_models(
     setting = tracking.check_name("setting", setting)
     check_n_jobs(n_jobs)
     options = ModelOptions.read(output_kind, params)
-    holdout = HoldOut.build(X, y, pos_label, (sample_weight, row_id, groups), predictions, segments)
+    columns = sample_weight, row_id, groups
+    holdout = HoldOut.build(X, y, pos_label, columns, predictions, segments, one_vs_rest)
+    shared = None if trained_on is None else holdout.shared_with(trained_on, groups)
     content, data = holdout.describe(setting)
     key = fmt.short_hash(content, thresholds)
     models.check_loading_is_allowed()
@@ -123,6 +130,13 @@ def evaluate_models(
         job = ScoringJob(runs, holdout, key, data, thresholds, options)
         named = job.score(listed, n_jobs, scheduler, progress)
         job.report_problems(len(named))
+        if shared is not None:
+            checks.announce(shared)
+            for cell in runs.select(tracking.Query(setting, as_logged=True)).runs:
+                if cell.candidate in named and cell.tags.get(fmt.HOLDOUT) == key:
+                    tracking.update_tags(
+                        runs.client, cell, {fmt.FINDINGS: tracking.findings_tag(shared)}
+                    )
         if others := [name for name in job.scored if name not in named]:
             warn(
                 f"The setting {setting!r} also holds {listing(map(repr, others), 4)}, scored "

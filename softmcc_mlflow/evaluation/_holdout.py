@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,10 +13,10 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from .. import models, tracking
+from .. import checks, models, tracking
 from .._errors import InputError
-from ..metrics import Floats, read_labels
-from ..tables import Table, segment_values, typed_rows
+from ..metrics import Floats, one_against_rest, read_labels
+from ..tables import Table, as_frame, segment_values, typed_rows
 from ..tracking import fmt
 
 
@@ -26,10 +27,19 @@ class HoldOutFile:
     table: Table
     categorical: Sequence[str]
     aside: Sequence[str]
+    group: str | None = None
 
     def __post_init__(self) -> None:
         # A worker may not reach the file, so the row numbers for its errors are read now.
         self.table = replace(self.table, rows=partial(np.asarray, self.table.rows()))
+
+    def frame(self) -> pd.DataFrame:
+        """The features, typed without regard to any model, and any column of groups as text."""
+        codes = {found for name in self.categorical if (found := self.table.find(name))}
+        rows = typed_rows(self.table, codes, self.aside)
+        if self.group is not None and (name := self.table.find(self.group)):
+            rows[name] = self.table.texts(name, blanks=True)
+        return rows
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,7 @@ class HoldOut:
         options: Sequence[Any],
         output_column: str | None,
         segments: Any,
+        one_vs_rest: bool = False,
     ) -> HoldOut:
         """``options`` are weights, row ids and groups: like ``y``, values or a column's name."""
         X = X.to_pandas() if hasattr(X, "to_pandas") else X
@@ -58,6 +69,8 @@ class HoldOut:
             X = np.asarray(X)
         aside = [option for option in options if isinstance(option, str)]
         labels, *values = (models.values_of(option, X) for option in (y, *options))
+        if one_vs_rest:
+            labels, pos_label = one_against_rest(labels, pos_label)
         X = X.drop(columns=y) if isinstance(y, str) else X
         size = len(read_labels(labels, pos_label).mask)
         n_rows = len(X.table) if isinstance(X, HoldOutFile) else (*X.shape, 0)[0]
@@ -88,8 +101,29 @@ class HoldOut:
         key = fmt.short_hash(content, labels, *filter(None, [blank.segments_hash]))
         return key, tracking.DataNote.of(name, key, len(blank.sample.y), dtypes, "eval")
 
+    def shared_with(self, training: Any, groups: Any) -> list[checks.Finding]:
+        """What the hold-out shares with a training table. ``groups`` may name a column of both."""
+        is_file = isinstance(self.features, HoldOutFile)
+        group = self.features.group if is_file else groups if isinstance(groups, str) else None
+        rows, training = _as_table(self.features), _as_table(training)
+        if list(training.columns) == list(range(rows.shape[1])):
+            training = training.set_axis(rows.columns, axis=1)
+        elif list(rows.columns) == list(range(training.shape[1])):
+            rows = rows.set_axis(training.columns, axis=1)
+        rows = rows.drop(columns=[name for name in self.aside if name != group], errors="ignore")
+        return checks.shared_with_training(rows, training, group)
+
     def with_probabilities(self, p: Floats) -> tracking.Predictions:
         return replace(self.blank, sample=replace(self.blank.sample, p=p))
+
+
+def _as_table(X: Any) -> pd.DataFrame:
+    if isinstance(X, HoldOutFile):
+        return X.frame()
+    if isinstance(X, (str, os.PathLike)):
+        raise InputError("trained_on is the training rows. Read the file first, with read_table.")
+    X = X.toarray() if hasattr(X, "toarray") else X
+    return as_frame(X.reshape(len(X), -1) if isinstance(X, np.ndarray) else X)
 
 
 def _content_hash(X: Any) -> str:

@@ -8,7 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import models, tracking
+from .. import checks, models, tracking
 from .._errors import InputError, SoftMCCError, listing, markdown_text, warn
 from ..metrics import Thresholds
 from ..tracking import fmt
@@ -141,6 +141,9 @@ class ScoringJob:
             fmt.HOLDOUT: self.key,
             fmt.PARENT: folder,
         }
+        if result.seen:
+            finding = checks.seen_rows_finding(result.seen, self.data.rows)
+            tags[fmt.MODEL_FINDINGS] = tracking.findings_tag([finding])
         words = f"Scores of the model {markdown_text(model.model)}"
         if model.run_id is not None:
             tags[fmt.SOURCE_RUN] = model.run_id

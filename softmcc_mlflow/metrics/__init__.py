@@ -12,7 +12,17 @@ from ._calibration import (
 )
 from ._cuts import f1, mcc, mcc_at
 from ._frames import columns_of, has_no_order
-from ._labels import Labels, Mask, Rows, as_array, plain, read_labels
+from ._labels import (
+    Labels,
+    Mask,
+    Rows,
+    as_array,
+    is_one_vs_rest,
+    one_against_rest,
+    plain,
+    read_labels,
+    rest_label,
+)
 from ._paired import SEPARATION, paired_standard_error
 from ._sample import (
     PROBABILITY_ROUNDING,
@@ -76,11 +86,13 @@ __all__ = [
     "get_training_metric",
     "has_both_classes",
     "has_no_order",
+    "is_one_vs_rest",
     "logged_calibration",
     "mcc",
     "mcc_at",
     "means",
     "miscalibration",
+    "one_against_rest",
     "paired_standard_error",
     "permuted_soft_mcc",
     "plain",
@@ -91,6 +103,7 @@ __all__ = [
     "read_segments",
     "recalibrated",
     "reliability_sums",
+    "rest_label",
     "sample_for",
     "sample_info",
     "score",

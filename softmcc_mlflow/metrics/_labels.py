@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
+from .._errors import InputError, listing
 
 Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp]
+_TWO_CLASSES = (
+    "Map the labels to two classes; in compare and the evaluators, pos_label with one_vs_rest=True "
+    "does that."
+)
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,28 @@ def read_labels(y_true: Any, pos_label: Any = None) -> Labels:
     )
 
 
+def rest_label(positive: Any) -> str:
+    return f"other than {positive}"
+
+
+def is_one_vs_rest(positive: Any, negative: Any) -> bool:
+    """Whether a pair of labels, as runs and versions store it, stands for several classes."""
+    return isinstance(negative, str) and negative == rest_label(positive)
+
+
+def one_against_rest(y_true: Any, pos_label: Any) -> tuple[NDArray[Any], str]:
+    """Two labels in place of several, and the positive one. Both are text, so that they sort."""
+    y = as_array(y_true, "y_true")
+    if pos_label is None or np.ndim(pos_label):
+        raise InputError("one_vs_rest needs the one class that is positive. Give it as pos_label.")
+    _refuse_missing(y)
+    if not (mask := np.asarray(y.astype(object) == pos_label, dtype=bool)).any():
+        classes = listing(map(repr, dict.fromkeys(y.ravel().tolist())))
+        raise InputError(f"pos_label is {pos_label!r}, but the labels are {classes}. Pass one.")
+    labels = np.array([rest_label(pos_label), str(pos_label)], dtype=object)
+    return labels[mask.astype(np.intp)], str(pos_label)
+
+
 def _zeros_and_ones(y: NDArray[Any]) -> Labels | None:
     """A fast path for 0/1 and boolean labels. It returns None for any others."""
     if y.dtype.kind not in "biuf":
@@ -119,7 +145,7 @@ def _two_classes(y: NDArray[Any]) -> tuple[Mask, Any, Any]:
         raise InputError(
             f"y_true holds a third class, {plain(y[row])!r} at row {row}, after "
             f"{plain(y[0])!r} and {plain(second)!r}. "
-            + ("Are y_true and y_prob swapped?" if swapped else "Map the labels to two classes.")
+            + ("Are y_true and y_prob swapped?" if swapped else _TWO_CLASSES)
         )
     return other, plain(y[0]), plain(second)
 
@@ -138,4 +164,5 @@ def _refuse_missing(y: NDArray[Any]) -> None:
     if bad.any():
         row = int(bad.argmax())
         what = "missing (NaN)" if is_missing(y[row]) else "infinite"
-        raise InputError(f"y_true is {what} at row {row}. Drop the row or give it a label.")
+        more = f", and {bad.sum():,} rows in all have no label" if bad.sum() > 1 else ""
+        raise InputError(f"y_true is {what} at row {row}{more}. Drop such rows, or label them.")

@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import InputError, listing, unknown
-from ..metrics import PROBABILITY_ROUNDING, Floats, plain, read_probabilities
+from ..metrics import PROBABILITY_ROUNDING, Floats, is_one_vs_rest, plain, read_probabilities
 from ..tracking import InferenceSpec
 from ._calibration import calibrated
 
@@ -171,6 +171,9 @@ class OutputReader:
         return 1 - p if values.ndim == 1 and not index else p
 
     def _of_array(self, values: NDArray[Any], index: int | None) -> Output:
+        is_of_many = values.ndim == 2 and values.shape[1] > 2 and self._is_one_vs_rest
+        if is_of_many and index is not None and np.allclose(values.sum(axis=1), 1, atol=1e-3):
+            return Output(values[:, index], 1, True)
         if values.ndim == 0 or values.shape[1:] not in ((), (2,)):
             raise InputError(
                 f"The model's output has the shape {values.shape}. SoftMCC scores binary "
@@ -182,7 +185,13 @@ class OutputReader:
         return Output(values, int(values.ndim == 1 or not self.positive_sorts_first), False)
 
     @property
+    def _is_one_vs_rest(self) -> bool:
+        return is_one_vs_rest(self.positive, self.negative)
+
+    @property
     def positive_sorts_first(self) -> bool:
+        if self._is_one_vs_rest:  # no model was trained on our name for the rest
+            return False
         try:
             return bool(self.positive < self.negative)
         except TypeError:

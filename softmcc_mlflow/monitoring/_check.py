@@ -146,7 +146,7 @@ class _Check:
         version, promise = self.champion.version, self.promise
         self._note_what_is_not_recorded()
         outcomes, time = self.source.outcomes(*version.labels), self._time()
-        times = None if time is None else time.values
+        times = None if time is None else time.stored
         features, p = self.champion.score(self.source, self._aside)
         new = self._new(features, times, len(p))
         rows = self._rows(p, outcomes, time, new)

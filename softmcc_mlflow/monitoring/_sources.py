@@ -12,7 +12,7 @@ import pandas as pd
 
 from .. import models
 from .._errors import InputError, unknown, warn
-from ..metrics import Floats, as_array, plain
+from ..metrics import Floats, as_array, is_one_vs_rest, plain
 from ..tables import (
     Dialect,
     Table,
@@ -98,6 +98,8 @@ class FrameSource:
                 "with None or NaN where it is not known yet."
             )
         codes, labels = pd.factorize(y)
+        if is_one_vs_rest(positive, negative):
+            labels = np.array([positive if _spells(v, positive) else negative for v in labels])
         for code, label in enumerate(labels):
             if label not in (positive, negative):
                 raise InputError(
@@ -116,6 +118,12 @@ class FrameSource:
 
     def naming_the_row(self) -> AbstractContextManager[None]:
         return nullcontext()
+
+
+def _spells(label: Any, positive: str) -> bool:
+    """One class of several is stored as text. Beside blanks, pandas gives the label 2 as 2.0."""
+    is_whole = isinstance(label, float) and label.is_integer()
+    return positive in (str(label), str(int(label) if is_whole else label))
 
 
 @dataclass(frozen=True)

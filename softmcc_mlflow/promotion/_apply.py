@@ -43,7 +43,11 @@ def apply_promotion(
         point = release.point
         rule = str(point.rule or "mcc")
         decision = replace(
-            decision, decide=rule, threshold=point.threshold, forecast=point.forecast
+            decision,
+            decide=rule,
+            threshold=point.threshold,
+            forecast=point.forecast,
+            findings=tracking.audit_of(release.tags).findings,
         )
     if decision.dry_run:
         return decision
@@ -80,7 +84,7 @@ def _register(
         models.uri_of(registry.client, tags[fmt.MODEL]),
         release.run_id,
         tags | alias_tags(tags, registry.alias, release.outcome, previous) | more,
-        version_description(tags[fmt.CANDIDATE], release.point),
+        version_description(tags[fmt.CANDIDATE], release.point, tracking.audit_of(tags).findings),
         # Reusing an earlier rule's version would turn the line of predecessors into a ring.
         same_predecessor=release.outcome == "rule_changed",
     )

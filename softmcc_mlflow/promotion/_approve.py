@@ -78,6 +78,7 @@ def approve_champion(model_name: str, *, reason: str, alias: str = "champion") -
             threshold=version.threshold,
             forecast=version.forecast,
             approved_by=who,
+            findings=version.audit.findings,
         )
         return _apply(registry, version, approved, reason.strip())
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -21,8 +21,12 @@ class PromotionConfig:
     run_id: str | None = None
     dry_run: bool = False
     hold: bool = False
+    accept: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        accept: Any = self.accept or ()
+        names = [accept] if isinstance(accept, (str, int)) else accept
+        object.__setattr__(self, "accept", tuple(map(str, names)))
         if self.decide is not None:
             object.__setattr__(self, "decide", ThresholdRule.parse(self.decide))
 

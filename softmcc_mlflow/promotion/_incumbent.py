@@ -13,7 +13,7 @@ import pandas as pd
 from .. import models, tracking
 from .._errors import InputError, unknown
 from ..gate import Keys
-from ..metrics import Floats, Mask, read_labels
+from ..metrics import Floats, Mask, is_one_vs_rest, read_labels
 from ..registry import Version
 from ..tables import LabelledFile, Table, read_label_column
 from ._messages import Refusal
@@ -52,7 +52,12 @@ class LabelledRows:
         """The features as this model reads them, and the labels as the runs spell them."""
         positive, negative = predictor.reader.positive, predictor.reader.negative
         labels = read_label_column(
-            file.table, file.target, str(positive), rarer=False, asked_by="The runs' positive label"
+            file.table,
+            file.target,
+            str(positive),
+            rarer=False,
+            asked_by="The runs' positive label",
+            one_vs_rest=is_one_vs_rest(positive, negative),
         )
         y = replace(labels, positive=positive, negative=negative).values
         features = models.rows_for(predictor, file.table, file.categorical, [file.target])

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from .. import models, tracking
+from ..checks import Audit
 from ..gate import Verdict
 from ..operating_point import ThresholdRule
 from ..registry import (
@@ -45,6 +46,10 @@ class Loaded:
     def final_fit(self, name: str) -> CandidateRun | None:
         cell = self.grid.runs_of(name)[0]
         return models.final_of(self.runs, cell) if self.use_final_fits else None
+
+    def audit(self, name: str) -> Audit:
+        stored = tracking.audit_of(self.grid.runs_of(name)[0].tags)
+        return stored.accepting(self.state.config.accept)
 
     @property
     def runs_on_the_same_rows(self) -> dict[int, CandidateRun]:
@@ -104,6 +109,7 @@ def _incumbent(champion: Version, best: PastScores | None) -> Incumbent:
         champion.is_final,
         champion.forecast.rows if champion.forecast else None,
         best,
+        tuple(champion.audit.suspects(accepted_too=True)),
     )
 
 

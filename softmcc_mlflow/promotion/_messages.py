@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from .._errors import markdown_text
+from ..checks import Finding
 from ..operating_point import OperatingPoint
 
+_LONGEST_DESCRIPTION = 4500  # the registry takes 5,000 characters
 _OTHER_ROWS = (
     "The incumbent was evaluated on other validation rows, so the stored scores cannot be compared."
 )
@@ -68,6 +70,9 @@ _TEMPLATES = {
     "refit_differs": "the model fitted on all rows does far worse on the windows' rows than the "
     "models that were tested there ({measure} {shipped:.3g} against {held_out:.3g}), so the newest "
     "rows may be broken",
+    "rests_on_suspects": "its score rests on {columns}, which may leak the label; drop what is not "
+    "known at prediction time, or accept the column (--accept)",
+    "scored_on_seen_rows": "the hold-out that scored it overlaps its training table",
     "approved": "{who} approved version {version}, {name!r}: {why}",
     "incumbent_changed": "Version {version} was held when the alias was on version {then}, and it "
     "is now on {now}. Promote again, to compare with the present champion.",
@@ -148,8 +153,15 @@ def approve_command(model_name: str, alias: str) -> str:
     return shlex.join(["softmcc", "champion", "approve", model_name, *option, "--reason", "WHY"])
 
 
-def version_description(candidate: str, point: OperatingPoint) -> str:
-    return "\n\n".join([f"**{markdown_text(candidate)}**: {point.words}", *point.expectation])
+def version_description(candidate: str, point: OperatingPoint, findings: Sequence[Finding]) -> str:
+    parts = [f"**{markdown_text(candidate)}**: {point.words}", *point.expectation]
+    for place, finding in enumerate(findings):
+        words = f"**To distrust:** {markdown_text(str(finding))}"
+        if sum(map(len, parts)) + len(words) > _LONGEST_DESCRIPTION:
+            parts.append(f"The tag softmcc.findings has {len(findings) - place} more.")
+            break
+        parts.append(words)
+    return "\n\n".join(parts)
 
 
 class Refusal(Exception):

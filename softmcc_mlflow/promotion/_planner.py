@@ -9,6 +9,8 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, replace
 from typing import Literal
 
+from .._errors import listing
+from ..checks import Audit
 from ._messages import Reason, reason
 from ._state import GateResult, Incumbent, ModelToShip, PromotionState
 
@@ -65,6 +67,8 @@ def confirm_model(
         if gap > max(_ERRORS * check.error, (1 - _MIN_SHARE_OF_HELD_OUT) * abs(check.held_out)):
             plan = replace(plan, held_for=reason("refit_differs", **asdict(check)))
             break
+    if doubt := _rests_on_a_leak(model.audit, incumbent):
+        plan = replace(plan, held_for=doubt)
     if incumbent is None:
         return plan
     is_champion = model.name in incumbent.model_names
@@ -81,6 +85,15 @@ def confirm_model(
         shrank = reason("table_shrank", before=before, after=after)
         return _without_a_winner(state, replace(result, against_refresh=shrank), tuple(reasons))
     return plan
+
+
+def _rests_on_a_leak(audit: Audit, incumbent: Incumbent | None) -> Reason | None:
+    """An easy table must still get a champion, and keep it fresh: only a new suspect holds one."""
+    if any(finding.voids_score and not finding.accepted for finding in audit.findings):
+        return reason("scored_on_seen_rows")
+    if incumbent is not None and (columns := audit.new_suspects(incumbent.suspects)):
+        return reason("rests_on_suspects", columns=listing(map(repr, columns)))
+    return None
 
 
 def _reasons(state: PromotionState, result: GateResult) -> tuple[Reason, ...]:

@@ -56,6 +56,9 @@ class Promotion:
                 use_final_fits=use_final_fits,
             )
 
+    def runs_of(self, name: str) -> list[tracking.CandidateRun]:
+        return self._loaded.grid.runs_of(name)
+
     def final_fits_to_compare(self) -> list[tracking.CandidateRun]:
         """An incumbent of another table was fitted on all its rows, so its rivals should be too."""
         loaded, state = self._loaded, self._loaded.state
@@ -93,7 +96,8 @@ class Promotion:
         loaded, gate, champion = self._loaded, self._config.gate, self._loaded.champion
         if name := plan.new_model:
             source = find_model(loaded, name, trust_name=bool(self._query.candidate_from))
-            confirmed = confirm_model(plan, loaded.state, self._result, source.to_ship)
+            model = replace(source.to_ship, audit=loaded.audit(name))
+            confirmed = confirm_model(plan, loaded.state, self._result, model)
             if confirmed.outcome != plan.outcome:
                 return self._with_release(confirmed)
             plan, verdict = confirmed, self._result.verdict
@@ -195,6 +199,7 @@ def promote_champion(
     decide: str | None = None,
     refresh: bool = False,
     hold: bool = False,
+    accept: str | Sequence[str] = (),
 ) -> Decision:
     """Give the alias to the best candidate, if it passes the gate. Safe to call every night.
 
@@ -226,7 +231,10 @@ def promote_champion(
         unless it is shown to be worse.
     hold : bool
         Register what would take the alias, but move the alias only on :func:`approve_champion`.
-        That also happens, without this option, if a segment is harmed or a refit looks broken.
+        That also happens, without this option, if a segment is harmed, a refit looks broken or a
+        replacement rests on a column that may leak.
+    accept : str or list of str
+        Columns that are known at prediction time. Their findings hold no promotion.
 
     Returns
     -------

@@ -99,7 +99,8 @@ def new_model(
     point = operating_point(run, grid.runs_of(name), rule, grid)
     return Release(
         run.tags.get(fmt.SOURCE_RUN, run.run_id),
-        model_tags(grid, source.cell, run, source.model, verdict, predictor.spec),
+        model_tags(grid, source.cell, run, source.model, verdict, predictor.spec)
+        | tracking.audit_tags(loaded.audit(name)),
         point,
         loaded.rollbacks[name],
         _about_its_threshold(predictor.model_threshold(), point),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from ..checks import Audit
 from ..gate import Verdict
 from ._config import PromotionConfig
 from ._messages import Reason
@@ -32,6 +33,8 @@ class Incumbent:
     held_out_rows: int | None = None
     # Of the versions that refreshes have passed the alias along, the one with the best SoftMCC.
     best_of_reign: PastScores | None = None
+    # The columns that may leak and that it is known to rest on.
+    suspects: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -145,3 +148,4 @@ class ModelToShip:
     is_final: bool = False
     held_out_rows: int | None = None
     checks: tuple[RefitCheck, ...] = ()
+    audit: Audit = field(default_factory=Audit)

@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .. import tracking
+from ..checks import Audit, Finding
 from ..gate import InterimAnalysis, Term, Verdict, stored_fields
 from ..operating_point import Change, Forecast
 from ..tracking import fmt
@@ -74,6 +75,9 @@ class Decision:
     approved_by : str or None
     link : str or None
         The decision's page in the tracking UI.
+    findings : tuple
+        What the checks found about the version that got the alias, or waits for it. Each has a
+        ``code``, a ``message`` and ``columns``, and may be ``accepted``.
 
     Examples
     --------
@@ -101,6 +105,7 @@ class Decision:
     held_version: int | None = None
     approved_by: str | None = None
     link: str | None = None
+    findings: tuple[Finding, ...] = ()
 
     @property
     def promoted(self) -> bool:
@@ -246,7 +251,9 @@ def _tags(decision: Decision) -> dict[str, str]:
     fields = decision.to_dict()
     if decision.verdict:
         del fields["verdict"]["reason"]
-    return {_DECISION: fitted_into_a_tag(fields), "softmcc.outcome": decision.outcome}
+    del fields["findings"]  # they can fill a tag by themselves
+    tags = {_DECISION: fitted_into_a_tag(fields), "softmcc.outcome": decision.outcome}
+    return tags | tracking.audit_tags(Audit(decision.findings))
 
 
 def _write_interim(client: MlflowClient, run: Run, analysis: InterimAnalysis) -> None:

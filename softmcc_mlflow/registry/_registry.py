@@ -126,6 +126,7 @@ class Registry:
         # The threshold comes last, because it marks a version's tags as complete.
         for key in sorted(tags, key=lambda key: key == THRESHOLD):
             may_change = is_by_hand or key not in version.tags or key.startswith(OF_AN_ALIAS)
+            may_change |= key == fmt.FINDINGS  # a column may have been accepted since
             if may_change and version.tags.get(key) != tags[key]:
                 self.set_version_tag(version, key, tags[key])
 

@@ -12,6 +12,7 @@ from itertools import count, takewhile
 from typing import Any, NamedTuple
 
 from .. import tracking
+from ..checks import Audit
 from ..gate import Verdict, stored_fields
 from ..metrics import SELECTORS
 from ..operating_point import Forecast, OperatingPoint, ThresholdRule, forecast_from
@@ -130,6 +131,10 @@ class Version:
     def inference(self) -> tracking.InferenceSpec:
         stored = tracking.InferenceSpec.from_tags(self.tags)
         return stored or tracking.InferenceSpec(output_column=self.tags.get(_OUTPUT_COLUMN))
+
+    @property
+    def audit(self) -> Audit:
+        return tracking.audit_of(self.tags)
 
     @property
     def scores(self) -> dict[str, float]:

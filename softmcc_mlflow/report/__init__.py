@@ -4,10 +4,11 @@ from . import sentences
 from ._figures import evaluation_figure, svg
 from ._page import render, render_decision
 from ._tables import Tables, number, selector_summary, spreadsheet_csv
-from ._verdict import ABOUT_W, HEADINGS, Sentence, by_topic, markdown
+from ._verdict import ABOUT_W, FINDING, HEADINGS, Sentence, by_topic, markdown
 
 __all__ = [
     "ABOUT_W",
+    "FINDING",
     "HEADINGS",
     "Sentence",
     "Tables",

@@ -21,12 +21,14 @@ HEADINGS = {
 }
 # This kind of caution goes under "distrust", but makes sense only beside the table of W.
 ABOUT_W = "about W"
+# So does this kind, which a command has already given as a warning.
+FINDING = "finding"
 AboutW = str  # reports that 0.2.0 pickled look this name up
 _MAX_CHARS = 4200  # with the headings and the table, this fits any store's tag of 5,000 characters
 
 
 class Sentence(NamedTuple):
-    """``kind`` is a topic of the verdict, or ``ABOUT_W``."""
+    """``kind`` is a topic of the verdict, ``ABOUT_W`` or ``FINDING``."""
 
     kind: str
     text: str
@@ -35,7 +37,7 @@ class Sentence(NamedTuple):
 def by_topic(sentences: Iterable[Sentence]) -> dict[str, list[str]]:
     verdict: dict[str, list[str]] = {topic: [] for topic in HEADINGS}
     for kind, text in sentences:
-        verdict.setdefault("distrust" if kind == ABOUT_W else kind, []).append(text)
+        verdict.setdefault("distrust" if kind in (ABOUT_W, FINDING) else kind, []).append(text)
     return {topic: texts for topic, texts in verdict.items() if texts}
 
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from ..report import ABOUT_W, Tables, sentences
+from ..report import ABOUT_W, FINDING, Tables, sentences
 from ._controls import add_controls
 from ._decision import add_costs
+from ._findings import about_findings, add_findings
 from ._friedman import add_friedman
 from ._leader import add_leader
 from ._rankings import add_rankings
@@ -40,6 +41,7 @@ def _template(name: str) -> str:
 SECTIONS = [
     # analyze_stability adds the decision's tables itself, because they need the store.
     Section(sentences={"decision": sentences.decision}, html=_template("decision")),
+    Section(add_findings, {FINDING: about_findings}, _template("importance")),
     Section(add_segments, {"segments": about_segments}, _template("segments")),
     Section(add_rankings, {"winner": sentences.winner}, _template("candidates")),
     Section(add_leader, {"winner": sentences.shared_params, "distrust": sentences.cautions}),

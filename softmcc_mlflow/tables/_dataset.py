@@ -12,10 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import warn
-from ._labels import LabelColumn, read_label_column
+from ._labels import LabelColumn, labelled_rows
 from ._predictions import segment_columns, weight_column
 from ._reader import open_table
-from ._table import Dialect, name_matcher
+from ._table import Dialect, ProblemList, name_matcher
 
 _MAX_EXACT_INTEGER = 2**53
 
@@ -101,13 +101,36 @@ def read_dataset(
     time: str | None = None,
     weight: str | None = None,
     segments: Sequence[str] = (),
+    *,
+    one_vs_rest: bool = False,
+    skip_unlabelled: bool = False,
 ) -> Dataset:
-    """Every column is a feature but the target, group, weight, a saved index and those dropped."""
+    """Every column is a feature but the target, group, weight, a saved index and those dropped.
+
+    One error lists all that is wrong with the labels and the features.
+    """
     table = open_table(source, [target], dialect, name_matcher(target, group, *drop, *categorical))
-    labels = read_label_column(table, table.column(target), pos_label, rarer=True)
-    groups = None if group is None else table.texts(table.column(group))
+    problems = ProblemList()
+    for name in (target, group, weight, time, *drop, *categorical, *segments):
+        with problems.gathering():
+            if name is not None:
+                table.column(name)
+    problems.raise_any()
+    with problems.gathering():
+        table, labels = labelled_rows(
+            table,
+            target,
+            pos_label,
+            rarer=True,
+            one_vs_rest=one_vs_rest,
+            skip_unlabelled=skip_unlabelled,
+        )
+    with problems.gathering():
+        groups = None if group is None else table.texts(table.column(group))
+    with problems.gathering():
+        weights = None if weight is None else weight_column(table, table.column(weight))
+    levels = segment_columns(table, segments)
     taken = {table.column(name) for name in (target, group, weight, *drop) if name is not None}
-    weights = None if weight is None else weight_column(table, table.column(weight))
     time = None if time is None else table.column(time)
     taken.discard(time or "")
     codes = {table.column(name) for name in categorical}
@@ -117,7 +140,9 @@ def read_dataset(
             "columns",
         )
         taken.add(name)
-    features = table.features([name for name in table.cells if name not in taken], codes)
-    if time is not None and (is_blank := features[time].isna().to_numpy()).any():
-        raise table.fault(time, is_blank.argmax(), "the time is missing. Fill it in.")
-    return Dataset(features, labels, groups, weights, time, segment_columns(table, segments))
+    with problems.gathering():
+        features = table.features([name for name in table.cells if name not in taken], codes)
+        if time is not None and (is_blank := features[time].isna().to_numpy()).any():
+            raise table.fault(time, is_blank.argmax(), "the time is missing. Fill it in.")
+    problems.raise_any()
+    return Dataset(features, labels, groups, weights, time, levels)

@@ -238,6 +238,16 @@ def _warn_of_merges(name: Any, values: list[Any], keys: list[str | None]) -> Non
             return
 
 
+def compact_dates(numbers: Any) -> NDArray[np.float64] | None:
+    """Seconds since 1970, if every number is a date such as 20240703."""
+    x = np.asarray(numbers, dtype=float)
+    if not len(x) or x.min() < 19_000_101 or x.max() > 21_991_231 or (x % 1).any():
+        return None
+    days, codes = np.unique(x.astype(np.int64), return_inverse=True)
+    dates = pd.to_datetime(days.astype(str), format="%Y%m%d", errors="coerce")
+    return None if dates.hasnans else as_numbers(np.asarray(dates, "datetime64[us]"))[codes]
+
+
 def read_times(given: pd.Series) -> tuple[NDArray[np.float64], bool]:
     """Dates as seconds since 1970, or plain numbers; and whether they are dates."""
     name = "time" if given.name is None else given.name

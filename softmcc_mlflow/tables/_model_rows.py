@@ -137,14 +137,15 @@ def _distinct(readings: list[pd.Series]) -> list[pd.Series]:
 
 
 def _known_spellings(column: pd.Series, levels: Sequence[str]) -> dict[str, str]:
-    """Map each value to the one level from which it differs only in spaces or Unicode form."""
+    """Map each value to the one level that differs only in spaces, Unicode form or case."""
 
     def key(text: str) -> str:
         return " ".join(unicodedata.normalize("NFKC", text).split())
 
-    alike = defaultdict(list)
+    alike, in_any_case = defaultdict(list), defaultdict(list)
     for level in levels:
         alike[key(level)].append(level)
+        in_any_case[key(level).casefold()].append(level)
     unknown = set(column.dropna().unique()) - set(levels) if levels else set()
-    found = {value: alike[key(value)] for value in unknown}
+    found = {value: alike[key(value)] or in_any_case[key(value).casefold()] for value in unknown}
     return {value: matches[0] for value, matches in found.items() if len(matches) == 1}

@@ -34,6 +34,7 @@ from ._records import (
 )
 from ._source import FileBytes, open_source
 from ._table import Dialect, Table
+from ._totals import without_totals
 from .portable._cells import BLANKS, Cells, distinct, is_text, trimmed
 from .portable._numbers import decimal_mark
 
@@ -234,7 +235,8 @@ def _table(
             headers[key] = place
         elif written[place] != key:
             headers[key] = written[place] or f"Unnamed: {place}"
-    return Table(options.name, cells, rows, hints, headers, index)
+    table = Table(options.name, cells, rows, hints, headers, index)
+    return without_totals(table) if cells else table
 
 
 def _is_row_label(cells: Cells) -> bool:

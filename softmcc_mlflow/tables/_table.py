@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -14,7 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .._errors import InputError, listing, unknown, warn
-from ..metrics import Floats
+from ..metrics import Floats, Mask
 from ._frames import FORMATS, MANY_LEVELS
 from ._infer import (
     SAMPLE_SIZE,
@@ -40,6 +41,8 @@ from .portable._cells import (
 from .portable._column import Column
 from .portable._description import header_key
 
+_PROBLEMS_SHOWN = 20
+
 
 @dataclass(frozen=True)
 class Dialect:
@@ -59,6 +62,48 @@ class Dialect:
                 raise InputError(
                     f"{name} must be True, False or None, not {getattr(self, name)!r}."
                 )
+
+
+class TableProblems(InputError):
+    """All that stands in the way of reading a table, and the options that would get past it."""
+
+    def __init__(self, problems: Sequence[str], options: Sequence[str] = ()) -> None:
+        super().__init__(problems, options)
+        self.problems, self.options = list(problems), list(options)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return self.problems[0]
+        lines = [f"{len(self.problems)} things stand in the way:"]
+        lines += [f"- {problem}" for problem in self.problems[:_PROBLEMS_SHOWN]]
+        if (more := len(self.problems) - _PROBLEMS_SHOWN) > 0:
+            lines.append(f"- and {more} more.")
+        if self.options:
+            lines.append(f"If that is what you mean, add: {shlex.join(self.options)}")
+        return "\n".join(lines)
+
+
+class ProblemList:
+    """Gathers the errors of several steps, so that the user need not meet them one by one."""
+
+    def __init__(self) -> None:
+        self._problems, self._options = list[str](), list[str]()
+
+    def add(self, error: InputError, *options: str) -> None:
+        found = error if isinstance(error, TableProblems) else TableProblems([str(error)], options)
+        self._problems += [problem for problem in found.problems if problem not in self._problems]
+        self._options += found.options
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def raise_any(self) -> None:
+        if self._problems:
+            raise TableProblems(self._problems, self._options) from None
 
 
 def name_matcher(*names: str | None) -> Callable[[str], bool]:
@@ -113,6 +158,12 @@ class Table:
                 )
         raise InputError(f"{self.name}: {unknown('column', wanted, list(self.cells))}")
 
+    def take(self, kept: Mask) -> Table:
+        """Some of the rows, which keep their numbers in the file."""
+        cells = {name: cells.filter(pa.array(kept)) for name, cells in self.cells.items()}
+        rows = self.rows
+        return replace(self, cells=cells, rows=lambda: rows()[kept])
+
     def fault(self, column: str, index: Any, problem: str) -> InputError:
         return InputError(f"{self.name}, row {self.rows()[index]}, column {column!r}: {problem}")
 
@@ -152,15 +203,20 @@ class Table:
 
         The frame's ``attrs`` say how they were written, for the description of its columns.
         """
-        values, formats = {}, {}
+        values, formats, problems = {}, {}, ProblemList()
         for name in columns:
-            with self.locating_errors(name):
-                column, values[name] = self._feature(name, name in categorical)
+            try:
+                with self.locating_errors(name):
+                    column, values[name] = self._feature(name, name in categorical)
+            except InputError as error:
+                problems.add(error)
+                continue
             del self.cells[name]
             column, default = replace(column, header=self.headers.get(name)), Column("", "other")
             keys = ("header", "mark", "day_first", "last_year", "gaps")
             written = {k: v for k in keys if (v := getattr(column, k)) != getattr(default, k)}
             formats[name] = written | ({"kind": "text"} if column.kind == "category" else {})
+        problems.raise_any()
         frame = pd.DataFrame(values, copy=False)
         frame.attrs[FORMATS] = {name: written for name, written in formats.items() if written}
         return frame
@@ -211,6 +267,7 @@ class Table:
             yield
         except MixedColumn as error:
             fix = "Correct the cell or, if the column holds categories, name it with --categorical."
-            raise self.fault(column, error.row, f"{error} {fix}") from None
+            problem = str(self.fault(column, error.row, f"{error} {fix}"))
+            raise TableProblems([problem], ["--categorical", column]) from None
         except Unreadable as error:
             raise self.fault(column, error.row, str(error)) from None

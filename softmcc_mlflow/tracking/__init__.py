@@ -9,6 +9,7 @@ from ._artifacts import (
     repository,
     upload_text,
 )
+from ._audit import audit_of, audit_tags, findings_tag, update_tags
 from ._candidate import CandidateRun
 from ._format import SplitNote
 from ._grid import Grid, logged_thresholds
@@ -72,6 +73,8 @@ __all__ = [
     "all_pages",
     "all_runs",
     "as_params",
+    "audit_of",
+    "audit_tags",
     "bad_filter",
     "check_name",
     "concatenated",
@@ -85,6 +88,7 @@ __all__ = [
     "experiment_id",
     "explain",
     "failures",
+    "findings_tag",
     "first_appearances",
     "flush_async_logging",
     "fmt",
@@ -115,6 +119,7 @@ __all__ = [
     "store_name",
     "ui_link",
     "unless_absent",
+    "update_tags",
     "upload_text",
     "user_name",
     "view_links",

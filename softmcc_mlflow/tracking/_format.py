@@ -43,6 +43,9 @@ SPLIT = "softmcc.split"
 FINAL, FINAL_OF = "final", "softmcc.final_of"
 # On a final fit by time: its model's scores on the windows' rows, beside the held-out ones.
 REFIT_CHECK = "softmcc.refit_check"
+# What the checks found in a run's table, and in its model. A version has both in the first.
+FINDINGS, MODEL_FINDINGS = "softmcc.findings", "softmcc.model_findings"
+IMPORTANCE = "softmcc.importance"
 FIT_SECONDS, PREDICT_MS = "softmcc_fit_seconds", "softmcc_predict_ms_per_1000"
 ERROR = "softmcc.error"
 # On a registered version: its model's id or URI, since some registries rewrite the source.

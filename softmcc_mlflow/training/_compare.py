@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .. import tracking
 from .._errors import InputError, unknown
-from ..metrics import Thresholds
+from ..metrics import Thresholds, one_against_rest
 from ..promotion import PromotionConfig, check_ready_to_promote
-from ..ranking import chosen_by, rank_runs
+from ..ranking import chosen_by, first_to_test, rank_runs
 from ..stability import Options, StabilityReport, analyze_runs, without_analysis
 from ..stats import VALIDATION_RATIO
 from ..tracking import fmt
+from ._audit import audit_candidate
 from ._candidates import check_candidates, pool_of
 from ._estimator import FitConfig
 from ._final_run import FinalFits
@@ -65,6 +66,8 @@ def compare(
     report: bool = True,
     segments: Any = None,
     hold: bool = False,
+    accept: str | Sequence[str] = (),
+    one_vs_rest: bool = False,
 ) -> StabilityReport:
     """Fit every candidate on the same repeated splits, log each as a run, and analyse them.
 
@@ -124,6 +127,11 @@ def compare(
     segments : str, list of str, array-like of shape (n,) or frame, optional
         Columns such as region or product, by name or as values. The report scores each segment, and
         a challenger that harms one is held. A named column stays a feature.
+    accept : str or list of str
+        Columns that are known at prediction time, whatever the checks suspect. Their findings are
+        recorded as accepted, give no warning, and hold no promotion.
+    one_vs_rest : bool
+        For a target of several classes: ``pos_label`` is positive, and all others are negative.
     report : bool
         False skips the stability job. The result then has no tables, verdict or page.
 
@@ -160,6 +168,8 @@ def compare(
         check_ready_to_promote(register, promotion)
         if log_models == "none":
             raise InputError("register needs a model. Leave log_models at 'first'.")
+    if one_vs_rest:
+        y, pos_label = one_against_rest(y, pos_label)
     problem = Problem.build(
         X,
         y,
@@ -173,6 +183,7 @@ def compare(
         cv=cv,
         sample_weight=sample_weight,
         segments=segments,
+        accept=promotion.accept,
     )
     given = pool_of(candidates, pool, len(problem.features), calibrate=fit_config.calibrate)
     estimators = {
@@ -190,6 +201,12 @@ def compare(
             use_final = final is None or bool(final)
             decision = final_fits.promote(runs, query, register, promotion, final=use_final)
         ranking = rank_runs(runs, query, selector, write=True, chosen=chosen_by(decision))
+        if decision is None or decision.threshold is None or decision.outcome == "rule_changed":
+            # A promotion has audited any new model that it chose.
+            grid = runs.grid(query)
+            name = chosen_by(decision)
+            name = name if name and name in names else first_to_test(grid, names, selector)
+            audit_candidate(runs, problem, grid.runs_of(name), promotion.accept, is_shown=report)
         if report:
             options = Options(thresholds, selector, validation_ratio=validation_ratio)
             result = analyze_runs(

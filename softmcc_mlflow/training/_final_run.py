@@ -16,6 +16,7 @@ from ..promotion import LabelledRows, Promotion, PromotionConfig
 from ..ranking import first_to_test
 from ..registry import Decision
 from ..tracking import fmt
+from ._audit import audit_candidate
 from ._final import FinalFit, fit_final
 from ._fit import remember_rows
 from ._hashes import data_note
@@ -54,6 +55,8 @@ class FinalFits:
         self._ensure(runs, promotion.final_fits_to_compare())
         plan = promotion.plan()
         self._ensure(runs, promotion.final_fits_to_ship(plan))
+        if name := plan.new_model:
+            audit_candidate(runs, problem, promotion.runs_of(name), config.accept)
         return promotion.apply(plan)
 
     def fit_the_leader(self, runs: tracking.RunSet, query: tracking.Query, selector: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .. import tracking
-from .._errors import InputError, check_count, unknown, warn
-from ..checks import TrainingData, run_checks
+from .._errors import InputError, check_count, unknown
+from ..checks import Finding, TrainingData, accepting, announce, run_checks
 from ..metrics import Floats, Labels, Rows, read_labels, read_segments, sample_for
 from ..tables import (
     Description,
@@ -54,6 +55,7 @@ class Problem:
     # With the columns that serve as times or weights, which an older champion may read.
     all_columns: pd.DataFrame = field(compare=False)
     segments: dict[str, Any] = field(compare=False)
+    findings: tuple[Finding, ...] = field(compare=False, default=())
     identity: uuid.UUID = field(default_factory=uuid.uuid4)
 
     @classmethod
@@ -73,6 +75,7 @@ class Problem:
         cv: Any = None,
         sample_weight: Any = None,
         segments: Any = None,
+        accept: Sequence[str] = (),
     ) -> Problem:
         """Check the data and split it. Nothing is fitted, so every error here comes first."""
         repeats, seed = check_count("repeats", repeats, 1), check_count("seed", seed, 0)
@@ -86,13 +89,15 @@ class Problem:
             raise InputError(
                 f"X has {len(features)} rows and y has {len(mask)}. Pass the same rows."
             )
-        all_columns = features
+        all_columns, names = features, list(map(str, features.columns))
+        if lacking := [name for name in accept if not find_columns([name], names)]:
+            raise unknown("column to accept", lacking[0], names)
         levels = read_segments(segment_values(segments, features), len(mask))
         features, time = _pop_column(features, time)
         features, sample_weight = _pop_column(features, sample_weight)
         weights = sample_for(labels, np.zeros(len(mask)), sample_weight).w
         time = None if time is None else TimeColumn.read(pd.Series(time), len(mask))
-        times = None if time is None else time.values
+        times = None if time is None else time.stored
         as_given = describe_as_given(features)
         description = describe(features) if preprocess and not as_in_paper else as_given
         features.attrs = all_columns.attrs = {}  # pandas would copy them in every operation
@@ -107,10 +112,10 @@ class Problem:
             plan = cv_plan(cv, features, mask, groups, group_ids, seed)
         else:
             plan = random_plan(mask, group_ids, repeats, seed)
-        if not as_in_paper:
-            at_random = time is None and cv is None
-            for finding in run_checks(TrainingData(features, description, mask, at_random)):
-                warn(finding.message, finding.kind)
+        at_random = time is None and (cv is None or hasattr(cv, "__index__"))
+        table = TrainingData(features, description, mask, at_random, group_ids)
+        findings = () if as_in_paper else accepting(run_checks(table), accept)
+        announce(findings)
         return cls(
             features,
             description,
@@ -123,6 +128,7 @@ class Problem:
             times,
             all_columns,
             levels,
+            findings,
         )
 
     def __getstate__(self) -> dict[str, Any]:

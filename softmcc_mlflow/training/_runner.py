@@ -55,6 +55,7 @@ def run_cells(
     """
     table_hash, split_hashes = data_hashes(problem)
     options, tags = (job.fit_config.hashed, job.thresholds, job.family), {}
+    findings = tracking.findings_tag(problem.findings)
     for order, (name, estimator) in enumerate(candidates.items()):
         estimator_key, shared = candidate_hash(estimator), estimator_hash(estimator, job.fit_config)
         for repeat, split_hash in enumerate(split_hashes):
@@ -63,6 +64,7 @@ def run_cells(
                 fmt.DATA_HASH: fmt.short_hash(table_hash, estimator_key, options),
                 fmt.ESTIMATOR_HASH: shared,
                 fmt.ORDER: str(order),
+                fmt.FINDINGS: findings,
             }
     done = _already_done(runs, job, problem, tags)
     tasks = [
@@ -119,9 +121,7 @@ def _already_done(
             continue
         if "test_mcc" in cell.metrics or not len(problem.splits[cell.repeat].test):
             done.add((cell.candidate, cell.repeat))
-            if changed := {key: tag for key, tag in wanted.items() if cell.tags.get(key) != tag}:
-                tracking.log_batch(runs.client, cell.run_id, tags=changed)
-                cell.tags.update(changed)
+            tracking.update_tags(runs.client, cell, wanted)
     return done
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from .._errors import InputError, check_count, listing, warn
 from ..metrics import Floats, Mask, Rows, as_array
 from ..stats import VALIDATION_RATIO
-from ..tables import Timing, read_times
+from ..tables import Timing, compact_dates, read_times
 from ..tracking import SplitNote
 
 FOLDS = 5
@@ -202,10 +202,14 @@ def _disjoint_folds(splits: list[Split]) -> list[Split]:
 
 @dataclass(frozen=True)
 class TimeColumn:
-    """Each row's time: seconds since 1970 for dates, else the numbers as given."""
+    """Each row's time: seconds since 1970 for dates, else the numbers as given.
+
+    ``stored`` is what hashes and saved models hold, where a date such as 20240703 is that number.
+    """
 
     values: Floats
     is_date: bool
+    stored: Floats
     name: str | None = None
 
     @classmethod
@@ -214,7 +218,12 @@ class TimeColumn:
             raise InputError(
                 f"time has {len(column)} values. Give one for each of the {rows} rows."
             )
-        return cls(*read_times(column), None if column.name is None else str(column.name))
+        stored, is_date = read_times(column)
+        seconds = None if is_date else compact_dates(stored)
+        name = None if column.name is None else str(column.name)
+        if seconds is None:
+            return cls(stored, is_date, stored, name)
+        return cls(seconds, True, stored, name)
 
     def format(self, value: float) -> str:
         if not self.is_date:
@@ -230,6 +239,8 @@ class TimeColumn:
         is_number = isinstance(gap, Real) and not isinstance(gap, (bool, np.timedelta64))
         if is_number and (not self.is_date or gap == 0):
             length = float(gap)
+        elif is_number and self.stored is not self.values:  # such dates count in days
+            length = 86_400 * float(gap)
         elif self.is_date and (found := _seconds(gap)) is not None:
             length = found
         else:

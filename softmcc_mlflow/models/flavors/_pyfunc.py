@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
-from ...metrics import plain
+from ...metrics import is_one_vs_rest, plain
+from ...tables import level_key
 from ...tracking import InferenceSpec, fmt
 from .._inputs import fit_signature
 from .._inspect import Levels, fitted_columns, input_schema, is_ours, learnt_levels, raw_model
@@ -105,6 +106,8 @@ class Adapter:
         classes = [plain(label) for label in classes]
         metadata = getattr(getattr(self.model, "metadata", None), "metadata", None) or {}
         declared = metadata.get(fmt.POSITIVE_CLASS)
+        if declared is None and (index := _against_rest(classes, positive, negative)) is not None:
+            return index
         wanted = positive if declared is None else declared
         alike = declared is not None or negative in classes or {positive, negative} == {-1, 1}
         if len(classes) != 2 or wanted not in classes or not alike:
@@ -114,6 +117,16 @@ class Adapter:
                 "were."
             )
         return int(classes.index(wanted))
+
+
+def _against_rest(classes: list[Any], positive: Any, negative: Any) -> int | None:
+    """The positive class's column, where the labels set one class against all others."""
+    if not is_one_vs_rest(positive, negative):
+        return None
+    if classes == [0, 1]:  # it was trained on whether a row is of that class
+        return 1
+    names = [level_key(label) for label in classes]
+    return names.index(key) if (key := level_key(positive)) in names else None
 
 
 class Function(Adapter):
@@ -147,7 +160,9 @@ class Function(Adapter):
     def positive_index(self, positive: Any, negative: Any) -> int | None:
         classes = list(getattr(self.raw, "classes_", ()))
         is_known = self.method in ("predict_proba", "predict_log_proba", "decision_function")
-        return classes.index(positive) if is_known and {*classes} == {positive, negative} else None
+        if is_known and {*classes} == {positive, negative}:
+            return classes.index(positive)
+        return _against_rest(classes, positive, negative) if is_known else None
 
 
 class Served(Adapter):

@@ -39,7 +39,7 @@ _DAY_MS = 86_400_000
 # These are distances beyond the training range, in widths of that range. A warning needs most
 # values to be far out, or any one to be extreme.
 _FAR, _FAR_FOR_DATES, _EXTREME = 0.5, 2.0, 100.0
-_RARE, _MIN_ROWS = 0.2, 20
+_RARE, _MIN_ROWS, _MORE_UNKNOWN = 0.2, 20, 0.1
 
 
 @dataclass(frozen=True)
@@ -161,8 +161,28 @@ def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
     return np.where(np.isnat(values), np.nan, values.view(np.int64) / 1e6)
 
 
-def drift_warning(column: Column, values: NDArray[Any]) -> str | None:
-    """A warning if the values, as ``column.read`` gave them, are unlike those in training."""
+def _unknown_levels(column: Column, given: Any, present: NDArray[Any]) -> str | None:
+    known = {(level_key(level) or "").casefold(): level for level in column.levels}
+    unknown = [v for v in distinct(to_cells(given))[1] if column.code_of(v) == UNKNOWN]
+    for value in unknown:
+        if (level := known.get((level_key(value) or "").casefold())) is not None:
+            return (
+                f"Column {column.name!r} has {value!r}, which the model does not take for its "
+                f"{level!r}, as they differ in letter case. Spell it as in training."
+            )
+    # The levels that were too rare to keep show how many unknown ones are usual.
+    share, usual = (present == UNKNOWN).mean(), column.unknown_share
+    if share <= usual + _MORE_UNKNOWN + 3 * np.sqrt(usual * (1 - usual) / len(present)):
+        return None
+    return (
+        f"Column {column.name!r} has values that were unknown in training in {share:.0%} of its "
+        f"filled rows, such as {unknown[0]!r}. Check their spelling, and that it is the right "
+        "column."
+    )
+
+
+def drift_warning(column: Column, given: Any, values: NDArray[Any]) -> str | None:
+    """A warning if ``given``, which ``column.read`` made ``values`` of, is unlike training."""
     if column.kind in ("prose", "other") or not len(values):
         return None
     is_gap = values == GAP if column.kind == "category" else np.isnan(values := as_numbers(values))
@@ -172,13 +192,7 @@ def drift_warning(column: Column, values: NDArray[Any]) -> str | None:
     if not len(present):
         return None
     if column.kind == "category":
-        share = (present == UNKNOWN).mean()
-        if share <= 0.5 or column.unknown_share >= _RARE:
-            return None
-        return (
-            f"{where} has values that were unknown in training in {share:.0%} of its filled rows. "
-            "Check their spelling, and that it is the right column."
-        )
+        return _unknown_levels(column, given, present) if (present == UNKNOWN).any() else None
     if not column.span:
         return None
     low, high = column.span

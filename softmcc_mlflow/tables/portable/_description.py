@@ -143,6 +143,6 @@ class Description:
                 values = np.empty(0) if column.kind == "other" else column.read(given)
             except Unreadable as error:
                 raise Unfit(str(error), found[column.name], error.row) from None
-            if warn is not None and (words := drift_warning(column, values)):
+            if warn is not None and (words := drift_warning(column, given, values)):
                 warn(words)
             yield column, given, values
