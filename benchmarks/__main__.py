@@ -30,6 +30,7 @@ SIMULATIONS = (
     "forecast",
     "nights",
     "vetoes",
+    "checks",
     "future",
     "search",
     "stopping",

@@ -155,3 +155,22 @@ def test_a_users_own_model_is_checked_as_far_as_it_can_be(store):
     assert "Make sure that it has seen none of them" in " ".join(result.notes)
     assert "no summary of its columns" in " ".join(result.notes)
     assert sm.check_champion("m", X.assign(label=y[::-1]), "label").action == "refit"
+
+
+def test_one_class_of_several_and_dates_such_as_20240703_are_read_as_in_training(store):
+    def coded(year):
+        rows = claims(year)
+        grade = np.where(rows["label"] == "fraud", 2, rows.index % 2)
+        return rows.assign(filed=rows["filed"].dt.strftime("%Y%m%d").astype(int), label=grade)
+
+    old, job = coded(2020), {"time": "filed", "gap": "2d", "pos_label": 2, "one_vs_rest": True}
+    compare(None, (old.drop(columns="label"), old["label"]), register="m", **job)
+    both = pd.concat([old, coded(2021)], ignore_index=True)
+    both.to_csv("both.csv", index=False)
+    said = softmcc("champion", "check", "m", "both.csv", "--target", "label", "--json").stdout
+    found = sm.check_champion("m", both, both["label"].astype(float))
+    assert (found.action, found.rows) == ("nothing", 2000)
+    assert [json.loads(said)[key] for key in ("action", "labelled_rows")] == [
+        "nothing",
+        found.labelled_rows,
+    ]
