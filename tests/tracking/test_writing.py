@@ -188,7 +188,7 @@ def test_without_an_active_run_one_is_made_and_ended(store):
 
 def test_a_newer_format_is_refused_with_the_fix(store, run_id):
     sm.log_predictions(Y, P)
-    mlflow.set_tag("softmcc.format", "2")
+    mlflow.set_tag("softmcc.format", "3")
     for call in (
         lambda: sm.load_predictions(run_id),
         lambda: sm.rank("exp"),
