@@ -78,8 +78,8 @@ def on_many_calls(test: ChallengerTest, progress: Progress) -> str:
     text = f"{name!r} {verb} shown to be better than the incumbent ({figures})."
     if progress.too_few_under:
         text += (
-            f" This call added nothing: it has under {progress.too_few_under} rows of a class that "
-            "were not counted before."
+            f" This call added nothing: it has under {progress.too_few_under} independent rows of "
+            "a class that were not counted before."
         )
     if progress.doubt:
         text += f" Its evidence would be enough, but on this call's rows {progress.doubt}."

@@ -17,6 +17,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 import softmcc_mlflow as sm
 from softmcc_mlflow.training import FitConfig, Problem, fit_repeat
 from softmcc_mlflow.training._hashes import candidate_hash
+from tests.support import data
 from tests.support.data import runs, table
 
 X, Y = table(rows=300)
@@ -24,15 +25,7 @@ POOL = {"logreg": LogisticRegression(), "bayes": GaussianNB()}
 
 
 def compare(candidates=POOL, X=X, y=Y, **options):
-    defaults = {
-        "experiment": "exp",
-        "repeats": 2,
-        "n_jobs": 1,
-        "pos_label": "fraud",
-        "progress": False,
-        "report": False,
-    }
-    return sm.compare(X, y, candidates, **defaults | {"log_models": "none"} | options)
+    return data.compare(candidates, (X, y), **{"log_models": "none"} | options)
 
 
 def fits():
