@@ -18,7 +18,8 @@ from ._parallel import (
 )
 from ._problem import PAPER_SEED, Problem
 from ._runner import Job, run_cells
-from ._splits import TimeColumn, paper_groups
+from ._splits import paper_groups
+from ._windows import TimeColumn
 
 __all__ = [
     "PAPER_SEED",

@@ -22,16 +22,8 @@ from ..tables import (
     find_columns,
     segment_values,
 )
-from ._splits import (
-    Split,
-    SplitPlan,
-    TimeColumn,
-    cv_plan,
-    paper_groups,
-    random_plan,
-    row_groups,
-    time_plan,
-)
+from ._splits import Split, SplitPlan, cv_plan, paper_groups, random_plan, row_groups
+from ._windows import TimeColumn, time_plan
 
 PAPER_SEED = 42
 
