@@ -24,6 +24,7 @@ def test_ten_copies_of_each_row_in_one_group_are_no_more_evidence_than_the_row(s
     assert error(10) < 0.5 * error(1)
 
 
+@pytest.mark.slow
 def test_equal_models_on_grouped_rows_are_seldom_promoted():
     groups, wins = np.repeat(np.arange(300), 8), {"told": 0, "not told": 0}
     for trial in range(100):

@@ -107,6 +107,7 @@ def test_a_challenger_that_is_far_better_only_at_the_top_wins():
     assert (verdict.winner, verdict.basis) == ("rule", "auprc")
 
 
+@pytest.mark.slow
 def test_noise_seldom_becomes_a_first_champion_and_a_backwards_model_never():
     def challenge(trial):
         noise = np.random.default_rng(trial).beta(1, 5, (5, 500))

@@ -65,6 +65,7 @@ def test_segments_are_judged_over_repeats_too():
     assert sm.challenge(y, old, {"new": new}, segments=region).held
 
 
+@pytest.mark.slow
 def test_a_model_that_is_better_everywhere_is_seldom_stopped():
     rules, stopped = ["mcc", "f1", "precision=0.3", "recall=0.8", "alerts=0.02", "cost=10"], 0
     for seed in range(18):
@@ -86,6 +87,7 @@ def test_rows_of_one_group_are_no_evidence_of_harm_and_nor_is_a_tiny_segment():
     assert not sm.challenge(Y, OLD, {"new": HARMFUL}, segments=REGION, groups=customers).held
 
 
+@pytest.mark.slow
 def test_a_first_champion_with_few_positives_is_promoted_on_two_repeats_and_noise_is_not():
     def promoted(skill, seed):
         rng = np.random.default_rng(seed)

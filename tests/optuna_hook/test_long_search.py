@@ -34,6 +34,7 @@ def biases(samples):
     return mcc[19] - np.mean(mcc[:10]), *(bias["mcc"] for bias in found)
 
 
+@pytest.mark.slow
 def test_the_forecast_gives_up_a_lead_that_is_luck_and_keeps_one_that_is_real():
     luck, adaptive, as_if_fixed = np.mean([biases(climbed(seed, 0)) for seed in range(6)], axis=0)
     assert as_if_fixed < 0.04 < luck

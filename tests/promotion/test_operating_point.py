@@ -124,6 +124,7 @@ def test_the_threshold_comes_from_the_validation_and_the_test_rows(store):
     assert (decision.threshold, decision.forecast.rows, len(runs())) == (1e-9, 1200, 1)
 
 
+@pytest.mark.slow
 def test_the_forecast_allows_for_having_chosen_among_many():
     fresh, naive, promised, covered = labels(999, 200_000, 0.1), [], [], 0
     truth_of = forecast(fresh, 1.5)
