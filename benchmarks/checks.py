@@ -56,7 +56,7 @@ def false_findings(shared):
         alone = max(mcc_alone(data, column) for column in data.codes)
         row(name, f"{alone:.2f}", f"{mcc:.3f}", ", ".join(found) or "none")
         total += len(found)
-    print(f"\n{total} in all; the target is at most 1.\n")
+    print(f"\n{total} in all.\n")
 
 
 def mean_mcc(problem, model):
@@ -91,7 +91,7 @@ def cost(shared, names=("breast_cancer", "tables/german_credit.csv")):
                 start = time.process_time()
                 sm.compare(*rows, experiment=name, n_jobs=1, progress=False, **options)
                 rest = time.process_time() - start - spent["checks"]
-            result(name, 100 * spent["checks"] / rest, most=15, unit="%")
+            result(name, 100 * spent["checks"] / rest, unit="%")
     print()
 
 

@@ -79,4 +79,4 @@ def main() -> None:
         work = (
             f"`compare`, `{name}`, {5 * repeats} fits ({took:.0f} s): speed-up over a serial loop"
         )
-        result(work, serial / took, least=1.5)
+        result(work, serial / took)

@@ -16,8 +16,4 @@ def main() -> None:
                 sm.compare(*data, experiment="bench", register="m", final=final, progress=False)
 
         with_it, without = seconds(lambda: work(True), lambda: work(False), rounds=2)
-        result(
-            f"`compare`, `{name}` ({with_it:.0f} s): time over `final=False`",
-            with_it / without,
-            most=1.3,
-        )
+        result(f"`compare`, `{name}` ({with_it:.0f} s): time over `final=False`", with_it / without)

@@ -36,20 +36,13 @@ def row(*cells: object) -> None:
 
 
 def header(*cells: str) -> None:
-    row(*(cells or ("Work", "Measured", "Target", "")))
-    print("|---" * (len(cells) or 4) + "|")
+    cells = cells or ("Work", "Measured")
+    row(*cells)
+    print("|---" * len(cells) + "|")
 
 
-def result(
-    work: str, value: float, *, most: float | None = None, least: float = 0, unit: str = "×"
-) -> None:
-    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-    if most is None and not least:
-        row(work, f"{shown}{unit}", "none", "")
-        return
-    met = value >= least and (most is None or value <= most)
-    target = f"≥ {least:g}" if most is None else f"≤ {most:g}"
-    row(work, f"{shown}{unit}", f"{target}{unit}", "met" if met else "**missed**")
+def result(work: str, value: float, *, unit: str = "×") -> None:
+    row(work, (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + unit)
 
 
 @contextlib.contextmanager

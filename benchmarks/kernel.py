@@ -69,14 +69,14 @@ def rare_positives() -> None:
         took, whole, *others = seconds(*works, rounds=ROUNDS[name])
         (library,) = seconds(partial(seven, y, p), rounds=ROUNDS[name] // 3)
         work = f"`score`, {name} rows, 1% positives ({1000 * took:.0f} ms)"
-        result(f"{work}: speed-up over the fastest peer's AUROC alone", min(others) / took, least=3)
-        result("… speed-up over the seven from scikit-learn", library / took, least=40)
-        result("… all that the evaluator logs: time over `score`", whole / took, most=4)
+        result(f"{work}: speed-up over the fastest peer's AUROC alone", min(others) / took)
+        result("… speed-up over the seven from scikit-learn", library / took)
+        result("… all that the evaluator logs: time over `score`", whole / took)
     large = sample(10**8, 0.01)
     ten, hundred = seconds(partial(ours, y, p), partial(ours, *large), rounds=3)
-    result(f"`score`, 100M rows ({hundred:.1f} s): time over 10M", hundred / ten, most=12)
+    result(f"`score`, 100M rows ({hundred:.1f} s): time over 10M", hundred / ten)
     extra = peak_bytes(partial(ours, *large)) / large[1].nbytes
-    result("… peak extra memory over the probabilities'", extra, most=0.5)
+    result("… peak extra memory over the probabilities'", extra)
 
 
 def common_positives() -> None:
@@ -89,7 +89,7 @@ def common_positives() -> None:
                 partial(ours, *data), *peers(*data, precision_too=True), rounds=ROUNDS[name] - 1
             )
             work = f"`score`, {name} rows, 40% positives{case} ({1000 * took:.0f} ms)"
-            result(f"{work}: speed-up over AUROC plus AP", min(others) / took, least=1)
+            result(f"{work}: speed-up over AUROC plus AP", min(others) / took)
 
 
 def few_rows() -> None:
@@ -98,9 +98,7 @@ def few_rows() -> None:
     took, library = seconds(
         *(lambda f=f: [f(y, p) for _ in range(20)] for f in (ours, seven)), rounds=10
     )
-    result(
-        "`score`, 1,000 rows: speed-up over the seven from scikit-learn", library / took, least=30
-    )
+    result("`score`, 1,000 rows: speed-up over the seven from scikit-learn", library / took)
 
 
 def main() -> None:

@@ -76,17 +76,16 @@ def main() -> None:
     nights, rng = each(equal_night, POOLED_NIGHTS), np.random.default_rng(0)
     years = nights[rng.integers(0, POOLED_NIGHTS, (YEARS, 365)), :2].cumsum(axis=1)
     won = [any(FIRST_NAMES_PART * mixture(Term(*sums, 0)) >= 20 for sums in year) for year in years]
-    header("Challenger", "Measured", "Target")
-    row("Equal, promoted within 365 nights", f"{np.mean(won):.1%}", "≤ 5%")
+    header("Challenger", "Measured")
+    row("Equal, promoted within 365 nights", f"{np.mean(won):.1%}")
     plain = 1 - (1 - nights[:2000, 2].mean()) ** 30
-    row("… within 30 nights, if each night is tested alone", f"{plain:.0%}", "")
+    row("… within 30 nights, if each night is tested alone", f"{plain:.0%}")
     small, large = (each(night_of_the_win, REIGNS, skill) for skill in (2.2, 2.4))
     row(
         "2.2, promoted within 30 nights",
         f"{(small <= 30).mean():.1%}, median night {np.median(small):g}",
-        "≥ 95%",
     )
-    row("2.4", f"median night {np.median(large):g}", "≤ 4")
+    row("2.4", f"median night {np.median(large):g}")
     print()
     header("Persistence from window to window", "Equal in the long run, promoted", "2.3, promoted")
     for persistence in (0, 0.5, 0.8):

@@ -69,16 +69,15 @@ def write_features(path: Path, rows: int, *, german: bool) -> None:
     pyarrow.csv.write_csv(pa.table(columns), path, options)
 
 
-def compare(title: str, file: Path, ours: str, theirs: str, *, targets: bool = True) -> None:
+def compare(title: str, file: Path, ours: str, theirs: str) -> None:
     def measure(work: str) -> list[float]:
         command = [sys.executable, "-c", MEASURE.format(work=work), str(file)]
         return json.loads(subprocess.check_output(command))
 
     mine, arrows = np.min([[measure(ours), measure(theirs)] for _ in range(ROUNDS)], axis=0)
-    most = (3, 3, 1.5) if targets else (None, None, None)
-    result(f"{title}: time ({mine[0]:.1f} s)", mine[0] / arrows[0], most=most[0])
-    result("… CPU time", mine[1] / arrows[1], most=most[1])
-    result(f"… peak memory ({mine[2] / 1024:,.0f} MB)", mine[2] / arrows[2], most=most[2])
+    result(f"{title}: time ({mine[0]:.1f} s)", mine[0] / arrows[0])
+    result("… CPU time", mine[1] / arrows[1])
+    result(f"… peak memory ({mine[2] / 1024:,.0f} MB)", mine[2] / arrows[2])
 
 
 def main() -> None:

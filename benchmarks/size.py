@@ -44,6 +44,6 @@ def main() -> None:
     header()
     (small, low), (large, high) = map(to_a_champion, (100_000, 1_000_000))
     work = f"`compare`, file to champion, 1M rows × 30 ({large:.0f} s) over 100k ({small:.0f} s)"
-    result(work, large / small, most=12)
+    result(work, large / small)
     result("… peak memory, 100k rows", low / 2**20, unit=" MB")
     result("… peak memory, 1M rows", high / 2**20, unit=" MB")

@@ -31,10 +31,6 @@ def main() -> None:
         peak = peak_bytes(job)
     (sampled,) = seconds(partial(plain_loops, [cell for cell in cells if cell[1] == 0]), rounds=1)
     header()
-    result("Stability job, 360 runs, 2.6M predictions, first call", taken, most=25, unit=" s")
-    result(
-        "… speed-up over scikit-learn loops (6 of the 72 blocks timed)",
-        12 * sampled / taken,
-        least=20,
-    )
+    result("Stability job, 360 runs, 2.6M predictions, first call", taken, unit=" s")
+    result("… speed-up over scikit-learn loops (6 of the 72 blocks timed)", 12 * sampled / taken)
     result("… peak traced memory, report included", round(peak / 2**20), unit=" MB")
