@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from ._base import DataCheck, Finding, TrainingData
@@ -27,9 +28,10 @@ class IdColumn(DataCheck):
 
 def _numbers_rows(name: str, values: pd.Series) -> bool:
     """Amounts can all differ too, so whole numbers must count up, or be named as an id."""
-    x = values.dropna()
-    counts_up = x.is_monotonic_increasing or x.max() - x.min() < 2 * len(x)
-    return bool((x % 1 == 0).all() and (counts_up or _is_named_as_id(name)))
+    x = values.to_numpy()
+    x = x[~np.isnan(x)]
+    counts_up = (x[:-1] <= x[1:]).all() or x.max() - x.min() < 2 * len(x)
+    return bool((np.floor(x) == x).all() and (counts_up or _is_named_as_id(name)))
 
 
 def _is_named_as_id(name: str) -> bool:

@@ -12,7 +12,7 @@ from ..metrics import Floats, Rows, Sample, soft_mcc
 from ._base import TrainingData
 from ._target_copy import mcc_alone
 
-_ROWS_OF_A_CLASS, _MAX_COLUMNS, _CELLS_IN_A_CALL = 500, 100, 2_000_000
+_ROWS_OF_A_CLASS, _MAX_COLUMNS, _CELLS_IN_A_CALL = 500, 100, 5_000_000
 # A narrow table's columns are shuffled several times, up to this many shuffles in all.
 _SHUFFLES, _MAX_ROUNDS = 50, 5
 # A model rests on a column that costs this share of its score, and more than chance would.

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -36,11 +35,14 @@ class Histogram:
             codes, counts = np.unique(values[values >= 0], return_counts=True)
             cuts = codes[np.argsort(-counts, kind="stable")[:_MAX_LEVELS]]
         else:
-            present = _single(values)[~np.isnan(_single(values))]
-            cuts = np.unique(np.quantile(present, _DECILES, method="lower") if len(present) else [])
+            numbers = _single(values)
+            present = np.sort(numbers[~np.isnan(numbers)])
+            places = ((len(present) - 1) * _DECILES).astype(np.intp)
+            cuts = np.unique(present[places] if len(present) else present)
         empty = cls(cuts.tolist(), [])
-        counts = np.bincount(empty.bins(column, values), minlength=len(empty.names(column)))
-        return replace(empty, shares=(counts / len(values)).tolist())
+        bins = len(cuts) + 3 if column.kind == "category" else 2 * len(cuts) + 2
+        counts = np.bincount(empty.bins(column, values), minlength=bins)
+        return cls(empty.cuts, (counts / len(values)).tolist())
 
     @classmethod
     def outlined(cls, column: Column) -> Histogram:
@@ -123,7 +125,7 @@ class Profile:
         return cls(len(rows), [Histogram.of(c, values) for c, _, values in read], timing)
 
     def to_json(self) -> str:
-        return json.dumps(dataclasses.asdict(self))
+        return json.dumps(self, default=vars)
 
     @classmethod
     def from_json(cls, text: str) -> Profile:

@@ -64,6 +64,9 @@ class Column:
 
     def read(self, column: Any) -> NDArray[Any]:
         """Floats, times, codes into ``levels`` or texts, depending on the column's kind."""
+        if self.kind in ("number", "flag") and _is_numpy_number(getattr(column, "dtype", None)):
+            # A wide table would spend most of its time on the way through Arrow.
+            return self._checked(np.asarray(column.values, dtype=np.float64))
         cells = to_cells(column, for_numbers=self.kind == "number")
         if self.kind == "category":
             codes, values = distinct(cells)
@@ -84,6 +87,9 @@ class Column:
                 raise Unreadable(row, f"{text!r} is not a {self.kind}. Correct or clear the cell.")
         else:
             parsed = self._read_typed(cells)
+        return self._checked(parsed)
+
+    def _checked(self, parsed: NDArray[Any]) -> NDArray[Any]:
         if parsed.dtype.kind == "f" and np.isinf(parsed).any():
             raise Unreadable(np.isinf(parsed).argmax(), "it is infinite. Cap or clear it.")
         # Text has more digits than the single precision that the model was fitted on.
@@ -154,6 +160,10 @@ class Column:
         )
 
 
+def _is_numpy_number(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "biuf" and dtype.itemsize <= 8
+
+
 def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
     """Dates as seconds since 1970, and durations as seconds. Other values stay as they are."""
     if values.dtype.kind not in "Mm":
@@ -185,7 +195,10 @@ def drift_warning(column: Column, given: Any, values: NDArray[Any]) -> str | Non
     """A warning if ``given``, which ``column.read`` made ``values`` of, is unlike training."""
     if column.kind in ("prose", "other") or not len(values):
         return None
-    is_gap = values == GAP if column.kind == "category" else np.isnan(values := as_numbers(values))
+    values = as_numbers(values)
+    if column.span and column.span[0] <= values.min() and values.max() <= column.span[1]:
+        return None
+    is_gap = values == GAP if column.kind == "category" else np.isnan(values)
     present, where = values[~is_gap], f"Column {column.name!r}"
     if len(values) >= _MIN_ROWS and is_gap.mean() > 0.9 and column.gap_share < _RARE:
         return f"{where} is empty in {is_gap.mean():.0%} of the rows, and seldom was in training."

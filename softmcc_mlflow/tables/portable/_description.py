@@ -22,6 +22,7 @@ Warn = Callable[[str], None]
 # pandas gives these names to a frame's index when it saves or resets it.
 INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)*|__index_level_\d+__|index|level_0|")
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_WIDE = 100
 
 
 class Unfit(ValueError):
@@ -54,7 +55,8 @@ class Description:
     columns: tuple[Column, ...]
 
     def to_json(self) -> str:
-        return json.dumps([dataclasses.asdict(column) for column in self.columns])
+        keys = [field.name for field in dataclasses.fields(Column)]
+        return json.dumps([{key: getattr(column, key) for key in keys} for column in self.columns])
 
     @classmethod
     def from_json(cls, text: str) -> Description:
@@ -70,7 +72,8 @@ class Description:
         found = self.locate(frame.columns)
         self.require(found)
         read = (as_numbers(values) for _, _, values in self.read(frame, found, warn))
-        return pd.DataFrame(dict(enumerate(read)), copy=False)
+        # A copy joins the columns into one block, which saves a wide table more than it costs.
+        return pd.DataFrame(dict(enumerate(read)), copy=len(self.columns) > _WIDE)
 
     def as_fitted(self, X: Any, warn: Warn | None = None) -> pd.DataFrame:
         """The columns that are present, in their training types, for a model with no encoder."""
@@ -119,7 +122,8 @@ class Description:
     def locate(self, present: Iterable[Any]) -> dict[Any, Any]:
         available = list(present)
         found = find_columns((column.name for column in self.columns), available)
-        return {c.name: c.header for c in self.columns if c.header in available} | found
+        headers = set(available)
+        return {c.name: c.header for c in self.columns if c.header in headers} | found
 
     def require(self, found: Iterable[Any]) -> None:
         available = set(found)
