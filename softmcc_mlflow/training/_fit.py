@@ -169,10 +169,12 @@ def _fit(
 def remember_rows(problem: Problem, model: Any) -> Any:
     """Every usable row counts as seen, since what did not train the model helped to choose it."""
     rows = problem.usable_rows
-    model.seen = np.sort(model.row_keys(problem.features)[rows])
+    if model.columns not in problem.remembered:
+        seen = np.sort(model.row_keys(problem.features)[rows])
+        profile = Profile.of(model.description, problem.features, rows, problem.plan.timing)
+        problem.remembered[model.columns] = seen, profile.to_json()
+    model.seen, model.profile = problem.remembered[model.columns]
     model.seen_until = None if problem.times is None else float(problem.times[rows].max())
-    profile = Profile.of(model.description, problem.features, rows, problem.plan.timing)
-    model.profile = profile.to_json()
     return model
 
 

@@ -48,6 +48,8 @@ class Problem:
     all_columns: pd.DataFrame = field(compare=False)
     segments: dict[str, Any] = field(compare=False)
     findings: tuple[Finding, ...] = field(compare=False, default=())
+    # What ``remember_rows`` has worked out, by the description of the columns.
+    remembered: dict[str, tuple[Any, str]] = field(compare=False, default_factory=dict)
     identity: uuid.UUID = field(default_factory=uuid.uuid4)
 
     @classmethod
@@ -124,7 +126,7 @@ class Problem:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"all_columns": None}  # workers have no use for a second copy
+        return vars(self) | {"all_columns": None, "remembered": {}}  # workers have no use for them
 
     @property
     def splits(self) -> list[Split]:
