@@ -17,7 +17,7 @@ from typing import Any
 from .. import tracking
 from .._errors import redact
 from ._inspect import is_described, raw_model
-from ._save import PREFIX
+from ._save import PREFIX, import_skops
 
 Packed = dict[str, bytes]
 _IMPORTS = threading.RLock()
@@ -96,6 +96,8 @@ def unpacked(files: Packed) -> Iterator[Any]:
             stack.enter_context(_isolated_imports(folder, files))
         try:
             with _IMPORTS:  # threads that import one library at once can deadlock
+                if "model.skops" in files:
+                    import_skops()
                 model = mlflow.pyfunc.load_model(folder, suppress_warnings=True)
         except (Exception, SystemExit) as error:  # loading runs the model's own code
             raise LoadError(_why_not_loaded(error)) from None

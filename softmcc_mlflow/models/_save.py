@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 PREFIX = "softmcc_columns_"
 _SOURCE = Path(portable.__file__).parent
 _IMPORTING = threading.Lock()
+_TORCH_ADAPTER = "sklearn.externals.array_api_compat.torch"
 # Beyond skops' own list: the parts of calibrators, encoders and trees.
 _TRUSTED = [
     "numpy.dtype",
@@ -121,6 +122,7 @@ def _save(estimator: Any, folder: Path, identity: dict[str, Any]) -> str:
 
     # Older MLflow lacks skops.
     if "skops" in mlflow.sklearn.SUPPORTED_SERIALIZATION_FORMATS and not needs.local:
+        import_skops()
         with suppress(MlflowException):
             return save("skops", skops_trusted_types=trusted)
     try:
@@ -130,6 +132,23 @@ def _save(estimator: Any, folder: Path, identity: dict[str, Any]) -> str:
         raise InputError(
             f"The model cannot be saved: {error}. Keep only picklable parts in it."
         ) from None
+
+
+def import_skops() -> None:
+    """Import it without PyTorch, which would take seconds and hundreds of megabytes.
+
+    skops lists scikit-learn's estimators, and the walk through its packages imports the one that
+    adapts PyTorch's tensors. The walk passes over a package that cannot be imported.
+    """
+    with _IMPORTING:
+        if "skops.io" in sys.modules or "torch" in sys.modules:
+            return
+        sys.modules[_TORCH_ADAPTER] = None  # type: ignore[assignment]
+        try:
+            with suppress(ImportError):  # MLflow reports it
+                importlib.import_module("skops.io")
+        finally:
+            del sys.modules[_TORCH_ADAPTER]
 
 
 @cache
