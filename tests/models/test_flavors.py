@@ -19,7 +19,6 @@ from tests.support.flavors import FLAVORS, NEW, NEW_Y, SCORED
 from tests.support.servers import served_in_a_thread, tracking_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-OPTIONS = ["--output-kind", "torch_logits=logit", "--params", "method=proba"]
 
 
 def log(flavor, *model, **options):
@@ -41,7 +40,8 @@ def zoo(empty_database, tmp_path_factory):
                 except pytest.skip.Exception as reason:
                     skipped[name] = str(reason)
         command = ["evaluate", holdout, "--target", "fraud", "-e", "zoo", "-j", 1, "--json"]
-        board = json.loads(softmcc(*command, *OPTIONS).stdout)
+        kinds = ["--output-kind", "torch_logits=logit"] if "torch_logits" in direct else []
+        board = json.loads(softmcc(*command, *kinds, "--params", "method=proba").stdout)
         yield SimpleNamespace(direct=direct, skipped=skipped, board=board, command=command)
 
 
