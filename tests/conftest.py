@@ -24,6 +24,9 @@ from tests.support.servers import Server, free_port, reused_store, tracking_at
 hypothesis.settings.register_profile(
     "quick", derandomize=True, max_examples=60, deadline=None, database=None
 )
+hypothesis.settings.register_profile(
+    "long", max_examples=10_000, deadline=5000, suppress_health_check=list(hypothesis.HealthCheck)
+)
 hypothesis.settings.load_profile("quick")
 SHARED = Path(
     os.environ.get("SOFTMCC_REFERENCE_DATA", Path(__file__).parents[2] / "shared")

@@ -14,6 +14,8 @@ from ..metrics import Floats, f1, mcc
 
 # A precision counts as reached only with this many alerts, as fewer can be right by chance.
 _FEWEST_ALERTS = 5
+# Far beyond this, or its inverse, a cost times a count of rows overflows.
+_LEAST_TARGET = 1e-100
 
 
 class Counts(NamedTuple):
@@ -105,7 +107,7 @@ _KINDS = {
         "the least cost when a miss costs {:g} false alarms",
         "share of the cost saved",
         lambda c, t: c.recall - c.fp / (t * c.positives),
-        max_target=math.inf,
+        max_target=1 / _LEAST_TARGET,
         is_optimum=True,
     ),
 }
@@ -130,9 +132,9 @@ class ThresholdRule:
             target = float(value[:-1] + "e-2" if value.endswith("%") else value)
         except ValueError:
             target = math.nan
-        if not 0 < target <= limit or math.isinf(target):
+        if not _LEAST_TARGET <= target <= limit:
             example = (
-                "a number above 0, as in cost=20"
+                "a number above 0, and not an extreme one, as in cost=20"
                 if limit > 1
                 else f"a share above 0 and up to 1, as in {kind}=0.1"
             )

@@ -13,6 +13,7 @@ import pyarrow.csv
 from ._records import Record
 from ._source import FileBytes
 from .portable._cells import GAPS, Cells, is_text, spellings, trimmed
+from .portable._dates import has_impossible_year
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
 _NULLS = spellings(GAPS)
@@ -84,7 +85,7 @@ def read_columns(
             return None
         rest = {} if retried else {k: kind for k, kind in types.items() if k != int(failed[1])}
         return read_columns(source, delimiter, width, start, rest, mark, footer, retried=True)
-    if skipped != footer or any(_needs_python(column) for column in columns if is_text(column)):
+    if skipped != footer or any(map(_needs_python, columns)):
         return None
     blank = _blank_rows(columns)
     if blank is None:
@@ -94,9 +95,11 @@ def read_columns(
     return [column.filter(pc.invert(blank)) for column in columns]
 
 
-def _needs_python(texts: Cells) -> bool:
-    """Whether a cell has a line end or a stray quote, which may mean an unclosed quote."""
-    for chunk in texts.chunks:
+def _needs_python(cells: Cells) -> bool:
+    """Whether a cell has the year 0, or a line end or stray quote, as an unclosed quote leaves."""
+    if not is_text(cells):
+        return pa.types.is_timestamp(cells.type) and has_impossible_year(cells)
+    for chunk in cells.chunks:
         raw = chunk.buffers()[2].to_pybytes()
         if any(odd in raw for odd in (b"\n", b"\r", b"\x00", b"\x1a", b'\\"')):
             return True

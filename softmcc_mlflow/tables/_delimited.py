@@ -12,12 +12,11 @@ from itertools import islice
 from typing import Any
 
 from .._errors import InputError
-from ._records import Record
+from ._records import Record, csv_rows
 
 # The first delimiter wins a tie. A comma is last, as it often occurs inside cells.
 _DELIMITERS = "\t;|,"
 _SNIFFED = 200
-_LONGEST_CELL = 2**31 - 1
 _FOOTER_LINES = 5
 
 
@@ -28,11 +27,10 @@ class CsvStyle:
     backslash: bool = False
 
     def rows(self, lines: Any, *, strict: bool = False) -> Any:
-        csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
         if self.backslash:  # any other backslash is literal, as in \N
             escaped = re.compile(rf'\\(["\\{re.escape(self.delimiter)}\r\n])|\\')
             lines = (escaped.sub(lambda m: m[0] if m[1] else "\\\\", line) for line in lines)
-        return csv.reader(
+        return csv_rows(
             lines,
             delimiter=self.delimiter,
             skipinitialspace=self.delimiter != "\t",
@@ -59,7 +57,7 @@ def find_style(data: bytes) -> CsvStyle:
         rows = islice(CsvStyle(delimiter).rows(_lines(data)), _SNIFFED)
         return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
 
-    if declared := re.match(rb'"?sep=(.)"?[\r\n]', data):
+    if declared := re.match(rb'"?sep=([^"\r\n])"?[\r\n]', data):
         best = declared[1].decode("latin-1")
     else:
         best = max(_DELIMITERS, key=agreeing)
@@ -67,7 +65,8 @@ def find_style(data: bytes) -> CsvStyle:
             best = " "
         elif not agreeing(best):
             best = ","
-    is_escaped = b'\\"' in data and not CsvStyle(best).is_strictly_valid(_lines(data))
+    may_escape = best != "\\" and b'\\"' in data
+    is_escaped = may_escape and not CsvStyle(best).is_strictly_valid(_lines(data))
     return CsvStyle(best, is_escaped and CsvStyle(best, True).is_strictly_valid(_lines(data)))
 
 
@@ -126,4 +125,4 @@ def _swallows_rows(cells: list[str], lines: list[str], style: CsvStyle) -> bool:
 
 def as_pandas_reads(data: bytes, row: int, style: CsvStyle) -> list[str]:
     """A row's cells as pandas reads them, which keeps the spaces after each delimiter."""
-    return next(csv.reader(islice(_lines(data), row - 1, None), delimiter=style.delimiter), [])
+    return next(csv_rows(islice(_lines(data), row - 1, None), delimiter=style.delimiter), [])

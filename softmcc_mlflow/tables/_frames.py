@@ -37,6 +37,16 @@ _OBJECT_KINDS: dict[str, Kind] = {"decimal": "number", "timedelta": "duration", 
 _OBJECT_KINDS |= dict.fromkeys(("date", "datetime", "datetime64", "period"), "date")
 
 
+class Formats(dict[str, dict[str, Any]]):
+    """Never changed, so never copied: pandas deep-copies ``attrs`` for each column it hands out."""
+
+    def __deepcopy__(self, memo: Any) -> Formats:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)  # a pickled frame opens without this package
+
+
 def as_frame(X: Any) -> pd.DataFrame:
     """The features as a frame with a plain index; an array keeps numbers for column names."""
     if hasattr(X, "toarray"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from .portable._cells import BLANKS
 from .portable._description import header_key
 
 MAX_HEADER_ROW = 100
+_SHORT_INTEGER = re.compile(r"[0-9]{1,40}")
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def _has_values(rows: list[list[str]], at: int) -> bool:
 
 def _counts_up(cells: list[str]) -> bool:
     """Whether the numbers are consecutive, as in a header of column numbers or years."""
-    numbers = [int(cell) for cell in cells if cell.isascii() and cell.isdigit()]
+    numbers = [int(cell) for cell in cells if _SHORT_INTEGER.fullmatch(cell)]
     if len(numbers) < sum(map(is_numeral, cells)) or not numbers:
         return False
     begins_well = numbers[0] == 0 or (len(numbers) > 1 and not 1 < numbers[0] < 1900)

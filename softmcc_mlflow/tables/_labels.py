@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import shlex
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from .._errors import InputError, listing, warn
 from ..metrics import Floats, Mask, is_one_vs_rest, rest_label
 from ._table import ProblemList, Table
-from .portable._cells import GAPS
+from .portable._cells import GAPS, normalized
 from .portable._numbers import parse_number
 
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
@@ -41,7 +40,7 @@ class LabelColumn:
 
 
 def _folded(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return " ".join(normalized("NFKC", text).casefold().split())
 
 
 def _meanings(texts: list[str]) -> Callable[[str], float | str]:

@@ -31,8 +31,9 @@ from ._records import (
     is_arff,
     is_json,
     json_records,
+    repeated_name,
 )
-from ._source import FileBytes, open_source
+from ._source import FileBytes, check_columns, open_source
 from ._table import Dialect, Table
 from ._totals import without_totals
 from .portable._cells import BLANKS, Cells, distinct, is_text, trimmed
@@ -121,6 +122,7 @@ def _read_with_arrow(source: FileBytes, options: _ReadOptions) -> Table | None:
     body = top[header.start :]
     if not body or len(header.names) < 2:
         return None
+    check_columns(len(header.names), options.name)
     hints = _format_hints(body, options.dialect, style.delimiter)
     # Between semicolons, 1.234 is ambiguous until something shows the decimal mark.
     mark = hints.decimal or hints.mark_of_file or (None if hints.semicolons else ".")
@@ -219,24 +221,25 @@ def _table(
         raise InputError(f"{options.name} has a header and no rows. Check the export.")
     cells, headers, index = dict[str, Cells](), dict[str, str | int](), set[str]()
     written = written if len(written) == len(names) else names
-    for place, (name, column) in enumerate(zip(names, columns, strict=True)):
+    for place, (name, column) in enumerate(zip(names, columns, strict=False)):
         key = name.strip(BLANKS)
         if not key and is_text(column) and pc.all(pc.equal(trimmed(column), "")).as_py():
             continue  # this is a spreadsheet's empty margin
-        if key in cells:
-            raise InputError(f"{options.name} has two columns named {key!r}. Rename one of them.")
         is_index = name in saved_index or (
             is_saved_index(key, column) if key else not cells and _is_row_label(column)
         )
         key = key or f"unnamed_{place + 1}"
+        if key in cells:
+            raise repeated_name(options.name, key)
         cells[key] = column
         index |= {key} if is_index else set()
         if options.dialect.header is False and key == str(place):
             headers[key] = place
         elif written[place] != key:
             headers[key] = written[place] or f"Unnamed: {place}"
-    table = Table(options.name, cells, rows, hints, headers, index)
-    return without_totals(table) if cells else table
+    if not cells:
+        raise InputError(f"{options.name} is empty. Give a table with a header and rows.")
+    return without_totals(Table(options.name, cells, rows, hints, headers, index))
 
 
 def _is_row_label(cells: Cells) -> bool:

@@ -20,6 +20,7 @@ from .._errors import InputError, listing
 _LIMIT_VARIABLE = "SOFTMCC_MAX_FILE_MB"
 _DEFAULT_LIMIT_MB = 1024
 _MAX_COLUMNS = 20_000
+_BYTES_OF_A_BLANK = 16  # as text, and then as a number
 _CHUNK = 1 << 24
 _PEEK = 1 << 20
 _COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
@@ -67,6 +68,11 @@ def check_size(size: float, name: str) -> None:
             f"{name} is over the limit of {_limit_bytes() >> 20:,} MB, unpacked. Split or sample "
             f"it, or raise {_LIMIT_VARIABLE} if the machine has the memory."
         )
+
+
+def check_filled_in(cells: int, name: str) -> None:
+    """Count the cells that a file leaves out: they take no room in it, but do in memory."""
+    check_size(_BYTES_OF_A_BLANK * cells, name)
 
 
 def check_columns(count: int, name: str) -> None:

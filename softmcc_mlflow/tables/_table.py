@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError, listing, unknown, warn
 from ..metrics import Floats, Mask
-from ._frames import FORMATS, MANY_LEVELS
+from ._frames import FORMATS, MANY_LEVELS, Formats
 from ._infer import (
     SAMPLE_SIZE,
     FormatHints,
@@ -218,7 +218,7 @@ class Table:
             formats[name] = written | ({"kind": "text"} if column.kind == "category" else {})
         problems.raise_any()
         frame = pd.DataFrame(values, copy=False)
-        frame.attrs[FORMATS] = {name: written for name, written in formats.items() if written}
+        frame.attrs[FORMATS] = Formats((name, how) for name, how in formats.items() if how)
         return frame
 
     def _feature(self, name: str, categorical: bool) -> tuple[Column, Any]:

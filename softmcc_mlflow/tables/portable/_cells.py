@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -27,10 +27,11 @@ GAPS = frozenset({text.lower() for text in PANDAS_GAPS} | {"nat", "?", "-", ".",
 _UNIFORM = ("string", "floating", "integer", "mixed-integer-float", "boolean", "empty")
 _WHOLE = re.compile(r"[+-]?[0-9]{1,40}(\.0*)?")
 _FRACTION = re.compile(
-    r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?|[+-]?inf(inity)?", re.I
+    r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d{1,3})?|[+-]?inf(inity)?", re.I | re.ASCII
 )
-_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d[\d:.Z+-]*")
+_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d[\d:.Z+-]{0,40}")
 _NO_BREAK = dict.fromkeys((0xA0, 0x2007, 0x202F), " ")
+_LONGEST_NORMALIZED = 2000
 
 
 class Unreadable(ValueError):
@@ -172,7 +173,12 @@ def level_key(value: Any) -> str | None:
         number = float(text)
         return str(int(number)) if number.is_integer() else f"{number:.14g}"
     if _TIMESTAMP.fullmatch(text):
-        with suppress(ValueError):
+        with suppress(ValueError, OverflowError):
             timestamp = pd.to_datetime(text, utc=True).tz_localize(None)
             return str(timestamp).removesuffix(" 00:00:00")
-    return unicodedata.normalize("NFC", text).translate(_NO_BREAK)
+    return normalized("NFC", text).translate(_NO_BREAK)
+
+
+def normalized(form: Literal["NFC", "NFKC"], text: str) -> str:
+    """A very long text stays as it is, since ordering a run of accents takes quadratic time."""
+    return text if len(text) > _LONGEST_NORMALIZED else unicodedata.normalize(form, text)

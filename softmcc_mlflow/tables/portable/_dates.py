@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 import warnings
 from collections.abc import Callable, Collection
@@ -18,9 +19,9 @@ from ._cells import Cells, Unreadable, distinct, mask_gaps, try_cast
 Times = NDArray[Any]  # datetime64[us] in UTC, or timedelta64[us]
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NAME = rf"(?P<m>{'|'.join(_MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
+_NAME = rf"(?P<m>(?a:{'|'.join(_MONTHS)}))(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
 _YEAR, _DAY = r"(?P<y>\d{4}|\d{2})", r"(?P<d>\d{1,2})"
-_TIME = r"(?:(?:,? +|[T:])(?P<t>\d{1,2}:\d{2}.*))?"
+_TIME = r"(?:(?:,? +|[T:])(?P<t>\d{1,2}:\d{2}.{0,60}))?"
 YEAR_LAST = re.compile(r"(?P<a>\d{1,2})([-/.])(?P<b>\d{1,2})\2" + _YEAR + _TIME)
 _FORMS = [
     YEAR_LAST,
@@ -38,6 +39,9 @@ _FORMS = [
     ),
 ]
 _FIXED_WIDTH = r"^\d\d[-/.]\d\d[-/.]\d{4}( \d\d:\d\d(:\d\d)?)?$"
+# Python's dates have no year 0 and none of five digits, though Arrow's and NumPy's do.
+_EARLIEST, _LATEST = np.datetime64(datetime.datetime.min), np.datetime64(datetime.datetime.max)
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
 def date_parts(text: str) -> dict[str, Any] | None:
@@ -60,13 +64,11 @@ def read_dates(
         return to_datetimes(converted), {}
 
     def parse(values: list[str], rows: list[int]) -> Times:
-        iso = [_iso(*cell, day_first, last_year) for cell in zip(values, rows, strict=True)]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            dates = pd.to_datetime(
-                pd.Series(iso, dtype=object), format="mixed", errors="coerce", utc=True
-            )
-        return np.asarray(dates.dt.tz_localize(None), dtype="datetime64[us]")
+        cells = zip(values, rows, strict=True)
+        found = [_day_and_time(*cell, day_first, last_year) for cell in cells]
+        days = np.array([day for day, _ in found], "datetime64[D]")
+        dates = days + _since_midnight([time for _, time in found])
+        return np.where((dates < _EARLIEST) | (dates > _LATEST), np.datetime64("NaT", "us"), dates)
 
     return _parse_distinct(texts, gaps, parse, "datetime64[us]")
 
@@ -88,6 +90,23 @@ def to_datetimes(cells: Cells) -> Times:
     return np.asarray(cells.cast(pa.timestamp("us", zone), safe=False).to_numpy(), "datetime64[us]")
 
 
+def has_impossible_year(timestamps: Cells) -> bool:
+    ends = pc.min_max(timestamps.cast(pa.int64())).as_py().values()
+    return any(not _EARLIEST <= np.datetime64(end, "us") <= _LATEST for end in ends if end)
+
+
+def _since_midnight(times: list[str]) -> Times:
+    """Times of day, less their zone's offset. pandas 2 would refuse a day outside 1677 to 2262."""
+    codes, unique = pd.factorize(pd.Series(times, dtype=object))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        read = pd.to_datetime("2000-01-01 " + unique, format="mixed", errors="coerce", utc=True)
+    since = np.asarray(read.tz_localize(None), "datetime64[us]") - np.datetime64("2000-01-01")
+    # What follows the time, such as a second year, must not move the date.
+    since[abs(since) >= np.timedelta64(2, "D")] = "NaT"
+    return np.asarray(since[codes])
+
+
 def _parse_distinct(
     texts: Cells, gaps: Collection[str], parse: Callable[[list[str], list[int]], Times], kind: str
 ) -> tuple[Times, dict[str, int]]:
@@ -101,7 +120,8 @@ def _parse_distinct(
 
 def _cast_iso(texts: Cells) -> Cells | None:
     naive = try_cast(texts, pa.timestamp("us"))
-    return try_cast(texts, pa.timestamp("us", "UTC")) if naive is None else naive
+    found = try_cast(texts, pa.timestamp("us", "UTC")) if naive is None else naive
+    return None if found is None or has_impossible_year(found) else found
 
 
 def _year_first(texts: Cells, day_first: bool | None) -> Cells | None:
@@ -116,10 +136,13 @@ def _year_first(texts: Cells, day_first: bool | None) -> Cells | None:
     return joined.cast(pa.large_string())
 
 
-def _iso(text: str, row: int, day_first: bool | None, last_year: int) -> str | None:
+def _day_and_time(
+    text: str, row: int, day_first: bool | None, last_year: int
+) -> tuple[int | None, str]:
+    """The days since 1970, or None if it is no date, and the text of its time of day."""
     parts = date_parts(text)
     if parts is None:
-        return None
+        return None, ""
     day, month = parts.get("d", 1), parts.get("m") or 3 * int(parts.get("q", 1)) - 2
     if "a" in parts:
         a, b = int(parts["a"]), int(parts["b"])
@@ -135,6 +158,7 @@ def _iso(text: str, row: int, day_first: bool | None, last_year: int) -> str | N
     year = int(parts["y"])
     if len(parts["y"]) == 2:
         year = last_year - (last_year - year) % 100
-    if int(month) > 12:  # pandas would take it for the day
-        return None
-    return f"{year:04}-{int(month):02}-{int(day):02} {parts.get('t') or ''}".strip()
+    try:
+        return datetime.date(year, int(month), int(day)).toordinal() - _EPOCH, parts.get("t") or ""
+    except ValueError:
+        return None, ""

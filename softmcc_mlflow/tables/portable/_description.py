@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import json
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._cells import Unreadable
+from ._cells import Unreadable, normalized
 from ._column import Column, as_numbers, drift_warning
 from ._restore import restored
 
@@ -35,7 +34,7 @@ class Unfit(ValueError):
 
 def header_key(name: Any) -> str:
     """A column's name without regard to letter case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_\ufeff-]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+    return re.sub(r"[\s_\ufeff-]+", "", normalized("NFKC", str(name)).casefold())
 
 
 def find_columns(wanted: Iterable[Any], present: Iterable[Any]) -> dict[Any, Any]:

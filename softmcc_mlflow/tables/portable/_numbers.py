@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from ._cells import Cells, Unreadable, distinct, floats, mask_gaps, try_cast
 
 _DECORATION = re.compile(r"^['$€£¥]+|[$€£¥]$|[\s\u200b]")
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I | re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.I | re.ASCII)
+_NAN = re.compile(r"[+-]?nan(\(\w*\))?", re.I | re.ASCII)  # as C prints it, and Arrow reads it
 # 1,234 and 1.234 are each two different numbers until the decimal mark is known.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d+)?")
@@ -86,7 +87,7 @@ def read_numbers(
         value = parse_number(text, mark or ".")
         if value is not None or text.lower() in ("true", "false"):
             parsed[code] = text.lower() == "true" if value is None else value
-        elif text.lower() not in gaps:
+        elif text.lower() not in gaps and not _NAN.fullmatch(text):
             invalid[text] = int(first[code])
     values[rest] = parsed[codes]
     return values, invalid
