@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export MLFLOW_DISABLE_TELEMETRY ?= true
 
-.PHONY: demo frameworks test test-fast lint bench test-oldest test-newest
+.PHONY: demo docs tools frameworks test test-fast lint bench test-oldest test-newest
 
 demo: $(VENV)/.core
 	$(BIN)/softmcc demo --tracking-uri sqlite:///mlflow.db
@@ -16,6 +16,14 @@ test-fast: $(VENV)/.test
 
 # PyTorch, Keras and ONNX, without which `make test` skips the tests of their models.
 frameworks: $(VENV)/.frameworks
+
+# All that CI needs, in one installation.
+tools: $(VENV)/.test+lint+docs+frameworks
+
+# The manual as a site, which needs no server or network: open build/site/index.html.
+docs: $(VENV)/.docs
+	$(BIN)/python docs/site/gather.py
+	$(BIN)/zensical build --clean --strict
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -40,8 +48,11 @@ $(VENV)/.core: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+# A stamp names the extras that it installs, joined by +.
 # pip would compile on one core, and the libraries' own tests too. A few of their files never compile.
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench $(VENV)/.frameworks: $(VENV)/.%: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+STAMPS := $(addprefix $(VENV)/.,test lint docs bench frameworks test+lint+docs+frameworks)
+COMMA := ,
+$(STAMPS): $(VENV)/.%: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$(subst +,$(COMMA),$*)]'
 	$(BIN)/python -m compileall -qq -j0 -x /tests/ $(VENV)/lib softmcc_mlflow plugins || true
-	touch $@ $(VENV)/.core
+	touch $@ $(addprefix $(VENV)/.,core $(subst +, ,$*))
