@@ -12,6 +12,7 @@ from ..metrics import SELECTOR_NAMES
 from . import _options as options
 from . import _output as out
 from ._check import check
+from ._help import Command, heading
 
 if TYPE_CHECKING:
     from ..registry import Decision
@@ -25,6 +26,7 @@ def champion() -> None:
     """Promote, approve, show, use, check and roll back a champion in the registry."""
 
 
+champion.command_class = Command
 champion.add_command(check)
 
 
@@ -40,9 +42,11 @@ def _finish(decision: Decision, as_json: bool, exit_code: bool = False) -> None:
 @_model
 @options.choice_of_runs
 @options.one_setting
+@heading("Promotion")
 @options.selector
 @options.promotion
-@click.option("--seed", type=click.IntRange(0), default=0, help="For the bootstrap.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="The seed of the bootstrap.")
+@heading("Rows on which to score the incumbent")
 @click.option("--data", metavar="FILE", help="The challengers' rows, unseen by the incumbent.")
 @click.option("--target", metavar="COLUMN", help="The label column of --data.")
 @options.categorical

@@ -8,6 +8,7 @@ import click
 
 from . import _options as options
 from . import _output as out
+from ._help import Command, heading
 
 if TYPE_CHECKING:
     from ..monitoring import ChampionCheck
@@ -23,20 +24,29 @@ _ACTIONS = {
 }
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("model_name")
 @click.argument("file")
-@options.alias
+@heading("Labels")
 @click.option("--target", metavar="COLUMN", help="The labels; a blank one is not known yet.")
 @click.option("--labels", metavar="FILE", help="A second file, with --id and --target.")
 @click.option("--id", "key", metavar="COLUMN", help="Joins --labels to FILE.")
-@click.option("--time", metavar="COLUMN", help="By default the one that it was split by.")
-@click.option("--gap", help="How long a label takes to arrive, such as 14d; by default its own.")
+@click.option(
+    "--time",
+    metavar="COLUMN",
+    help="The rows' times; by default the column of the champion's split.",
+)
+@click.option(
+    "--gap", help="How long a label takes to arrive, such as 14d; by default as in training."
+)
 @click.option("--as-of", metavar="TIME", help="When the labels were read; by default FILE's end.")
+@heading("Columns")
 @click.option("--group", "groups", metavar="COLUMN", help="Rows of one group are not independent.")
 @click.option("--weight", "sample_weight", metavar="COLUMN", help="Sample weights.")
 @options.segment
 @options.categorical
+@heading("Store and output")
+@options.alias
 @click.option("--dry-run", is_flag=True, help="Log nothing.")
 @options.server
 @options.dialect

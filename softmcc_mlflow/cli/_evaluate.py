@@ -13,6 +13,7 @@ from .._errors import listing
 from ..metrics import RECALIBRATED
 from . import _options as options
 from . import _output as out
+from ._help import Command, heading
 
 if TYPE_CHECKING:
     from ..tables import Dialect
@@ -38,9 +39,9 @@ def _params(_: Any, __: Any, given: tuple[str, ...]) -> dict[str, dict[str, Any]
     return found
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("data")
-@click.option("--target", metavar="COLUMN", required=True, help="The labels.")
+@heading("Which models")
 @options.experiment(required=True)
 @click.option(
     "--filter",
@@ -48,9 +49,13 @@ def _params(_: Any, __: Any, given: tuple[str, ...]) -> dict[str, dict[str, Any]
     default="",
     help="An MLflow search filter, on models or their runs.",
 )
-@click.option("--model", "model_name", metavar="NAME", help="This registered model's versions.")
+@click.option(
+    "--model", "model_name", metavar="NAME", help="Score this registered model's versions."
+)
+@heading("The hold-out")
+@click.option("--target", metavar="COLUMN", required=True, help="The labels.")
 @click.option("--setting", help="The hold-out's name; by default the file's.")
-@click.option("--pos-label", help="By default 1, yes or TRUE, else the rarer label.")
+@click.option("--pos-label", help="The positive label; by default 1, yes or TRUE, else the rarer.")
 @options.label_repairs
 @click.option(
     "--trained-on",
@@ -61,30 +66,37 @@ def _params(_: Any, __: Any, given: tuple[str, ...]) -> dict[str, dict[str, Any]
 @click.option("--weight", metavar="COLUMN", help="Sample weights.")
 @click.option("--id", "row_id", metavar="COLUMN", help="Row ids.")
 @click.option(
-    "--drop", metavar="COLUMN", multiple=True, help="Not for a model that names none; repeatable."
+    "--drop",
+    metavar="COLUMN",
+    multiple=True,
+    help="Keep this column from models that take columns by position; repeatable.",
 )
 @options.segment
 @options.categorical
-@click.option("--predictions", metavar="COLUMN", help="Of a model that answers with several.")
+@heading("Running the models")
+@click.option(
+    "--predictions", metavar="COLUMN", help="The probability, if a model gives several columns."
+)
 @click.option(
     "--output-kind",
     metavar="[MODEL=]KIND",
     multiple=True,
     callback=_kinds,
-    help="logit, margin, anomaly and others, for an output with no single reading; repeatable.",
+    help="What an ambiguous output is: logit, margin, anomaly and others; repeatable.",
 )
 @click.option(
     "--params",
     metavar="[MODEL:]KEY=VALUE",
     multiple=True,
     callback=_params,
-    help="For a pyfunc's predict; repeatable.",
+    help="A param for a pyfunc's predict; repeatable.",
 )
+@options.n_jobs
+@options.scheduler
+@heading("Ranking")
 @options.selector
 @options.recalibrate
 @options.thresholds()
-@options.n_jobs
-@options.scheduler
 @options.server
 @options.dialect
 def evaluate(

@@ -9,6 +9,7 @@ import click
 from ..metrics import Thresholds
 from . import _options as options
 from . import _output as out
+from ._help import Command, heading
 
 if TYPE_CHECKING:
     from ..tables import Dialect
@@ -18,8 +19,9 @@ _label = click.option(
 )
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("file")
+@heading("Columns")
 @_label
 @click.option(
     "--probability",
@@ -32,6 +34,7 @@ _label = click.option(
 )
 @click.option("--weight", metavar="COLUMN", help="Sample weights.")
 @options.pos_label
+@heading("Scores")
 @options.thresholds()
 @options.as_json
 @options.dialect
@@ -61,10 +64,13 @@ def score(
     out.print_table(["metric", *found], rows)
 
 
-@click.command("import")
+@click.command("import", cls=Command)
 @click.argument("file")
+@heading("Runs")
 @options.experiment(note=" By default MLFLOW_EXPERIMENT_NAME, else the file's name.")
-@click.option("--setting", default="default", help="For a table without a setting column.")
+@click.option("--setting", default="default", help="The data set's name, if no column gives it.")
+@options.thresholds()
+@heading("Columns")
 @_label
 @click.option(
     "--probability",
@@ -76,7 +82,6 @@ def score(
 @click.option("--group", metavar="COLUMN", help="Rows of one group are not independent.")
 @options.segment
 @options.pos_label
-@options.thresholds()
 @options.server
 @options.dialect
 def import_(

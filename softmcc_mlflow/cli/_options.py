@@ -12,6 +12,7 @@ import click
 
 from .._errors import InputError
 from ..metrics import SELECTORS, selector_key
+from ._help import heading
 
 Decorator = Callable[[Any], Any]
 NAMED_ITS_STORE = "softmcc.named_its_store"
@@ -48,19 +49,20 @@ def experiment(default: str | None = None, *, required: bool = False, note: str 
         "-e",
         envvar=None if default else ["MLFLOW_EXPERIMENT_NAME", "MLFLOW_EXPERIMENT_ID"],
         show_default=bool(default),
-        help=f"Name or id.{note}",
+        help=f"The experiment's name or id.{note}",
         **options,
     )
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 server = _together(
+    heading("Store and output"),
     click.option(
         "--tracking-uri",
         metavar="URI",
         callback=_use_tracking_uri,
         expose_value=False,
-        help="By default MLflow's own: MLFLOW_TRACKING_URI, else sqlite:///mlflow.db.",
+        help="MLflow's store; by default MLFLOW_TRACKING_URI, else sqlite:///mlflow.db.",
     ),
     as_json,
 )
@@ -69,7 +71,7 @@ selector = click.option(
     default="softmcc",
     show_default=True,
     callback=_selector,
-    help=f"{', '.join(SELECTORS)}.",
+    help=f"The score to rank by: {', '.join(SELECTORS)}.",
 )
 output = click.option(
     "--output",
@@ -81,13 +83,11 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this Da
 recalibrate = click.option(
     "--recalibrate", is_flag=True, help="Rank by SoftMCC after recalibration."
 )
-fitting = _together(
-    click.option(
-        "--repeats", type=click.IntRange(1), default=12, show_default=True, help="Splits."
-    ),
-    n_jobs,
+repeats = click.option(
+    "--repeats", type=click.IntRange(1), default=12, show_default=True, help="How many splits."
 )
 choice_of_runs = _together(
+    heading("Which runs"),
     experiment(required=True),
     click.option(
         "--repeat",
@@ -104,10 +104,14 @@ choice_of_runs = _together(
         help="Only this candidate; repeatable.",
     ),
     click.option("--filter", "filter_string", default="", help="An MLflow search filter."),
-    click.option("--candidate-from", metavar="FIELD", help="params.NAME or tags.NAME."),
-    click.option("--repeat-from", metavar="FIELD", help="params.NAME or tags.NAME."),
+    click.option(
+        "--candidate-from", metavar="FIELD", help="Name candidates by params.NAME or tags.NAME."
+    ),
+    click.option(
+        "--repeat-from", metavar="FIELD", help="Number repeats by params.NAME or tags.NAME."
+    ),
 )
-one_setting = click.option("--setting", help="Needed when the experiment holds several.")
+one_setting = click.option("--setting", help="The data set, if the experiment holds several.")
 many_settings = click.option(
     "--setting", multiple=True, callback=_or_none, help="Only this setting; repeatable."
 )
@@ -118,7 +122,10 @@ validation_ratio = click.option(
     help="Validation rows for each training row; by default as the runs recorded, else 3/7.",
 )
 categorical = click.option(
-    "--categorical", metavar="COLUMN", multiple=True, help="Codes, not quantities; repeatable."
+    "--categorical",
+    metavar="COLUMN",
+    multiple=True,
+    help="Read this column as codes, not quantities; repeatable.",
 )
 segment = click.option(
     "--segment",
@@ -130,8 +137,8 @@ segment = click.option(
 decide = click.option(
     "--decide",
     metavar="RULE",
-    help="mcc, f1, precision=0.8, recall=0.9, alerts=0.01 or cost=20. By default the alias's own "
-    "rule, else mcc.",
+    help="The rule that sets the threshold: mcc, f1, precision=0.8, recall=0.9, alerts=0.01 or "
+    "cost=20. By default the alias's own rule, else mcc.",
 )
 alias = click.option("--alias", default="champion", show_default=True, help="The registry alias.")
 dry_run = click.option("--dry-run", is_flag=True, help="Decide, but leave the alias as it is.")
@@ -160,6 +167,7 @@ def _floors(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> di
 
 # For every command that promotes.
 promotion = _together(
+    heading("Promotion"),
     alias,
     click.option(
         "--policy",
@@ -172,7 +180,7 @@ promotion = _together(
     click.option(
         "--refresh",
         is_flag=True,
-        help="Let the incumbent's recipe on more data take over, unless worse.",
+        help="If no challenger wins, ship the champion refitted on more data, unless it is worse.",
     ),
     click.option("--alpha", default=0.05, show_default=True, help="The level of the test."),
     click.option("--margin", default=0.0, help="The lead needed, in the selector's units."),
@@ -182,7 +190,7 @@ promotion = _together(
         metavar="METRIC=VALUE",
         multiple=True,
         callback=_floors,
-        help="The worst mean allowed; repeatable.",
+        help="Shut out a challenger whose mean is worse; repeatable.",
     ),
     click.option(
         "--guard/--no-guard",
@@ -195,7 +203,7 @@ promotion = _together(
         "--accept",
         metavar="COLUMN",
         multiple=True,
-        help="Known at prediction time, whatever the checks suspect; repeatable.",
+        help="Declare a suspected leak to be known at prediction time; repeatable.",
     ),
     validation_ratio,
     dry_run,
@@ -215,7 +223,7 @@ def thresholds(default: str | None = "exact") -> Decorator:
         "--thresholds",
         type=click.Choice(["exact", "quantile"]),
         default=default,
-        show_default=default or "as logged",
+        show_default=bool(default) or "as logged",
         help="Where the best MCC and F1 are sought.",
     )
 
@@ -223,12 +231,19 @@ def thresholds(default: str | None = "exact") -> Decorator:
 def dialect(command: Callable[..., None]) -> Any:
     """The reader's options, handed to the command as one ``dialect``."""
 
-    @click.option("--encoding", help="Of a text file, where it is not recognised.")
-    @click.option("--decimal", type=click.Choice([".", ","]), help="Where 1,234 is ambiguous.")
-    @click.option("--day-first/--month-first", default=None, help="Where 01/02/2024 is ambiguous.")
-    @click.option("--sheet", help="Of an Excel workbook.")
+    @heading("Reading files")
+    @click.option("--encoding", help="A text file's encoding, if it is not recognised.")
     @click.option(
-        "--header/--no-header", default=None, help="Without one, the columns are 0, 1, 2 and so on."
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if 1,234 is ambiguous."
+    )
+    @click.option(
+        "--day-first/--month-first", default=None, help="The order, if 01/02/2024 is ambiguous."
+    )
+    @click.option("--sheet", help="The sheet of an Excel workbook.")
+    @click.option(
+        "--header/--no-header",
+        default=None,
+        help="Whether there is a header. Without one, the columns are 0, 1, 2 and so on.",
     )
     @functools.wraps(command)
     def with_dialect(**options: Any) -> None:

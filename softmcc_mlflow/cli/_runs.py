@@ -9,11 +9,13 @@ import click
 from ..metrics import RECALIBRATED
 from . import _options as options
 from . import _output as out
+from ._help import Command, heading
 
 
-@click.command()
+@click.command(cls=Command)
 @options.choice_of_runs
 @options.one_setting
+@heading("Ranking")
 @options.selector
 @click.option("--write", is_flag=True, help="Keep summary runs and saved views in the tracking UI.")
 @options.recalibrate
@@ -33,21 +35,31 @@ def rank(as_json: bool, **given: Any) -> None:
     out.print_links({"Leaderboard": board.attrs.get("links", {}).get(view)})
 
 
-@click.command()
+@click.command(cls=Command)
 @options.choice_of_runs
 @options.many_settings
+@heading("Analysis")
 @options.selector
 @options.thresholds(None)
 @click.option("--allow-incomplete", is_flag=True, help="Go on with the complete repeats.")
 @click.option(
-    "--permutations", type=click.IntRange(0), default=200, show_default=True, help="For the null."
+    "--permutations",
+    type=click.IntRange(0),
+    default=200,
+    show_default=True,
+    help="How often the labels are shuffled.",
 )
 @click.option(
-    "--resamples", type=click.IntRange(20), default=2000, show_default=True, help="For intervals."
+    "--resamples",
+    type=click.IntRange(20),
+    default=2000,
+    show_default=True,
+    help="Bootstrap resamples for each interval.",
 )
-@click.option("--seed", type=click.IntRange(0), default=0, help="For both.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="The seed of all random draws.")
 @options.validation_ratio
 @options.decide
+@heading("Store and output")
 @options.output
 @click.option("--write/--no-write", default=True, help="Whether to log the report to the server.")
 @options.server

@@ -13,6 +13,7 @@ from .._errors import InputError
 from ..metrics import SELECTOR_NAMES
 from . import _options as options
 from . import _output as out
+from ._help import Command, heading
 
 if TYPE_CHECKING:
     from ..tables import Dialect
@@ -48,19 +49,30 @@ def _load_candidates(reference: str) -> Any:
     return candidates
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("data")
+@heading("Columns")
 @click.option("--target", metavar="COLUMN", required=True, help="The labels.")
-@click.option("--pos-label", help="By default the rarer label.")
+@click.option("--pos-label", help="The positive label; by default the rarer.")
 @options.label_repairs
+@click.option("--drop", metavar="COLUMN", multiple=True, help="Leave this column out; repeatable.")
+@options.categorical
+@click.option("--weight", metavar="COLUMN", help="Sample weights.")
+@options.segment
+@heading("Splits")
+@options.repeats
 @click.option("--group", metavar="COLUMN", help="Rows of one group stay in one partition.")
 @click.option("--time", metavar="COLUMN", help="Train on the past, and validate on what follows.")
 @click.option("--gap", metavar="LENGTH", help="How long labels take to arrive, such as 30d.")
 @click.option("--keep-time", is_flag=True, help="Use the time column as a feature too.")
-@click.option("--weight", metavar="COLUMN", help="Sample weights.")
-@click.option("--drop", metavar="COLUMN", multiple=True, help="Not a feature; repeatable.")
-@options.segment
-@options.categorical
+@click.option(
+    "--seed",
+    type=click.IntRange(0, 2**31),
+    default=42,
+    show_default=True,
+    help="The seed of the first split.",
+)
+@heading("Fitting")
 @click.option(
     "--pool",
     type=click.Choice(["paper", "wide"]),
@@ -73,19 +85,12 @@ def _load_candidates(reference: str) -> Any:
     "--calibrate/--no-calibrate", default=True, help="Whether to calibrate the candidates."
 )
 @click.option("--preprocess/--no-preprocess", default=True, help="Whether to impute and encode.")
-@options.experiment(note=" By default MLFLOW_EXPERIMENT_NAME, else the file's name.")
-@click.option("--setting", help="By default the file's name.")
-@options.fitting
+@options.n_jobs
 @options.scheduler
-@click.option(
-    "--seed",
-    type=click.IntRange(0, 2**31),
-    default=42,
-    show_default=True,
-    help="Of the first split.",
-)
+@heading("Ranking")
 @options.selector
 @options.thresholds()
+@heading("Promotion")
 @click.option(
     "--register", metavar="NAME", help="Put the winner through the gate, as this model's champion."
 )
@@ -95,6 +100,9 @@ def _load_candidates(reference: str) -> Any:
     help="Fit the winner on all rows; by default, if it is registered.",
 )
 @options.promotion
+@heading("Store and output")
+@options.experiment(note=" By default MLFLOW_EXPERIMENT_NAME, else the file's name.")
+@click.option("--setting", help="The data set's name; by default the file's.")
 @click.option("--report/--no-report", default=True, help="Whether to run the stability job.")
 @options.output
 @options.server
@@ -167,9 +175,10 @@ def compare(
     out.exit_on(report.decision, exit_code)
 
 
-@click.command()
+@click.command(cls=Command)
 @options.experiment("softmcc-demo")
-@options.fitting
+@options.repeats
+@options.n_jobs
 @options.server
 def demo(as_json: bool, **given: Any) -> None:
     """Run the whole job on three built-in data sets."""
@@ -198,8 +207,8 @@ def demo(as_json: bool, **given: Any) -> None:
         out.exit_on(decision)
 
 
-@click.command()
-@options.experiment("softmcc-reproduce")
+@click.command(cls=Command)
+@heading("Data")
 @options.many_settings
 @click.option(
     "--data-home", type=click.Path(path_type=Path), help="imbalanced-learn's data folder."
@@ -208,7 +217,11 @@ def demo(as_json: bool, **given: Any) -> None:
 @click.option("--creditcard", type=_FILE, help="The credit-card fraud CSV.")
 @click.option("--iotid20", type=_FILE, help="The IoTID20 CSV.")
 @click.option("--allow-mismatch", is_flag=True, help="Also run data that differs from the paper's.")
-@options.fitting
+@heading("Fitting")
+@options.repeats
+@options.n_jobs
+@heading("Store and output")
+@options.experiment("softmcc-reproduce")
 @options.output
 @options.server
 def reproduce(experiment: str, setting: list[str] | None, as_json: bool, **given: Any) -> None:

@@ -1,6 +1,7 @@
 import functools
 import inspect
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -22,6 +23,20 @@ class Own(LogisticRegression):
 def pool():
     return {"own": Own(), "broken": LogisticRegression(C=-1)}
 """
+
+
+def test_a_long_help_has_every_option_under_a_heading():
+    commands = {(name,): command for name, command in main.commands.items()}
+    commands |= {("champion", name): c for name, c in commands.pop(("champion",)).commands.items()}
+    for words, command in commands.items():
+        text = softmcc(*words, "--help").stdout
+        sections = dict(re.findall(r"^(\S.*):\n((?:  .*\n)+)", text, re.M))
+        sizes = {title: len(re.findall(r"^  -", body, re.M)) for title, body in sections.items()}
+        assert sum(sizes.values()) == 1 + sum(p.opts[0].startswith("-") for p in command.params)
+        assert max(sizes.values()) <= 18, words
+        assert sizes.get("Help", 1) == 1, words
+        if words == ("compare",):
+            assert "--gap" in sections["Splits"] and "--floor" in sections["Promotion"]
 
 
 def as_json(*arguments, **options):
