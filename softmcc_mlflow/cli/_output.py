@@ -120,10 +120,10 @@ def print_leaderboard(board: pd.DataFrame, most: int | None = None) -> None:
     say()
 
 
-def print_report(report: StabilityReport) -> None:
-    from ..report import HEADINGS, number
+def print_kendalls_w(report: StabilityReport) -> None:
+    from ..report import number
 
-    say("Kendall's W")
+    say("Kendall's W, where 1 means that every repeat orders the candidates alike")
     print_table(
         ["setting", *SELECTOR_NAMES.values()],
         (
@@ -131,6 +131,12 @@ def print_report(report: StabilityReport) -> None:
             for name, rows in report.tables["stability"].groupby("setting", sort=False)
         ),
     )
+
+
+def print_report(report: StabilityReport) -> None:
+    from ..report import HEADINGS
+
+    print_kendalls_w(report)
     for section, sentences in report.verdict.items():
         say(f"\n{HEADINGS.get(section, section)}")
         for sentence in sentences:
@@ -188,7 +194,8 @@ def print_links(links: dict[str, str | None]) -> None:
         say(f"{what}: {link}")
 
 
-def print_decision(decision: Decision) -> None:
+def print_decision(decision: Decision, *, brief: bool = False) -> None:
+    """``brief`` leaves out the test's details."""
     words = {
         "promoted": "Would promote" if decision.dry_run else "Promoted",
         "rolled_back": "Would roll back" if decision.dry_run else "Rolled back",
@@ -208,7 +215,7 @@ def print_decision(decision: Decision) -> None:
             for name, old, new in change.table
         )
         print_table(header, counts)
-    if decision.reason != decision.summary:
+    if not brief and decision.reason != decision.summary:
         say(f"  {decision.reason.removeprefix(decision.summary).lstrip()}")
     say(f"  {decision.model_name}@{decision.alias} is {holder}.")
     if decision.forecast is not None:

@@ -181,7 +181,7 @@ def compare(
 @options.n_jobs
 @options.server
 def demo(as_json: bool, **given: Any) -> None:
-    """Run the whole job on three built-in data sets."""
+    """Compare five models on three built-in data sets, and register their champions."""
     from .. import paper
 
     done = paper.demo(**given)
@@ -195,11 +195,11 @@ def demo(as_json: bool, **given: Any) -> None:
         )
     else:
         for board in done.leaderboards:
-            out.print_leaderboard(board)
-        out.print_report(done.report)
-        out.say("Champions")
+            out.print_leaderboard(board, most=3)
+        out.print_kendalls_w(done.report)
+        out.say("\nChampions, each fitted on all rows")
         for decision in done.decisions:
-            out.print_decision(decision)
+            out.print_decision(decision, brief=True)
         out.say()
         links = {b.attrs["setting"]: b.attrs["links"]["softmcc"] for b in done.leaderboards}
         out.print_links(links | {"Report": done.report.link})

@@ -4,6 +4,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import mlflow
+
+from tests.support.servers import tracking_at
+
 ROOT = Path(__file__).parents[2]
 STARTUP = ROOT / "tests" / "support" / "startup"
 
@@ -47,4 +51,8 @@ def test_the_wheel_built_from_the_sdist_runs_the_demo_twice_outside_the_checkout
     ) == (3, 3, 3)
     assert first.partition("Champions")[0] == second.partition("Champions")[0]
     assert "Kendall's W" in first
+    assert len(first.splitlines()) < 60
+    with tracking_at(f"sqlite:///{tmp_path}/mlflow.db"):
+        versions = mlflow.MlflowClient().search_model_versions()
+    assert ["softmcc.final_of" in version.tags for version in versions] == [True] * 3
     assert "mlflow server --backend-store-uri" in first
