@@ -15,7 +15,10 @@ from ._vetoes import miscalibration_of
 if TYPE_CHECKING:
     from ._config import GateConfig
 
-_NAMES = SELECTOR_NAMES | {RECALIBRATED: "recalibrated", SEPARATION: "separation of the classes"}
+_NAMES = SELECTOR_NAMES | {
+    RECALIBRATED: "recalibrated SoftMCC",
+    SEPARATION: "separation of the classes",
+}
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,8 @@ def on_one_call(tested: ChallengerTest, best: ChallengerTest, top_scorer: Conten
         )
     elif top_scorer is not tested.challenger:
         sentences.append(
-            f"{top_scorer.name!r} has the higher {_NAMES[key]} ({top_scorer.mean(key):.4g}), "
-            "but not once the scale of the probabilities is set aside."
+            f"{top_scorer.name!r} has the higher {_NAMES[key]} ({top_scorer.mean(key):.4g}), but "
+            "owes that to the scale of its probabilities, not to a better order of the rows."
         )
     return " ".join(sentences)
 
@@ -64,9 +67,9 @@ def on_one_call(tested: ChallengerTest, best: ChallengerTest, top_scorer: Conten
 def on_many_calls(test: ChallengerTest, progress: Progress) -> str:
     name, key, calls = test.challenger.name, test.config.selector, progress.calls
     figures = (
-        f"the evidence is {progress.e_value:.3g}, and {1 / test.config.alpha:g} is needed, after "
-        f"{calls} call{'s' * (calls != 1)} worth {progress.rows:,.0f} independent rows of the "
-        f"rarer class; this time {_NAMES[key]} {test.challenger.mean(key):.4g} against "
+        f"its evidence is {progress.e_value:.3g} of the {1 / test.config.alpha:g} needed, after "
+        f"{calls} call{'s' * (calls != 1)} with {progress.rows:,.0f} independent rows of the "
+        f"rarer class; in this call, {_NAMES[key]} {test.challenger.mean(key):.4g} against "
         f"{test.baseline.mean(key):.4g}"
     )
     if progress.passes and test.objection:
@@ -78,8 +81,8 @@ def on_many_calls(test: ChallengerTest, progress: Progress) -> str:
     text = f"{name!r} {verb} shown to be better than the incumbent ({figures})."
     if progress.too_few_under:
         text += (
-            f" This call added nothing: it has under {progress.too_few_under} independent rows of "
-            "a class that were not counted before."
+            " This call added nothing to the evidence, as one class has under "
+            f"{progress.too_few_under} new, independent rows."
         )
     if progress.doubt:
         text += f" Its evidence would be enough, but on this call's rows {progress.doubt}."

@@ -78,7 +78,7 @@ class WorseInTheSelector:
         name = "recalibrated SoftMCC" if key == RECALIBRATED else SELECTOR_NAMES[key]
         finding = f"is significantly worse in {name} ({_figures(lead)})"
         return Objection(
-            finding, "To mend the incumbent's calibration, calibrate that model itself"
+            finding, "If the aim is better calibration, calibrate the incumbent itself"
         )
 
 
@@ -97,7 +97,7 @@ class WorseUnderTheRule:
         return Objection(
             f"is significantly worse at the operating point, under the rule {rule} "
             f"({rule.measure} {_figures(lead)})",
-            "If the rule no longer says what you need, give another with decide",
+            "If the rule no longer says what you need, give another with the option decide",
         )
 
 

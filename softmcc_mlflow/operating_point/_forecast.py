@@ -54,7 +54,7 @@ class Forecast:
     >>> forecast.recall.low < forecast.recall.value < forecast.recall.high
     True
     >>> print(forecast)
-    It will catch ... of the positives and miss the rest, with ... alerts per 1,000 rows, ...
+    The model will catch ... of the positives and miss the rest, with ... alerts per 1,000 rows, ...
     """
 
     precision: Estimate
@@ -73,9 +73,9 @@ class Forecast:
 
         alerts = shown(self.alerts_per_1000, ".0f" if self.alerts_per_1000.high > 50 else ".2g")
         return (
-            f"It will catch {shown(self.recall, '.0%')} of the positives and miss the rest, with "
-            f"{alerts} alerts per 1,000 rows, of which {shown(self.precision, '.0%')} are right; "
-            f"MCC {shown(self.mcc, '.2f')}, AUPRC {shown(self.auprc, '.2f')}."
+            f"The model will catch {shown(self.recall, '.0%')} of the positives and miss the "
+            f"rest, with {alerts} alerts per 1,000 rows, of which {shown(self.precision, '.0%')} "
+            f"are right; MCC {shown(self.mcc, '.2f')}, AUPRC {shown(self.auprc, '.2f')}."
         )
 
 
@@ -166,10 +166,10 @@ class OperatingPoint:
         if self.forecast is None:
             return ["There is no forecast, which needs more stored predictions."]
         candidates = self.forecast.candidates
-        chosen = f"it was chosen among {candidates}, and " if candidates > 1 else ""
+        chosen = f"the model was chosen among {candidates}, and " if candidates > 1 else ""
         return [
             str(self.forecast),
             f"The ranges are 95% intervals from {self.forecast.rows:,} held-out rows with "
-            f"{self.forecast.positives:,} positives. They allow that {chosen}its threshold was set "
-            "on those rows, but not that later rows may differ.",
+            f"{self.forecast.positives:,} positives. They take into account that {chosen}its "
+            "threshold was set on those rows, but not that later rows may differ.",
         ]

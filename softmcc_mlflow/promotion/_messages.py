@@ -16,8 +16,8 @@ _OTHER_ROWS = (
     "The incumbent was evaluated on other validation rows, so the stored scores cannot be compared."
 )
 _SUPPLY_ROWS = (
-    "Supply the challengers' validation data (validation_data, or --data and --target) to score it "
-    "on those rows; it must not have trained on them."
+    "Supply the challengers' validation data (validation_data, or --data and --target) to score "
+    "the incumbent on those rows; it must not have trained on them."
 )
 _SHIP_A_FUNCTION = (
     "Evaluate the model by its URI; to ship the function, first log it with "
@@ -31,45 +31,48 @@ _TEMPLATES = {
     "no_challenger": "{name!r} is already the champion, and has no challenger.",
     "model_is_champion": "The model of {name!r} is already the champion.",
     "barred": "{name!r} does not compete, because its version {version} was rolled back; to "
-    "promote it again, name its run, {run_id}.",
+    "promote it again, name its run, {run_id}, with the option run_id.",
     # On which rows.
-    "on_some_repeats": "The incumbent shares only repeat {repeats}.",
+    "on_some_repeats": "The comparison used only repeat {repeats}, where the incumbent scored "
+    "the same rows.",
     "on_supplied_rows": "The incumbent was scored on the supplied rows; it must not have trained "
     "on them.",
-    "on_unseen_rows": "They were compared on {rows:,} rows that the incumbent has not seen.",
+    "on_unseen_rows": "The models were compared on {rows:,} rows that the incumbent has not seen.",
     "too_few_new_rows": "The incumbent has seen all but {rows:,} of the challengers' held-out "
     "rows, with {positives} positives among them. A comparison needs {needed} of each class: about "
     "{lacking:,} more new rows.",
     "equal_rows_count_as_seen": "Many rows have equal features, and a new row that equals an old "
     "one counts as seen; to tell them apart, split by time (--time).",
-    "search_unconfirmed": "It won a search of {trials:,} trials on the very rows that judged it. A "
-    "sampler learns the noise of those rows, which a test on fewer than {splits} splits cannot "
-    "allow for, so the win is less sure than it looks. Confirm it on rows the search never saw.",
+    "search_unconfirmed": "The challenger won a search of {trials:,} trials on the very rows "
+    "that judged it. A sampler learns the noise of those rows, which a test on fewer than "
+    "{splits} splits cannot allow for, so the win is less sure than it looks. Confirm it on rows "
+    "the search never saw.",
     # No fair comparison is possible.
     "other_rows": f"{_OTHER_ROWS} {_SUPPLY_ROWS}",
-    "training_rows_unknown": f"{_OTHER_ROWS} It does not remember its training rows, and its runs "
-    f"do not show which of this table's they are. {_SUPPLY_ROWS} Or promote under another alias.",
+    "training_rows_unknown": f"{_OTHER_ROWS} The incumbent does not remember its training rows, "
+    f"and its runs do not show which rows of this table those were. {_SUPPLY_ROWS} Or promote "
+    "under another alias.",
     "times_needed": "Many of the incumbent's rows have equal features, so only their time tells "
     "which are new. Run compare with time and register (--time and --register).",
     "cannot_score_the_table": "{error} Or promote under another alias.",
-    "not_compared": "No challenger was heard. {cause}",
+    "not_compared": "No challenger could be compared with the incumbent. {cause}",
     # A refresh.
-    "refreshed": "{name!r}, the incumbent's own recipe, was refitted on newer data and is not "
-    "shown to be worse on the new rows. This is a refresh, not a win.",
-    "no_refresh": "No refresh by {name!r}: {cause}.",
+    "refreshed": "The champion's own candidate, {name!r}, was refitted on newer data, and the "
+    "refit is not shown to be worse on the new rows. This is a refresh, not a win.",
+    "no_refresh": "The refit of {name!r} does not refresh the champion: {cause}.",
     "refit_harms": "The refit of {name!r} {finding}.",
     "objection": "it {finding}",
     "no_better_than_chance": "it is not shown to be better than chance",
     "table_shrank": "the table has shrunk, from {before:,} held-out rows to {after:,}",
     # Why a person must approve. Each completes "because ...".
-    "held": "It is held, because {cause}.",
-    "asked_to_hold": "hold was asked for",
+    "held": "The new version is held, because {cause}.",
+    "asked_to_hold": "the option hold was given",
     "harms_a_segment": "it is significantly worse than the incumbent in a segment",
     "score_fell": "its SoftMCC is {after:.3g}, where version {version} had "
     "{before:.3g}, so the data may be broken",
-    "refit_differs": "the model fitted on all rows does far worse on the windows' rows than the "
-    "models that were tested there ({measure} {shipped:.3g} against {held_out:.3g}), so the newest "
-    "rows may be broken",
+    "refit_differs": "the model fitted on all rows does far worse on the validation rows than "
+    "the models that were fitted on earlier rows alone ({measure} {shipped:.3g} against "
+    "{held_out:.3g}), so the newest rows may be broken",
     "rests_on_suspects": "its score rests on {columns}, which may leak the label; drop what is not "
     "known at prediction time, or accept the column (--accept)",
     "scored_on_seen_rows": "the hold-out that scored it overlaps its training table",
@@ -115,11 +118,12 @@ _TEMPLATES = {
     f"not give its answers. {_SHIP_A_FUNCTION}",
     "threshold_replaced": "The model brings a threshold of its own, which the champion replaces "
     "with {threshold:.4g}.",
-    "threshold_counts": "At the model's, {brought:.4g}, {before:,} held-out rows are flagged; at "
-    "the champion's, {after:,}.",
+    "threshold_counts": "The model's own threshold, {brought:.4g}, flags {before:,} held-out "
+    "rows, and the champion's flags {after:,}.",
     "keep_its_threshold": "To flag the same rows as the model, promote with the rule "
     "alerts={share:.8g} (decide, or --decide).",
-    "adopted": "It was given the alias by hand, and its threshold by a later evaluation.",
+    "adopted": "This version was given the alias by hand, and got its threshold from a later "
+    "evaluation.",
     # A rollback.
     "rolled_back": "Version {version} gives the alias back to its predecessor, version {restored}.",
     "no_predecessor": "Version {version} has no recorded predecessor, so there is nothing to go "

@@ -76,7 +76,7 @@ def test_new_rows_count_although_the_incumbents_answers_repeat():
             sm.challenge(y, old.round(2), {"new": new}, policy="sequential", earlier=verdicts)
         )
     positives = sum(night(seed, 1)[0].sum() for seed in range(3))
-    assert f"worth {positives} independent rows" in verdicts[-1].reason
+    assert f"with {positives} independent rows" in verdicts[-1].reason
 
 
 def test_verdicts_without_evidence_are_refused():

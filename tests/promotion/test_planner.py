@@ -69,7 +69,7 @@ def test_where_no_comparison_is_fair_only_a_new_rule_goes_ahead():
     plan = plan_promotion(state(decide="f1"), result)
     assert summary(plan) == ("rule_changed", "old", ["not_compared"])
     assert sentences(plan.reasons).startswith(
-        "No challenger was heard. The incumbent was evaluated"
+        "No challenger could be compared with the incumbent. The incumbent was evaluated"
     )
 
 
@@ -80,8 +80,8 @@ def test_the_incumbent_and_what_was_rolled_back_do_not_compete():
     notes = (reason("on_unseen_rows", rows=1200),)
     assert sentences(plan_promotion(every, gate(notes=notes)).reasons) == (
         "The gate's words. 'old' is already the champion. 'bad' does not compete, because its "
-        "version 3 was rolled back; to promote it again, name its run, run-a. They were compared "
-        "on 1,200 rows that the incumbent has not seen."
+        "version 3 was rolled back; to promote it again, name its run, run-a, with the option "
+        "run_id. The models were compared on 1,200 rows that the incumbent has not seen."
     )
     alone = plan_promotion(state(BARRED, itself), GateResult(new_rows=0))
     assert summary(alone) == ("declined", "old", ["no_challenger", "barred"])
@@ -115,7 +115,8 @@ def test_a_refit_that_is_worse_is_named_and_a_new_rule_still_applies():
     plan = plan_promotion(state(refresh=True, decide="f1"), result)
     assert plan.outcome == "rule_changed"
     assert sentences(plan.reasons).endswith(
-        "No refresh by 'refit': it is significantly worse than the incumbent (p = 0.004)."
+        "The refit of 'refit' does not refresh the champion: it is significantly worse "
+        "than the incumbent (p = 0.004)."
     )
 
 

@@ -100,7 +100,8 @@ def test_a_refresh_takes_over_unless_it_is_shown_to_be_worse():
     assert "a refresh, not a win" in sm.champion_history("m")["reason"].iloc[-1]
     spoilt = np.r_[np.where(Y[:900] == "ok", "fraud", "ok"), Y[900:]]  # the old labels got reversed
     decision = week(np.arange(1500), SOUND, y=spoilt, refresh=True)
-    assert (decision.outcome, "No refresh by 'logreg'" in decision.reason) == ("declined", True)
+    assert decision.outcome == "declined"
+    assert "The refit of 'logreg' does not refresh" in decision.reason
 
 
 def test_evidence_grows_from_week_to_week_through_refreshes_and_a_rerun_adds_nothing():

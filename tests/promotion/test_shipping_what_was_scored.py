@@ -141,7 +141,7 @@ def test_a_threshold_that_the_model_brings_is_named_and_can_be_kept(estimator):
     with mlflow.start_run():
         evaluate(log(tuned))
     said = sm.promote_champion("exp", "m", decide="precision=0.7", dry_run=True).reason
-    assert f"{tuned.predict(NEW).sum()} held-out rows are flagged" in said
+    assert f"flags {tuned.predict(NEW).sum()} held-out rows" in said
     sm.promote_champion("exp", "m", decide=re.search(r"alerts=[\d.]*\d", said)[0])
     assert (sm.load_champion("m").predict(NEW) == tuned.predict(NEW)).all()
 

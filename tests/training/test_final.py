@@ -153,7 +153,11 @@ def test_the_command_line_fits_one_screen(store):
     X.assign(y=Y).to_csv("claims.csv", index=False)
     call = ["compare", "claims.csv", "--target", "y", "--repeats", 1, "-j", 1, "--pool", "wide"]
     said = softmcc(*call, "--decide", "recall=0.9", "--register", "m").stdout
-    assert ("svm_rbf" in said, "It will catch" in said, "Friedman" in said) == (True, True, False)
+    assert ("svm_rbf" in said, "The model will catch" in said, "Friedman" in said) == (
+        True,
+        True,
+        False,
+    )
     assert sum(1 + len(line) // 100 for line in said.splitlines()) <= 32
 
 
