@@ -156,8 +156,8 @@ class FactoryObjective:
             if not models.models_of(runs.client, cell):
                 raise InputError(f"{problem}, and the trial logged none. {fix}")
             warn(
-                f"{problem}, so there is no final fit, and the model that the trial logged for its "
-                f"first repeat stands for it. {fix}",
+                f"{problem}, so there is no final fit, and the model that the trial logged for "
+                f"its first repeat is used instead. {fix}",
                 "candidate",
             )
             return None

@@ -70,7 +70,7 @@ class Search:
         if [str(getattr(item, "name", item)).lower() for item in directions] != [wanted]:
             raise InputError(
                 f"A Search has the one direction of its selector, {wanted!r} for {key}. Leave out "
-                "direction and directions; a floor at promotion can hold a second goal."
+                "direction and directions; for a second goal, pass floors when you promote."
             )
         if study is None:
             with warnings.catch_warnings():
@@ -164,7 +164,7 @@ class Search:
         """
         if study is not self.study and link_of(study) != link_of(self.study):
             raise InputError(
-                f"This callback is of the Search for study {self.study.study_name!r}, not "
+                f"This callback belongs to the Search for study {self.study.study_name!r}, not "
                 f"{study.study_name!r}. Make one with Search(experiment, study=study)."
             )
         self._trial_runs.close(trial)

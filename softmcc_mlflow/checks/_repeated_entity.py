@@ -49,10 +49,11 @@ class RepeatedEntity(DataCheck):
             name = max(found, key=found.__getitem__)
             yield self.finding(
                 f"Column {name!r} seems to identify an entity, such as a customer, that has "
-                f"several rows: those that share a value tend to share their label (correlation "
+                "several rows: those that share a value tend to share their label (correlation "
                 f"{found[name][1]:.2f}). Random splits put them on both sides, which inflates the "
-                f"scores for new entities. Group by the entity's id: --group {name} (groups=), if "
-                "this is it. Dropping the column is no cure, as the others can identify it too.",
+                "scores for new entities. If this column is the entity's id, group by it: "
+                f"--group {name} (groups=). Dropping the column is no cure, as other columns can "
+                "identify the entity too.",
                 name,
             )
 

@@ -24,7 +24,10 @@ def shared_with_training(
     """Rows are compared on the features that both tables have. ``group`` is a column of both."""
     found = find_columns(holdout.columns, training.columns)
     if group is not None and group not in found:
-        raise InputError(f"The training table has no column {group!r}, so no groups. Add it.")
+        raise InputError(
+            f"The training table has no column {group!r}, so its groups cannot be compared with "
+            "the hold-out's. Add the column."
+        )
     features = [name for name in found if name != group and not is_saved_index(name, holdout[name])]
     if not features:
         raise InputError(

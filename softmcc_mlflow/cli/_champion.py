@@ -138,7 +138,7 @@ def _say_what_waits(model_name: str, alias: str, waiting: dict[str, object] | No
 
     if waiting is not None:
         out.say(f"Waiting: version {waiting['version']}. {waiting['reason']}")
-        stale = "It can no longer be approved, as the incumbent has changed since."
+        stale = "That version can no longer be approved, as the incumbent has changed since."
         out.say(f"  {approve_command(model_name, alias) if waiting['can_be_approved'] else stale}")
 
 

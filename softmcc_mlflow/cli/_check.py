@@ -101,8 +101,8 @@ def _print(result: ChampionCheck) -> None:
     if len(result.moved) > _MOST_MOVED:
         out.say(f"Moved: {len(result.moved) - _MOST_MOVED} more columns, which --json lists.")
     if result.probabilities_hold:
-        out.say("Its probabilities hold.")
+        out.say("The champion's probabilities hold.")
     for note in result.notes:
         out.say(f"Note: {note}")
     out.say(f"To do: {_ACTIONS[result.action]}. {result.reason}")
-    out.print_links({"Its checks": result.link})
+    out.print_links({"Chart of the checks": result.link})

@@ -140,8 +140,8 @@ def evaluate_models(
         if others := [name for name in job.scored if name not in named]:
             warn(
                 f"The setting {setting!r} also holds {listing(map(repr, others), 4)}, scored "
-                "earlier on these rows. A promotion hears them too, unless you name the candidates "
-                "or evaluate under another setting.",
+                "earlier on these rows. They compete in a promotion too, unless you name the "
+                "candidates or evaluate under another setting.",
                 "runs",
             )
         query = tracking.Query(setting, None, [name for name in named if name not in job.failures])

@@ -121,7 +121,9 @@ def _as_table(X: Any) -> pd.DataFrame:
     if isinstance(X, HoldOutFile):
         return X.frame()
     if isinstance(X, (str, os.PathLike)):
-        raise InputError("trained_on is the training rows. Read the file first, with read_table.")
+        raise InputError(
+            "trained_on takes the training rows, not a path. Read the file first, with read_table."
+        )
     X = X.toarray() if hasattr(X, "toarray") else X
     return as_frame(X.reshape(len(X), -1) if isinstance(X, np.ndarray) else X)
 

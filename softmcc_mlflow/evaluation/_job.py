@@ -86,9 +86,9 @@ class ScoringJob:
             warn(f"No model that was scored has the param {listing(unused)}.", "candidate")
         if self.leaks:
             warn(
-                f"Up to {max(self.leaks.values()):,} of the hold-out's rows were in the table that "
-                f"{listing(map(repr, self.leaks), 4)} came from, which flatters the scores. Use "
-                "rows that no model has seen.",
+                f"Up to {max(self.leaks.values()):,} of the hold-out's rows were in the table "
+                f"that {listing(map(repr, self.leaks), 4)} was fitted on, which flatters the "
+                "scores. Use rows that no model has seen.",
                 "leak",
             )
         if len(self.failures) == count:

@@ -35,8 +35,8 @@ def check_loading_is_allowed() -> None:
     switch = getattr(environment_variables, "MLFLOW_ALLOW_MODEL_CODE_EXECUTION", None)
     if switch is not None and not switch.get() and not is_in_databricks_runtime():
         raise LoadError(
-            f"This needs to load a model, and {switch.name} switches that off. If you trust the "
-            "models, set it to true for this call. Rankings and reports load none."
+            f"This call needs to load a model, and {switch.name} switches that off. If you trust "
+            "the models, set it to true for this call. Rankings and reports load none."
         )
 
 

@@ -273,7 +273,8 @@ def _probed(
     if not are_close(answers, p[: len(answers)]):
         warnings.append(
             "answers differently for a row depending on the other rows of its batch, as batch "
-            "normalisation does in training mode. On other batches it may not do as it scored."
+            "normalisation does in training mode. In other batches it may do worse than it "
+            "scored here."
         )
     if not has_names(probe):
         return predictor

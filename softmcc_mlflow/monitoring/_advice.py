@@ -22,7 +22,7 @@ from ._columns import MovedColumn
 from ._promise import ALERTS, Promise
 
 Action = Literal["nothing", "threshold", "refit", "rollback"]
-_REFIT = "Refit it on recent rows, and validate by time."
+_REFIT = "Refit the champion on recent rows, and validate by time."
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def advise(
     what += f" There are {len(alarms) - 4} more alarms." if len(alarms) > 4 else ""
     if moved:
         names = listing((repr(column.column) for column in moved), 3)
-        what += f" First see whether {names} moved through a fault in the data."
+        what += f" First check whether {names} moved through a fault in the data."
     failed = [alarm for alarm in alarms if alarm.name != ALERTS]
     if not failed:
         threshold = threshold_for_the_alert_rate(promise, rows.sample)
@@ -63,7 +63,10 @@ def advise(
             gives = "nine tenths or more of the promised precision and recall"
             return _new_threshold(promise, threshold, what, gives)
         if (version := better_predecessor(labelled)) is not None:
-            better = f"Its predecessor, version {version}, is significantly better on these rows"
+            better = (
+                f"The champion's predecessor, version {version}, is significantly better on these "
+                "rows"
+            )
             return Advice("rollback", f"{what} {better}: roll back.")
     return Advice("refit", f"{what} {_REFIT}")
 
@@ -85,7 +88,7 @@ def _new_threshold(promise: Promise, threshold: float | None, what: str, gives: 
 def _words(measure: Measure) -> str:
     if measure.name == ALERTS:
         now, then = (f"{1000 * value:.1f}" for value in (measure.delivered, measure.promised))
-        return f"It flags {now} rows per 1,000, where {then} were forecast."
+        return f"The champion flags {now} rows per 1,000, where {then} were forecast."
     where = "" if measure.segment is None else " where {} is {!r}".format(*measure.segment)
     return (
         f"{measure.name.capitalize()}{where} is {measure.delivered:.1%}, against "

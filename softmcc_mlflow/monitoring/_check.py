@@ -180,18 +180,19 @@ class _Check:
         held_out = self.promise.held_out
         if held_out is None:
             self.notes.append(
-                "Its held-out predictions are gone. So the tests rest on the forecast's wider "
-                "intervals, no segment has a promise, and its probabilities are taken on trust."
+                "The champion's held-out predictions are gone. So the tests rest on the "
+                "forecast's wider intervals, no segment is tested, and its probabilities are "
+                "taken on trust."
             )
         elif self.promise.forecast is None:
             self.notes.append(
-                "It has no forecast, so its held-out scores stand in. They flatter it, since they "
-                "also set its threshold."
+                "The champion has no forecast, so its held-out scores stand in. They flatter it, "
+                "since they also set its threshold."
             )
         if held_out is not None and held_out.w is not None and not self.options.sample_weight:
             self.notes.append(
-                "Its forecast counts rows by their weights, and these rows count alike. Unless the "
-                "weights only undid a sampling, name their column (--weight)."
+                "The champion's forecast counts rows by their weights, but these rows have none. "
+                "Unless the weights only undid a sampling, name their column (--weight)."
             )
 
     def _time(self) -> TimeColumn | None:
@@ -213,8 +214,9 @@ class _Check:
             raise InputError("gap and as_of need the rows' times. Name their column (--time).")
         if (training := self.champion.training) and training.until is not None:
             self.notes.append(
-                "It was split by time, but these rows have no known time column, so rows whose "
-                "labels are still to come are not left out. Name the column (--time)."
+                "The champion was validated by time, but these rows have no known time column, "
+                "so rows whose labels are still to come are not left out. Name the column "
+                "(--time)."
             )
         return None
 
@@ -222,8 +224,8 @@ class _Check:
         seen = self.champion.seen(features, times)
         if seen is None:
             self.notes.append(
-                "The rows that it trained on cannot be told from new ones, so all rows count. "
-                "Make sure that it has seen none of them."
+                "The rows that the champion trained on cannot be told from new ones, so all rows "
+                "count. Make sure that it has seen none of them."
             )
             return np.ones(count, dtype=bool)
         if seen.all():
@@ -232,7 +234,7 @@ class _Check:
                 f"{self.source.name}, or on later ones. Give rows that came after its table."
             )
         if seen.any():
-            self.notes.append(f"{seen.sum():,} rows that it trained on are left out.")
+            self.notes.append(f"{seen.sum():,} rows that the champion trained on are left out.")
         return ~seen
 
     def _rows(
@@ -278,7 +280,10 @@ class _Check:
         if options.gap is not None:
             gap = time.length_of(options.gap)
         elif timing is None and training and training.until is not None:
-            self.notes.append("It does not record its gap. If labels arrive late, give it (--gap).")
+            self.notes.append(
+                "The champion does not record how long labels take to arrive. If they arrive "
+                "late, say how late (--gap)."
+            )
         end = float(time.values.max())
         if options.as_of is not None:
             end = _moment(options.as_of, time)
@@ -297,7 +302,9 @@ class _Check:
         if self.options.segments is None:
             names = list(filter(self.source.has, recorded))
             if lacking := [repr(name) for name in recorded if name not in names]:
-                self.notes.append(f"It is not judged by {listing(lacking)}, which the rows lack.")
+                self.notes.append(
+                    f"The champion is not judged by {listing(lacking)}, which the rows lack."
+                )
         as_recorded = find_columns(names, recorded)
         levels = {as_recorded.get(name, name): self.source.levels(name) for name in names}
         return read_segments(levels, count)
@@ -305,13 +312,13 @@ class _Check:
     def _moved(self, features: Any, new: Mask, sample: Sample) -> list[MovedColumn]:
         description, profile = self.champion.description, self.champion.profile
         if description is None or (training := self.champion.training) is None:
-            self.notes.append("Its model holds no summary of its columns, so none is compared.")
+            self.notes.append("The champion holds no summary of its columns, so none is compared.")
             return []
         if profile is None:
             profile = outlined_profile(description, len(training.keys))
             self.notes.append(
-                "Its model is from release 0.2.0 and holds no histograms, so columns are compared "
-                "only for blanks, unknown levels and values out of range."
+                "The champion is from release 0.2.0 and holds no histograms, so columns are "
+                "compared only for blanks, unknown levels and values out of range."
             )
         return moved_columns(description, profile, description.frame_of(features)[new], sample)
 
@@ -319,7 +326,10 @@ class _Check:
         positives, known = (rows.sample.y & rows.labelled).sum(), self.promise.by_segment
         segments = dict.fromkeys(measure.segment for measure in found.measures)
         if new := [f"{s[0]} = {s[1]!r}" for s in segments if s and s not in known]:
-            self.notes.append(f"It was not validated on {listing(new, 4)}, which is not tested.")
+            self.notes.append(
+                f"The champion was not validated on {listing(new, 4)}, so those figures are shown "
+                "without a test."
+            )
         if not rows.labelled.any():
             self.notes.append(
                 "Without labels, the expected figures assume that each probability still means "
@@ -341,7 +351,7 @@ class _Check:
             return True if labelled.y.sum() >= MIN_CLASS_ROWS else None
         never = held_out is not None and calibration_fault(held_out, self.promise.threshold)
         since = " They did not hold on its held-out rows either." if never else ""
-        self.notes.append(f"Its probabilities do not hold: {fault}.{since}")
+        self.notes.append(f"The champion's probabilities do not hold: {fault}.{since}")
         return False
 
     def _better_predecessor(self, ours: Sample, judged: Rows, times: Floats | None) -> int | None:
@@ -358,7 +368,9 @@ class _Check:
             ours, theirs = ours.take(kept), {"predecessor": p[judged[kept]]}
             verdict = challenge(ours.y, ours.p, theirs, sample_weight=ours.w, groups=ours.groups)
         except SoftMCCError as error:
-            self.notes.append(f"Its predecessor, version {version.number}, was not tried. {error}")
+            self.notes.append(
+                f"The champion's predecessor, version {version.number}, was not tried. {error}"
+            )
             return None
         return version.number if verdict.winner else None
 

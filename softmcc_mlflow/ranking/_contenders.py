@@ -86,7 +86,7 @@ def first_choice(contenders: Sequence[Contender], selector: str, chosen: str | N
     but = (
         "is no better once both are calibrated"
         if name == guarded.name
-        else "the gate passed it by, and the decision says why"
+        else "the promotion chose another, and its decision says why"
     )
     better = f"“{top.name}” has the better {SELECTOR_NAMES[selector]} ({figures})"
     return Choice(name, f"“{name}” comes first: {better}, but {but}.")

@@ -71,7 +71,7 @@ def what_the_leaders_share(best_first: Sequence[Params], scores: Sequence[float]
     ]
     if not parts:
         return None
-    weight = "A random order would seldom show that" if sure else "That could be chance"
+    weight = "Chance would seldom give that" if sure else "That could be chance"
     count = len(best_first)
     return (
         f"The best {leader_count(count)} of the {count} candidates all have "

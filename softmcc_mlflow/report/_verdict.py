@@ -17,7 +17,7 @@ HEADINGS = {
     "time": "Over time",
     "distrust": "What to distrust",
     "stability": "How stable each selector is",
-    "cost": "What it costs in test MCC",
+    "cost": "What each selector costs in test MCC",
 }
 # This kind of caution goes under "distrust", but makes sense only beside the table of W.
 ABOUT_W = "about W"

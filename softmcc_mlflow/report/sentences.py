@@ -134,7 +134,10 @@ def cost(tables: Tables, selector: str) -> Iterator[str]:
         claim = (
             f"SoftMCC is {listing(found)}" if found else "no difference from SoftMCC is significant"
         )
-        yield f"After Holm's correction, {claim}. These p-values are nominal: repeats overlap."
+        yield (
+            f"After Holm's correction, {claim}. These p-values overstate the evidence, because "
+            "the repeats share rows."
+        )
     yield from _friedman(tables, "utility")
 
 
@@ -190,8 +193,8 @@ def timeline(tables: Tables, selector: str) -> Iterator[str]:
         where, share = f"In “{name}”: " if several else "", windows["positive_share"]
         yield (
             f"{where}{windows['repeat'].nunique()} window(s) from {windows['start'].iloc[0]} on, "
-            "each scored by models of its past. The share of positives goes from "
-            f"{share.min():.1%} to {share.max():.1%}."
+            "each scored by models that were fitted on earlier rows. The share of positives goes "
+            f"from {share.min():.1%} to {share.max():.1%}."
         )
         for trend in of_setting(tables, "trends", str(name)).itertuples():
             turn = windows.loc[windows["repeat"] == trend.late_repeat, "start"].iloc[0]
@@ -204,6 +207,7 @@ def timeline(tables: Tables, selector: str) -> Iterator[str]:
                 )
             if trend.decays:
                 yield (
-                    f"“{trend.leader}” decays: its AUROC falls from {trend.early_auroc:.2f} before "
-                    f"{turn} to {trend.late_auroc:.2f} since. Expect less than its mean."
+                    f"“{trend.leader}” decays: its AUROC falls from {trend.early_auroc:.2f} "
+                    f"before {turn} to {trend.late_auroc:.2f} since. Expect it to do worse than "
+                    "its mean score."
                 )

@@ -71,8 +71,8 @@ def _in_words(decision: Decision) -> str | None:
         return None
     old, new = change.incumbent, change.challenger
     return (
-        f"On {change.rows:,} held-out rows it catches {new.caught:,.0f} positives with "
-        f"{new.false_alarms:,.0f} false alarms, and the incumbent {old.caught:,.0f} with "
+        f"On {change.rows:,} held-out rows the new model catches {new.caught:,.0f} positives with "
+        f"{new.false_alarms:,.0f} false alarms, and the incumbent catches {old.caught:,.0f} with "
         f"{old.false_alarms:,.0f}: {change.newly_caught:,.0f} are newly caught, and "
         f"{change.newly_missed:,.0f} newly missed."
     )

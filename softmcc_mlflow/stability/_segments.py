@@ -33,12 +33,12 @@ def about_segments(tables: Tables, selector: str) -> Iterator[str]:
     if len(judged := table[table["judged"]]) > 1:
         worst = judged.loc[judged["auroc"].idxmin()]
         yield (
-            f"Of {len(judged)} segments it orders the rows worst where {names[worst.name]}: AUROC "
-            f"{worst['auroc']:.2f} ({worst['auroc_low']:.2f} to {worst['auroc_high']:.2f}), and a "
-            f"recall of {worst['recall']:.0%} at the threshold."
+            f"Of {len(judged)} segments, the model orders the rows worst where "
+            f"{names[worst.name]}: AUROC {worst['auroc']:.2f} ({worst['auroc_low']:.2f} to "
+            f"{worst['auroc_high']:.2f}), and a recall of {worst['recall']:.0%} at the threshold."
         )
     if len(small := names[~table["judged"]]):
         yield (
-            f"Too few positives, or negatives, to judge (under {MIN_CLASS_ROWS}): "
-            f"{listing(small, 5)}."
+            f"These segments have under {MIN_CLASS_ROWS} positives or negatives, too few to "
+            f"judge: {listing(small, 5)}."
         )

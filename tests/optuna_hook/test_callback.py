@@ -65,7 +65,7 @@ def test_without_the_callback_the_message_names_it():
     with pytest.raises(sm.InputError, match=r"callbacks=\[search.callback\]"):
         sm.rank("exp")
     other = Search("exp").study
-    with pytest.raises(sm.InputError, match="callback is of the Search for study"):
+    with pytest.raises(sm.InputError, match="callback belongs to the Search for study"):
         other.optimize(lambda trial: with_skill(trial, 1.0), 1, callbacks=[search.callback])
 
 

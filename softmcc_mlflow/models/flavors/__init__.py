@@ -32,6 +32,8 @@ ADAPTERS: tuple[type[Adapter], ...] = (
 def adapter_for(model: Any, name: str | None = None) -> Adapter:
     """``name`` is the adapter that scored the model, which is preferred to one added since."""
     if name not in (None, *(flavor.name for flavor in ADAPTERS)):
-        raise InputError(f"This release has no adapter {name!r}. Upgrade softmcc-mlflow.")
+        raise InputError(
+            f"This release cannot run models of the flavor {name!r}. Upgrade softmcc-mlflow."
+        )
     in_order = sorted(ADAPTERS, key=lambda flavor: flavor.name != name)
     return next(adapter for flavor in in_order if (adapter := flavor(model)).accepts())
