@@ -3,7 +3,9 @@
 A comment in a page, which plain Markdown hides, stands for a reference made from the code.
 """
 
+import html
 import importlib
+import inspect
 import re
 import shutil
 from collections.abc import Iterator
@@ -12,6 +14,7 @@ from pathlib import Path
 import click
 
 from softmcc_mlflow.cli import main
+from softmcc_mlflow.cli._help import option_groups
 
 ROOT = Path(__file__).parents[2]
 PAGES = ROOT / "build" / "pages"
@@ -21,17 +24,23 @@ def docstrings(*modules: str) -> Iterator[str]:
     for module in modules:
         yield f"## {module}"
         for name in sorted(importlib.import_module(module).__all__, key=str.lower):
-            yield f"::: {module}.{name}\n    options:\n      heading_level: 3"
+            # The other classes' constructors are not public.
+            yield f"::: {module}.{name}\n    options: {{merge_init_into_class: {name == 'Search'}}}"
 
 
-def commands() -> Iterator[str]:
-    def pages_of_help(context: click.Context) -> Iterator[str]:
-        yield f"## {context.command_path}\n\n```text\n{context.get_help()}\n```"
-        for name, command in getattr(context.command, "commands", {}).items():
-            yield from pages_of_help(click.Context(command, context, name))
-
-    settings = main.context_settings
-    return pages_of_help(click.Context(main, None, "softmcc", terminal_width=80, **settings))
+def commands(context: click.Context | None = None) -> Iterator[str]:
+    context = context or click.Context(main, None, "softmcc", **main.context_settings)
+    command = context.command
+    usage = " ".join([context.command_path, *command.collect_usage_pieces(context)])
+    yield f"## {context.command_path}\n\n```{{.text .usage}}\n{usage}\n```"
+    yield inspect.cleandoc(command.help)
+    for title, options in option_groups(context).items():
+        yield f"**{title}**"
+        for flags, words in options:
+            words = re.sub(r"([\[\]])", r"\\\1", html.escape(words, quote=False))
+            yield f"`{flags}`\n:   " + re.sub(r"(?<![\w-])--[a-z-]+", r"`\g<0>`", words)
+    for name, subcommand in getattr(command, "commands", {}).items():
+        yield from commands(click.Context(subcommand, context, name))
 
 
 def examples() -> Iterator[str]:

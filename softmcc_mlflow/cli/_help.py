@@ -24,22 +24,23 @@ def heading(title: str) -> Callable[[Any], Any]:
     return mark
 
 
-class Command(click.Command):
-    def option_groups(self, ctx: click.Context) -> dict[str, list[tuple[str, str]]]:
-        """Each option's flags and help, by heading."""
-        options = {
-            option: record
-            for option in self.get_params(ctx)
-            if isinstance(option, click.Option) and (record := option.get_help_record(ctx))
-        }
-        if len(options) <= _LONGEST_PLAIN_LIST:
-            return {"Options": list(options.values())}
-        groups = defaultdict(list)
-        for option, record in options.items():
-            groups[_HEADINGS.get(option, "Help")].append(record)
-        return groups
+def option_groups(ctx: click.Context) -> dict[str, list[tuple[str, str]]]:
+    """Each option's flags and help, by heading."""
+    options = {
+        option: record
+        for option in ctx.command.get_params(ctx)
+        if isinstance(option, click.Option) and (record := option.get_help_record(ctx))
+    }
+    if len(options) <= _LONGEST_PLAIN_LIST:
+        return {"Options": list(options.values())}
+    groups = defaultdict(list)
+    for option, record in options.items():
+        groups[_HEADINGS.get(option, "Help")].append(record)
+    return groups
 
+
+class Command(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, records in self.option_groups(ctx).items():
+        for title, records in option_groups(ctx).items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=26)

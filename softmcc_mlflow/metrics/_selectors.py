@@ -43,6 +43,7 @@ DECLARED = (
 )
 SELECTOR_NAMES = {selector.key: selector.name for selector in DECLARED}
 SELECTORS = tuple(SELECTOR_NAMES)
+"""The keys of the seven selectors."""
 BOOTSTRAPPED = tuple(selector.key for selector in DECLARED if selector.bootstrapped)
 STAND_INS = {selector.key: selector.stand_in for selector in DECLARED if selector.stand_in}
 SPELLINGS = {name.lower(): key for key, name in SELECTOR_NAMES.items()} | {k: k for k in SELECTORS}
