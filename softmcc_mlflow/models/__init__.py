@@ -1,7 +1,7 @@
 """Probabilities out of any MLflow model, and models to and from the store."""
 
 from ._answers import SCORES, parse_output_kind
-from ._calibration import platt_scaling
+from ._calibration import platt_scaling, rising_logistic_fit
 from ._catalog import Listed, models_behind, models_in
 from ._files import rows_for
 from ._inputs import values_of
@@ -66,6 +66,7 @@ __all__ = [
     "platt_scaling",
     "raw_model",
     "reproduce",
+    "rising_logistic_fit",
     "rows_for",
     "score_model",
     "steps_of",

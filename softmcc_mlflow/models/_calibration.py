@@ -40,32 +40,42 @@ def platt_scaling(x: Floats, rows: Sample) -> tuple[float, float, float]:
     The calibration line in ``metrics`` fits hard labels and allows any slope, so it differs, and
     does not exist when the classes are separated.
     """
+    loss, slopes, intercept = rising_logistic_fit(x[:, None], rows)
+    return loss, float(slopes[0]), intercept
+
+
+def rising_logistic_fit(X: Floats, rows: Sample) -> tuple[float, Floats, float]:
+    """Platt scaling with a slope for each column, all positive, so the rows keep their order."""
     from scipy.optimize import minimize
     from scipy.special import expit
 
     target, w = _soft_targets(rows)
-    centre, scale = float(x.mean()), float(x.std()) or 1.0
-    standard = (x - centre) / scale
+    centre, scale = X.mean(axis=0), np.where(X.std(axis=0) > 0, X.std(axis=0), 1.0)
+    standard = (X - centre) / scale
 
     def loss(line: Floats) -> tuple[float, Floats]:
-        z = line[0] * standard + line[1]
+        z = standard @ line[:-1] + line[-1]
         miss = w * (expit(z) - target)
         value = (w * (np.logaddexp(0, z) - target * z)).sum()
-        return float(value), np.array([(miss * standard).sum(), miss.sum()])
+        return float(value), np.append(miss @ standard, miss.sum())
 
-    bounds = [(_MIN_SLOPE, None), (None, None)]  # the order of the rows is kept
-    start = [1.0, np.log(int(rows.y.sum()) / int((~rows.y).sum()))]
+    bounds = [(_MIN_SLOPE, None)] * len(scale) + [(None, None)]
+    start = [1 / len(scale)] * len(scale) + [np.log(w[rows.y].sum() / w[~rows.y].sum())]
     found = minimize(loss, start, jac=True, bounds=bounds, tol=1e-10)
-    slope = float(found.x[0]) / scale
-    return float(found.fun), slope, float(found.x[1]) - slope * centre
+    slopes = found.x[:-1] / scale
+    return float(found.fun), slopes, float(found.x[-1] - slopes @ centre)
 
 
 def _soft_targets(rows: Sample) -> tuple[Floats, Floats]:
-    """Platt's targets, and weights that add up to 1."""
-    positives, negatives = int(rows.y.sum()), int((~rows.y).sum())
-    target = np.where(rows.y, (positives + 1) / (positives + 2), 1 / (negatives + 2))
-    w = np.full(len(target), 1 / len(target)) if rows.w is None else rows.w / rows.w.sum()
-    return target, w
+    """Platt's targets, and weights that add up to 1.
+
+    Platt moves about one row of each class to the other. With weights that must be a light row,
+    since one heavy negative can outweigh all the positives.
+    """
+    w = rows.weights / rows.weights.sum()
+    positives, negatives = w[rows.y].sum(), w[~rows.y].sum()
+    one = min(w[label & (w > 0)].mean() for label in (rows.y, ~rows.y))
+    return np.where(rows.y, 1 - one / (positives + 2 * one), one / (negatives + 2 * one)), w
 
 
 def _transformed(curve: ScoreCalibration, scores: Floats) -> Floats:

@@ -173,7 +173,10 @@ def _detached(model: Any) -> Any:
             assert spec is not None
             sys.modules[name] = importlib.util.module_from_spec(spec)
         module = importlib.import_module(f"{name}._model")
-    return module.TableModel(**model.get_params(deep=False))
+    params = model.get_params(deep=False)
+    if model.view == "models":
+        params["members"] = [[None, _detached(member)] for _, member in model.members]
+    return module.TableModel(**params)
 
 
 def signature(model: Any) -> Any:
@@ -189,8 +192,14 @@ def signature(model: Any) -> Any:
     columns, specs = model.description.columns, list[Any]()
     for column in columns:
         names = [name for name in (column.name, column.header) if name is not None]
-        required = len(names) == 1 and model.view != "table"
+        required = len(names) == 1 and not _reads_the_table(model)
         specs += [ColSpec(AnyType(), name, required) for name in names]
     if [column.name for column in columns] == list(range(len(columns))):  # fitted on an array
         specs = [ColSpec(AnyType()) for _ in columns]
     return ModelSignature(Schema(specs), Schema([TensorSpec(np.dtype("float64"), (-1, 2))]))
+
+
+def _reads_the_table(model: Any) -> bool:
+    if model.view == "models":
+        return any(_reads_the_table(member) for _, member in model.members)
+    return bool(model.view == "table")

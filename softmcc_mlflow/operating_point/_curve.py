@@ -10,12 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import SoftMCCError
-from ..metrics import Floats, Sample
+from ..metrics import Floats, Mask, Rows, Sample
 from ._rules import Counts, ThresholdRule
 
 _UNITS_PER_BATCH, _DRAWS_PER_BATCH = 500_000, 25
 _MOST_CUTS = 2000
-_THRESHOLD_DRAWS = 200
+_THRESHOLD_DRAWS, _INNER_DRAWS = 200, 8
 
 
 class UnreachableRule(SoftMCCError):
@@ -65,16 +65,33 @@ class Curve:
         self, draws: int, share: float, rng: np.random.Generator
     ) -> Iterator[tuple[Counts, Counts]]:
         """In batches: a random share of the units, and the rest. Each has both classes."""
-        whole = np.asarray(self.by_unit.sum(axis=0))
         for chosen in subsets(draws, self.by_unit.shape[0], share, rng):
-            part = np.asarray(chosen @ self.by_unit)
-            pair = Counts.cumulated(part), Counts.cumulated(np.maximum(whole - part, 0))
-            least = np.min([flagged[:, -1] for counts in pair for flagged in counts], axis=0)
-            sound = least > 1e-9 * whole.max()
-            yield (
-                Counts(pair[0].tp[sound], pair[0].fp[sound]),
-                Counts(pair[1].tp[sound], pair[1].fp[sound]),
-            )
+            yield self.parted(chosen)[1:]
+
+    def parted(self, chosen: Floats) -> tuple[Mask, Counts, Counts]:
+        """The draws that leave both classes on both sides, and the counts of those sides."""
+        whole, part = np.asarray(self.by_unit.sum(axis=0)), np.asarray(chosen @ self.by_unit)
+        pair = Counts.cumulated(part), Counts.cumulated(np.maximum(whole - part, 0))
+        least = np.min([flagged[:, -1] for counts in pair for flagged in counts], axis=0)
+        sound = least > 1e-9 * whole.max()
+        within, rest = (Counts(counts.tp[sound], counts.fp[sound]) for counts in pair)
+        return sound, within, rest
+
+    def averaged_cuts(
+        self, rule: ThresholdRule, chosen: Floats, rng: np.random.Generator
+    ) -> Rows:
+        """For each draw of units, the cut at the mean of the thresholds that its halves give."""
+        found = []
+        for _ in range(_INNER_DRAWS):
+            half = chosen * (rng.random(chosen.shape, dtype=np.float32) < 0.5)
+            with np.errstate(invalid="ignore", divide="ignore"):  # a half may lack a class
+                cuts = rule.best_cuts(Counts.cumulated(np.asarray(half @ self.by_unit)))
+            found.append(self.thresholds[cuts])
+        return self.cut_at(np.mean(found, axis=0))
+
+    def cut_at(self, thresholds: Floats) -> Rows:
+        """The cuts that flag what these thresholds flag."""
+        return np.maximum((-self.cuts).searchsorted(-thresholds, "right") - 1, 0)
 
 
 def subsets(draws: int, units: int, share: float, rng: np.random.Generator) -> Iterator[Floats]:

@@ -39,6 +39,8 @@ FIT_HASH = "softmcc.recipe"
 DATA_HASH = "softmcc.design"
 ESTIMATOR_HASH = "softmcc.method"
 SPLIT = "softmcc.split"
+# On the runs of `compare`, unless its protocol is the paper's; and on a blend's, its weights.
+PROTOCOL, BLEND = "softmcc.protocol", "softmcc.blend"
 # The role of a final fit, and the tag that names the candidate whose fit it is.
 FINAL, FINAL_OF = "final", "softmcc.final_of"
 # On a final fit by time: its model's scores on the windows' rows, beside the held-out ones.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
@@ -148,22 +148,33 @@ def select(found: Iterable[Run], files: PredictionFiles, query: Query) -> Select
     for setting in settings or ():
         if setting not in known:
             raise unknown("setting", setting, known)
-    newest = _newest(_of_repeats(_on_the_last_holdout(complete, left_out), query), query, left_out)
+    for kind in (_holdout, _protocol):
+        complete = _since_the_last_change(complete, kind, left_out)
+    newest = _newest(_of_repeats(complete, query), query, left_out)
     scored = {_trial(run) for run in runs if fmt.TRIAL in run.data.tags and is_complete(run)}
     return replace(newest, trials=Counter(setting for setting, _ in scored))
 
 
-def _on_the_last_holdout(complete: list[CandidateRun], left_out: LeftOut) -> list[CandidateRun]:
-    """A setting's new hold-out takes the place of the old, even for a model that missed it."""
-    last: dict[str, tuple[str, int]] = {}
-    for place, cell in enumerate(complete):
-        holdout = cell.tags.get(fmt.HOLDOUT)
-        if holdout and holdout != last.get(cell.setting, ("",))[0]:
-            last[cell.setting] = holdout, place
+def _holdout(tags: Mapping[str, str]) -> str | None:
+    return tags.get(fmt.HOLDOUT)
+
+
+def _protocol(tags: Mapping[str, str]) -> str | None:
+    return tags.get(fmt.PROTOCOL, "paper") if fmt.FIT_HASH in tags else None
+
+
+def _since_the_last_change(
+    complete: list[CandidateRun], kind: Callable[[Mapping[str, str]], str | None], left_out: LeftOut
+) -> list[CandidateRun]:
+    """A setting's new hold-out or protocol replaces the old, even for a model that missed it."""
+    kinds, last = [kind(cell.tags) for cell in complete], dict[str, tuple[str, int]]()
+    for place, (cell, found) in enumerate(zip(complete, kinds, strict=True)):
+        if found and found != last.get(cell.setting, ("",))[0]:
+            last[cell.setting] = found, place
     kept = [
         cell
         for place, cell in enumerate(complete)
-        if fmt.HOLDOUT not in cell.tags or place >= last[cell.setting][1]
+        if not kinds[place] or place >= last[cell.setting][1]
     ]
     if len(kept) < len(complete):
         left_out["superseded"] += len(complete) - len(kept)

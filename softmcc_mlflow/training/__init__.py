@@ -1,6 +1,6 @@
 """Splits, the candidate pools, the runner and the final fit."""
 
-from ._candidates import check_estimator, default_pool, wide_pool
+from ._candidates import check_estimator, default_pool, strong_pool, wide_pool
 from ._compare import compare
 from ._estimator import FitConfig
 from ._final import fit_final
@@ -8,6 +8,7 @@ from ._final_run import FinalFits
 from ._fit import fit_repeat, remember_rows, resolve_prefit
 from ._hashes import data_note, estimator_hash
 from ._isolation import blas_limited, no_autologging, recorded_warnings
+from ._job import Job
 from ._parallel import (
     WorkerDied,
     check_n_jobs,
@@ -17,7 +18,7 @@ from ._parallel import (
     worker_count,
 )
 from ._problem import PAPER_SEED, Problem
-from ._runner import Job, run_cells
+from ._runner import run_cells
 from ._splits import paper_groups
 from ._windows import TimeColumn
 
@@ -47,6 +48,7 @@ __all__ = [
     "run_cells",
     "run_locally",
     "run_on_dask",
+    "strong_pool",
     "wide_pool",
     "worker_count",
 ]

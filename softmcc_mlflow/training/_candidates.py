@@ -5,10 +5,23 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .. import tracking
-from .._errors import InputError, warn
+import numpy as np
 
-_MAX_ROWS = {"extra_trees": 200_000, "random_forest": 200_000, "svm_rbf": 20_000}
+from .. import tracking
+from .._errors import InputError, listing, warn
+from ._encoder import MEASURED
+
+POOLS = ("paper", "wide", "strong")
+# The most rows for which a pool keeps each of its slow members.
+_MAX_ROWS = {
+    "wide": {"extra_trees": 200_000, "random_forest": 200_000, "svm_rbf": 20_000},
+    "strong": {
+        "splines": 200_000,
+        "extra_trees": 50_000,
+        "extra_trees_4": 50_000,
+        "svm_rbf": 10_000,
+    },
+}
 
 
 def default_pool(*, scaled: bool = True) -> dict[str, Any]:
@@ -61,24 +74,74 @@ def wide_pool(rows: int, *, calibrate: bool) -> dict[str, Any]:
         "random_forest": RandomForestClassifier(**trees),
         "svm_rbf": make_pipeline(StandardScaler(), SVC(class_weight="balanced")),
     }
-    for name, most in _MAX_ROWS.items():
-        if rows > most:
-            del pool[name]
-            warn(
-                f"The wide pool leaves out {name}, which is too slow for over {most:,} rows.",
-                "candidate",
-            )
+    return _as_far_as_possible("wide", pool, rows, calibrate)
+
+
+def strong_pool(rows: int, *, calibrate: bool) -> dict[str, Any]:
+    """Seven unlike models of scikit-learn, which blend well, as far as the table allows."""
+    from sklearn.compose import ColumnTransformer
+    from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingClassifier
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import (
+        FunctionTransformer,
+        QuantileTransformer,
+        SplineTransformer,
+        StandardScaler,
+    )
+    from sklearn.svm import SVC
+
+    def on_numbers(*steps: Any) -> Any:
+        """Flags and one-hot columns pass as they are."""
+        numbers = ("numbers", make_pipeline(*steps), MEASURED)
+        return ColumnTransformer([numbers], remainder="passthrough")
+
+    clipped = on_numbers(StandardScaler(), FunctionTransformer(np.arcsinh))
+    splines = on_numbers(QuantileTransformer(n_quantiles=12), SplineTransformer(4, 2))
+    # The limit on the leaves bounds the size of the saved model.
+    trees = {"n_estimators": 100, "max_leaf_nodes": 2000}
+    pool = {
+        "logreg": make_pipeline(clipped, LogisticRegression(C=0.1, max_iter=1000)),
+        "splines": make_pipeline(splines, LogisticRegression(C=0.3, max_iter=1000)),
+        "svm_rbf": make_pipeline(clipped, SVC(C=10)),
+        "extra_trees": ExtraTreesClassifier(**trees),
+        "extra_trees_4": ExtraTreesClassifier(min_samples_leaf=4, **trees),
+        "hgb_d6": HistGradientBoostingClassifier(max_depth=6),
+        "hgb_slow": HistGradientBoostingClassifier(
+            learning_rate=0.04,
+            max_iter=200,
+            max_leaf_nodes=8,
+            max_features=0.3,
+            l2_regularization=3.0,
+        ),
+    }
+    return _as_far_as_possible("strong", pool, rows, calibrate)
+
+
+def _as_far_as_possible(
+    title: str, pool: dict[str, Any], rows: int, calibrate: bool
+) -> dict[str, Any]:
+    slow = {name: most for name, most in _MAX_ROWS[title].items() if rows > most}
+    for most in dict.fromkeys(slow.values()):
+        names = [name for name in slow if slow[name] == most]
+        warn(
+            f"The {title} pool leaves out {listing(names)}, which {'are' if names[1:] else 'is'} "
+            f"too slow for over {most:,} rows.",
+            "candidate",
+        )
+    pool = {name: model for name, model in pool.items() if name not in slow}
     if not calibrate and pool.pop("svm_rbf", None):
         warn(
-            "The wide pool leaves out svm_rbf, which gives probabilities only once calibrated.",
+            f"The {title} pool leaves out svm_rbf, which gives probabilities only once calibrated.",
             "candidate",
         )
     return pool
 
 
 def pool_of(candidates: Any, pool: str, rows: int, *, calibrate: bool) -> dict[str, Any]:
-    """The user's candidates take the place of the paper's pool, and join the wide one."""
+    """The user's candidates take the place of the paper's pool, and join any other."""
     given = None if candidates is None else check_candidates(candidates)
-    if pool == "wide":
-        return wide_pool(rows, calibrate=calibrate) | (given or {})
-    return default_pool() if given is None else given
+    if pool == "paper":
+        return default_pool() if given is None else given
+    built_in = wide_pool if pool == "wide" else strong_pool
+    return built_in(rows, calibrate=calibrate) | (given or {})

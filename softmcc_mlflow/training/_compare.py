@@ -16,12 +16,20 @@ from ..stability import Options, StabilityReport, analyze_runs, without_analysis
 from ..stats import VALIDATION_RATIO
 from ..tracking import fmt
 from ._audit import audit_candidate
-from ._candidates import check_candidates, pool_of
-from ._estimator import FitConfig
+from ._blend import BLEND, Blend
+from ._candidates import POOLS, check_candidates, pool_of
+from ._encoder import warn_of_merged_levels
+from ._estimator import FitConfig, requirements_of
 from ._final_run import FinalFits
 from ._fit import resolve_prefit
+from ._folds import CrossValidation
+from ._job import Job, LogModels
 from ._problem import PAPER_SEED, Problem
-from ._runner import Job, LogModels, run_cells
+from ._runner import run_cells
+from ._splits import FOLDS
+
+_PAPER_REPEATS = 12
+_PROTOCOLS = ("paper", "folds")
 
 
 def compare(
@@ -30,7 +38,7 @@ def compare(
     candidates: Mapping[str, Any] | None = None,
     *,
     experiment: str | int,
-    repeats: int = 12,
+    repeats: int | None = None,
     n_jobs: int = -1,
     setting: str = fmt.DEFAULT_SETTING,
     family: str | None = None,
@@ -68,6 +76,8 @@ def compare(
     hold: bool = False,
     accept: str | Sequence[str] = (),
     one_vs_rest: bool = False,
+    protocol: str | None = None,
+    blend: bool | None = None,
 ) -> StabilityReport:
     """Fit every candidate on the same repeated splits, log each as a run, and analyse them.
 
@@ -83,7 +93,8 @@ def compare(
         that is fitted or frozen is scored as it is.
     experiment : str or int
         A name, which is created if need be, or an id.
-    repeats : int
+    repeats : int, optional
+        The number of splits or windows: by default 12, or 5 under the protocol "folds".
     n_jobs : int
         Worker processes; -1 for every core. The results do not depend on it.
     setting, family, pos_label, thresholds
@@ -93,7 +104,7 @@ def compare(
     selector : str
         Names the leader, and the champion.
     calibrate : bool
-        Wrap each candidate in two-fold isotonic calibration, unless it is calibrated already.
+        Calibrate each candidate that is not calibrated already, as the protocol says.
     preprocess : bool
         Impute and encode the columns, unless the candidate has an encoder of its own.
     log_models : {"first", "all", "none"}
@@ -109,9 +120,17 @@ def compare(
     progress : bool
         Show a bar on standard error.
     final : bool, optional
-        Fit the winner on all rows, and ship that model. By default, when it is registered.
-    pool : {"paper", "wide"}
-        "wide" adds two forests and a kernel machine to the paper's five, and then ``candidates``.
+        Fit the winner on all rows, and ship that model. By default, when it is registered, or
+        under the protocol "folds", which has those models already.
+    pool : {"paper", "wide", "strong"}
+        "strong" gives the best champion: seven other models, with the protocol "folds", a blend,
+        and target encoding of columns with many levels. "wide" adds two forests and a kernel
+        machine to the paper's five. ``candidates`` join either.
+    protocol : {"paper", "folds"}, optional
+        "paper" scores on repeated random splits, with isotonic calibration. "folds" scores the
+        models that will ship: those of cross-validation, each calibrated on the other folds.
+    blend : bool, optional
+        Add the candidate "blend", a weighted mean of the others. It implies the protocol "folds".
     alias, policy, alpha, margin, floors, guard, validation_ratio, decide, refresh, run_id, dry_run,
     hold
         For ``register``, as for :func:`promote_champion`. A dry run still logs the repeats.
@@ -156,14 +175,19 @@ def compare(
         [*tracking.metric_keys("validation"), fmt.FIT_SECONDS, fmt.PREDICT_MS]
     )
     selector = promotion.gate.selector
-    fit_config = FitConfig(bool(calibrate), bool(preprocess))
+    protocol, blend = _protocol_and_blend(pool, protocol, blend)
+    on_folds = protocol == "folds"
+    fit_config = FitConfig(
+        bool(calibrate), bool(preprocess), protocol=protocol, target_encoding=pool == "strong"
+    )
     job = Job(setting, family, fit_config, thresholds, log_models, n_jobs, scheduler, progress)
-    if pool not in ("paper", "wide"):
-        raise unknown("pool", pool, ("paper", "wide"))
     if output is not None and not report:
         raise InputError("output is a folder for the report. Leave it out, or leave the report on.")
-    if candidates is not None:
-        check_candidates(candidates)
+    names = [] if candidates is None else list(check_candidates(candidates))
+    if blend and BLEND in names:
+        raise InputError(f"The blend is named {BLEND!r}, and so is a candidate. Rename that one.")
+    if blend and pool == "paper" and len(names) == 1:
+        raise InputError("A blend needs two candidates or more. Add one, or leave the blend out.")
     if register is not None:
         check_ready_to_promote(register, promotion)
         if log_models == "none":
@@ -173,7 +197,7 @@ def compare(
     problem = Problem.build(
         X,
         y,
-        repeats=repeats,
+        repeats=(FOLDS if on_folds else _PAPER_REPEATS) if repeats is None else repeats,
         pos_label=pos_label,
         groups=groups,
         seed=seed,
@@ -184,18 +208,28 @@ def compare(
         sample_weight=sample_weight,
         segments=segments,
         accept=promotion.accept,
+        protocol=protocol,
     )
     given = pool_of(candidates, pool, len(problem.features), calibrate=fit_config.calibrate)
     estimators = {
         name: resolve_prefit(problem, f"Candidate {name!r}", estimator)
         for name, estimator in given.items()
     }
-    final_fits, decision = FinalFits(problem, lambda cell: estimators[cell.candidate], job), None
+    views = (requirements_of(e, problem.labels, preprocess=preprocess) for e in estimators.values())
+    if pool != "strong" and any(needs.view == "encoded" for needs in views):
+        warn_of_merged_levels(problem.description, problem.features)
     with tracking.open_runs(experiment, "compare the candidates", create=True) as runs:
-        failures = run_cells(runs, problem, estimators, job)
-        names = [name for name in estimators if name not in failures]
+        folds = CrossValidation(problem, job, runs) if on_folds else None
+        failures = run_cells(runs, problem, estimators, job, folds)
+        fitted = {name: model for name, model in estimators.items() if name not in failures}
+        if blend and len(fitted) > 1:
+            added = {BLEND: Blend(dict(fitted))}
+            failures |= run_cells(runs, problem, added, job, folds, declared_before=len(estimators))
+            fitted |= {} if BLEND in failures else added
+        names, decision = list(fitted), None
+        final_fits = FinalFits(problem, lambda cell: fitted[cell.candidate], job, folds)
         query = tracking.Query(setting, range(len(problem.splits)), names)
-        if final:
+        if final or (final is None and on_folds and register is None and log_models != "none"):
             final_fits.fit_the_leader(runs, query, selector)
         if register is not None:
             use_final = final is None or bool(final)
@@ -215,3 +249,19 @@ def compare(
         else:
             result = without_analysis(runs.name, decision)
     return replace(result, ranking=ranking, failures=failures)
+
+
+def _protocol_and_blend(pool: str, protocol: str | None, blend: bool | None) -> tuple[str, bool]:
+    """The strong pool turns both on, unless the caller says otherwise."""
+    if pool not in POOLS:
+        raise unknown("pool", pool, POOLS)
+    if protocol is None:
+        protocol = "folds" if blend or pool == "strong" else "paper"
+    if protocol not in _PROTOCOLS:
+        raise unknown("protocol", protocol, _PROTOCOLS)
+    if blend and protocol == "paper":
+        raise InputError(
+            "A blend's weights come from the other folds, which the protocol 'paper' lacks. Leave "
+            "out the protocol or the blend."
+        )
+    return protocol, bool(pool == "strong" and protocol == "folds" if blend is None else blend)

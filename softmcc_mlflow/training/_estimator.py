@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import sys
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from types import CodeType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from .._errors import InputError
 from ..metrics import Floats, Labels, Rows, plain
+from ._encoder import select_measured_columns, selects_measured_columns
+from ._fit_params import fit_with, is_frozen, parts_of, stopping_params, stops_early
+from ._splits import group_folds
 
 if TYPE_CHECKING:
     from ..tables.portable._model import View
@@ -57,6 +60,7 @@ def requirements_of(candidate: Any, labels: Labels, *, preprocess: bool) -> Esti
     encodes = any(
         isinstance(part, encoders) or type(part).__module__.partition(".")[0] in _ENCODING_LIBRARIES
         for part in parts
+        if not selects_measured_columns(part)
     )
     view: View = "encoded"
     column_params = {key for key, value in params if key in _COLUMN_PARAMS and _is_set(value)}
@@ -78,17 +82,6 @@ def requirements_of(candidate: Any, labels: Labels, *, preprocess: bool) -> Esti
         row_order=any(isinstance(part, TimeSeriesSplit) for part in parts),
         any_columns=column_params == {"enable_categorical"},
     )
-
-
-def is_frozen(part: Any) -> bool:
-    """Whether cloning returns the same object, as it does for a FrozenEstimator."""
-    is_estimator = hasattr(part, "__sklearn_clone__") and not isinstance(part, type)
-    if not is_estimator:
-        return False
-    from sklearn.base import BaseEstimator
-
-    overrides = type(part).__sklearn_clone__ is not BaseEstimator.__sklearn_clone__
-    return overrides and part.__sklearn_clone__() is part
 
 
 def is_fitted(candidate: Any) -> bool:
@@ -152,11 +145,16 @@ class FitConfig:
     shuffle: bool = True
     # Used only for a candidate that cannot be fitted without it.
     transform_output: str = field(default_factory=_users_transform_output)
+    protocol: str = "paper"
+    # Columns with many levels are also encoded by each level's share of positives.
+    target_encoding: bool = False
 
     @property
-    def hashed(self) -> tuple[bool, ...]:
-        """The options that go into the stored hashes of a fit."""
-        return self.calibrate, self.preprocess, self.shuffle
+    def hashed(self) -> tuple[object, ...]:
+        """The options that go into the stored hashes of a fit. Defaults keep the released ones."""
+        later = self.protocol, self.target_encoding
+        added = () if later == ("paper", False) else later
+        return self.calibrate, self.preprocess, self.shuffle, *added
 
 
 @dataclass(frozen=True)
@@ -181,18 +179,14 @@ def fit_candidate(
     candidate: Any, requirements: EstimatorRequirements, config: FitConfig, rows: TrainingRows
 ) -> Any:
     """A fitted clone of the candidate, or the candidate itself if it is prefit."""
-    import sklearn
     from sklearn.base import clone
     from sklearn.calibration import CalibratedClassifierCV
     from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
     if requirements.prefit:
         return candidate
-    if requirements.groups and (rows.groups is None or rows.weights is not None):
-        raise InputError(
-            "Its own folds go by groups. Give compare the groups (--group), and no weights, which "
-            "scikit-learn cannot hand down beside them."
-        )
+    if requirements.groups and rows.groups is None:
+        raise InputError("Its own folds go by groups. Give compare the groups (--group).")
     if requirements.row_order and rows.times is not None:
         rows = rows.take(rows.times.argsort(kind="stable"))
     elif config.shuffle and not requirements.row_order:
@@ -200,8 +194,14 @@ def fit_candidate(
     labels, y = rows.labels, rows.labels.mask.astype(int)
     if requirements.original_labels:
         y = np.array([labels.negative, labels.positive])[y]
-    model, calibrator = _seeded(clone(candidate)), None
-    weights = {} if rows.weights is None else {_weight_key(model): rows.weights}
+    model, calibrator, more = _seeded(clone(candidate)), None, {}
+    select_measured_columns(model, rows.X)
+    if stops_early(model):
+        units = np.arange(len(y)) if rows.groups is None else pd.factorize(rows.groups)[0]
+        kept, aside, _ = group_folds(labels.mask, units, 0)[0]
+        to_stop_on, rows = rows.take(aside), rows.take(kept)
+        more = stopping_params(model, to_stop_on.X, y[aside], to_stop_on.weights)
+        labels, y = rows.labels, y[kept]
     if config.calibrate and not requirements.calibrated:
         folds: Any = 2
         if rows.groups is not None:  # a group in both folds hides a model that memorises it
@@ -209,32 +209,10 @@ def fit_candidate(
         elif requirements.row_order:
             folds = StratifiedKFold(2, shuffle=True, random_state=0)
         model = calibrator = CalibratedClassifierCV(model, method="isotonic", cv=folds)
-        weights |= {} if rows.weights is None else {"sample_weight": rows.weights}
-    if requirements.groups:
-        with sklearn.config_context(enable_metadata_routing=True):
-            _fit_with_groups(model, rows.X, y, rows.groups)
-    else:
-        with warnings.catch_warnings():  # a pipeline gets its weights under its last step's name
-            warnings.filterwarnings("ignore", "Since .* does not appear to accept sample_weight")
-            model.fit(rows.X, y, **weights)
+    fit_with(model, rows.X, y, rows.weights, rows.groups if requirements.groups else None, **more)
     if calibrator is not None:
         calibrator.cv = 2  # the folds' row numbers have no place in a saved model
     return model
-
-
-def _weight_key(model: Any) -> str:
-    """The keyword under which ``fit`` hands weights to the classifier."""
-    from sklearn.utils.validation import has_fit_parameter
-
-    if steps := getattr(model, "steps", None):
-        return f"{steps[-1][0]}__{_weight_key(steps[-1][1])}"
-    if hasattr(model, "refit") and hasattr(model, "estimator"):  # a search
-        return _weight_key(model.estimator)
-    if not has_fit_parameter(model, "sample_weight"):
-        raise InputError(
-            f"{type(model).__name__} takes no sample_weight. Leave it or the weights out."
-        )
-    return "sample_weight"
 
 
 def positive_column(model: Any, labels: Labels, *, original_labels: bool) -> int:
@@ -252,27 +230,12 @@ def positive_column(model: Any, labels: Labels, *, original_labels: bool) -> int
 
 def _seeded(model: Any) -> Any:
     """Left unseeded, a fit would depend on which worker made it."""
-    params = model.get_params(deep=True)
-    frozen = tuple(f"{key}__" for key, value in params.items() if is_frozen(value))
-    unseeded = [
-        key
-        for key, value in params.items()
-        if key.rpartition("__")[2] == "random_state"
-        and value is None
-        and not key.startswith(frozen)
-    ]
-    if unseeded:
-        model.set_params(**dict.fromkeys(unseeded, 0))
+    for part in parts_of(model):
+        params = part.get_params(deep=False)
+        if params.get("random_state", 0) is None:
+            part.set_params(random_state=0)
+        for value in params.values():
+            is_unseeded = hasattr(value, "split") and getattr(value, "random_state", 0) is None
+            if is_unseeded and getattr(value, "shuffle", True):
+                value.random_state = 0
     return model
-
-
-def _fit_with_groups(model: Any, X: Any, y: Any, groups: Rows | None) -> None:
-    try:
-        model.fit(X, y, groups=groups)
-    except (TypeError, NotImplementedError) as error:
-        if "groups" not in str(error) and "routing" not in str(error):
-            raise
-        raise InputError(
-            "Its own folds go by groups, and scikit-learn cannot hand them down through its "
-            f"parts ({error}). Give it plain folds, or tune it with softmcc_optuna."
-        ) from None

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .. import models, tracking
+from .. import tracking
 from .._errors import SoftMCCError
-from ..metrics import Floats, Sample
+from ..metrics import Floats, Rows
+from ._calibration import curve_of_the_mean, fit_curve
 from ._estimator import FitConfig, requirements_of
 from ._problem import Problem
 from ._splits import Split
 from ._tasks import Task, fit_all
-
-# Added to probabilities before the logit. Boosting needs hardly any; a forest's votes of exactly
-# 0 and 1 need much.
-_SMOOTHINGS = (1e-12, 1e-4, 1e-3, 1e-2, 1e-1)
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,8 @@ def fit_final(
     problem: Problem, name: str, candidate: Any, config: FitConfig, n_jobs: int, scheduler: Any
 ) -> FinalFit:
     """The mean of the folds' models; in time order, one model of all rows, the newest included."""
+    from ..tables.portable._model import calibrated
+
     requirements = requirements_of(candidate, problem.labels, preprocess=config.preprocess)
     folds, everything = problem.plan.folds, problem.usable_rows
     folds_kept = [(fold, not problem.plan.in_time_order) for fold in folds]
@@ -60,26 +58,16 @@ def fit_final(
     model, rows = kept[0], np.sort(rows)
     model.members = [fold_model.members[0] for fold_model in kept]
     if config.calibrate and not requirements.calibrated:
-        blank = problem.predictions(rows, np.zeros(len(rows))).sample
-        model.line, output = _calibrated(output, blank)
-    return FinalFit(model, _in_time_blocks(problem, problem.predictions(rows, output)))
+        model.line = fit_curve(output, problem.predictions(rows, np.zeros(len(rows))).sample)
+    return as_final(problem, model, rows, calibrated(output, model.line))
 
 
-def _calibrated(output: Floats, rows: Sample) -> tuple[list[float], Floats]:
-    """The logistic line that fits the held-out output best, and that output after it."""
-    from ..tables.portable._model import as_score
-
-    smoothings: Sequence[float] = _SMOOTHINGS if output.ndim == 2 else [0.0]
-    tried = [(*models.platt_scaling(as_score(output, eps), rows), eps) for eps in smoothings]
-    _, slope, intercept, smoothing = min(tried)
-    z = slope * as_score(output, smoothing) + intercept
-    return [smoothing, slope, intercept], 0.5 + 0.5 * np.tanh(z / 2)
-
-
-def _in_time_blocks(problem: Problem, held_out: tracking.Predictions) -> tracking.Predictions:
-    if not problem.plan.in_time_order or held_out.row_id is None:
-        return held_out
-    times = np.arange(len(problem.features)) if problem.times is None else problem.times
-    return replace(
-        held_out, sample=tracking.in_time_blocks(held_out.sample, times[held_out.row_id])
-    )
+def as_final(problem: Problem, model: Any, rows: Rows, p: Floats) -> FinalFit:
+    """``p`` is what single models answered for ``rows``, which they had not seen."""
+    held_out = problem.predictions(rows, p)
+    if len(model.members) > 1:
+        model.mean_line = curve_of_the_mean(model, problem.features, held_out)
+    if problem.plan.in_time_order:
+        times = rows if problem.times is None else problem.times[rows]
+        held_out = replace(held_out, sample=tracking.in_time_blocks(held_out.sample, times))
+    return FinalFit(model, held_out)

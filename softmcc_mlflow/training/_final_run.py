@@ -19,10 +19,11 @@ from ..tracking import fmt
 from ._audit import audit_candidate
 from ._final import FinalFit, fit_final
 from ._fit import remember_rows
+from ._folds import CrossValidation
 from ._hashes import data_note
 from ._isolation import recorded_warnings
+from ._job import Job
 from ._problem import Problem
-from ._runner import Job
 
 _ROWS_TO_CHECK = 100_000
 
@@ -37,6 +38,7 @@ class FinalFits:
     problem: Problem
     estimator_of: Callable[[tracking.CandidateRun], Any]
     job: Job
+    folds: CrossValidation | None = None
 
     def promote(
         self,
@@ -83,7 +85,10 @@ class FinalFits:
         if (estimator := self.estimator_of(cell)) is None:
             return
         problem, job, name = self.problem, self.job, cell.candidate
-        final = fit_final(problem, name, estimator, job.fit_config, job.n_jobs, job.scheduler)
+        if self.folds is None:
+            final = fit_final(problem, name, estimator, job.fit_config, job.n_jobs, job.scheduler)
+        else:
+            final = self.folds.final(name, estimator)
         tags |= _refit_check(problem, final)
         identity = tracking.Identity(setting="final fits")  # so no search for a setting finds it
         params, model = models.estimator_params(estimator), remember_rows(problem, final.model)

@@ -22,16 +22,17 @@ from ._estimator import (
     TrainingRows,
     fit_candidate,
     is_fitted,
-    is_frozen,
     positive_column,
     requirements_of,
 )
-from ._isolation import no_autologging, one_thread
+from ._fit_params import is_frozen
+from ._isolation import no_autologging, one_thread, seeded_globally
 from ._problem import Problem
 from ._splits import Split
 
 # What estimators raise when the form of their input does not suit them.
 _INPUT_ERRORS = (ValueError, TypeError, LookupError, AttributeError)
+NO_PROBABILITIES = "It has no predict_proba. Leave calibration on, which adds one."
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class FitResult:
     outputs: list[Floats] = field(default_factory=list)
     predictions: dict[fmt.Partition, tracking.Predictions] = field(default_factory=dict)
     costs: dict[str, float] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)
     error: str = ""
     warnings: tuple[str, ...] = ()
 
@@ -62,11 +64,12 @@ def _partitions(split: Split) -> list[Rows]:
     return [rows for rows in split if len(rows)]
 
 
-def encode(problem: Problem, split: Split) -> Encoded:
+def encode(problem: Problem, split: Split, config: FitConfig) -> Encoded:
     numbers = problem.description.numbers
     train, *others = (numbers(problem.features.iloc[rows]) for rows in _partitions(split))
-    fitted = encoder(problem.description)
-    return Encoded(fitted, [fitted.fit_transform(train), *map(fitted.transform, others)])
+    fitted = encoder(problem.description, target_encoding=config.target_encoding)
+    encoded = fitted.fit_transform(train, problem.labels.mask[split.train].astype(float))
+    return Encoded(fitted, [encoded, *map(fitted.transform, others)])
 
 
 def fit_repeat(
@@ -82,7 +85,7 @@ def fit_repeat(
     split = problem.splits[repeat]
     fit = fit_split(problem, candidate, split, config, encoded)
     if fit.outputs[0].ndim == 1:
-        raise InputError("It has no predict_proba. Leave calibration on, which adds one.")
+        raise InputError(NO_PROBABILITIES)
     names: Sequence[fmt.Partition] = ("validation", "test")
     held_out = zip(names, _partitions(split)[1:], fit.outputs, strict=False)
     predictions = {name: problem.predictions(rows, output) for name, rows, output in held_out}
@@ -101,13 +104,15 @@ def fit_split(
     requirements = requirements_of(candidate, problem.labels, preprocess=config.preprocess)
 
     def attempt(requirements: EstimatorRequirements, output: str) -> FitResult:
-        with no_autologging, one_thread(), standard_config(output):
+        with no_autologging, one_thread(), seeded_globally(), standard_config(output):
             fit = _fit(problem, candidate, requirements, split, config, encoded)
         fit.model.transform_output = output
         return fit
 
     try:
         return attempt(requirements, "default")
+    except InputError:
+        raise
     except _INPUT_ERRORS as error:
         if requirements.view != "encoded" and config.transform_output != "default":
             return attempt(requirements, config.transform_output)
@@ -139,7 +144,8 @@ def _fit(
 
     view, fitted_encoder = requirements.view, None
     if view == "encoded":
-        shared, description = encoded() if encoded else encode(problem, split), problem.description
+        shared = encoded() if encoded else encode(problem, split, config)
+        description = problem.description
         # Copies, as a candidate may scale its input in place.
         rows, fitted_encoder = [part.copy(order="K") for part in shared.rows], shared.encoder
     else:
@@ -226,7 +232,7 @@ def _first_step(estimator: Any) -> Any:
 
 def _add_input_note(error: Exception, requirements: EstimatorRequirements) -> None:
     """Say what the candidate was given. A note keeps the error's type, which a study may catch."""
-    if isinstance(error, InputError) or "Parameter" in type(error).__name__:
+    if "Parameter" in type(error).__name__:
         return
     notes = {
         "encoded": "It was given an encoded array. For the table itself, pass preprocess=False.",

@@ -16,7 +16,9 @@ import pandas as pd
 
 from .. import tracking
 from ..tracking import fmt
-from ._estimator import FitConfig, is_fitted, is_frozen
+from ._blend import Blend
+from ._estimator import FitConfig, is_fitted
+from ._fit_params import is_frozen
 from ._problem import Problem
 
 
@@ -48,6 +50,8 @@ def data_note(problem: Problem, name: str, table_hash: str | None = None) -> tra
 
 def candidate_hash(estimator: Any) -> str:
     """Covers the parameters, each library class's version and each user-defined class's code."""
+    if isinstance(estimator, Blend):
+        return fmt.short_hash({name: candidate_hash(m) for name, m in estimator.members.items()})
     return fmt.short_hash(
         _state_hash(estimator) if is_fitted(estimator) else _describe(estimator, set())
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 import sys
 import threading
 import warnings
@@ -12,6 +13,7 @@ from functools import lru_cache
 from typing import Any
 
 import joblib
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .._errors import first_line
@@ -101,6 +103,21 @@ def one_thread() -> Iterator[None]:
     )
     inner = joblib.parallel_config(n_jobs=1) if is_local else joblib.parallel_config("sequential")
     with inner, blas_limited, _limit():  # BLAS has one limit for the process, OpenMP one a thread
+        yield
+
+
+@contextmanager
+def seeded_globally() -> Iterator[None]:
+    """For code that draws from NumPy's or Python's global generator, as mutual_info_classif does.
+
+    Threads share those generators, so a fit in another thread than the main one leaves them alone.
+    """
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(np.random.set_state, np.random.get_state())
+            stack.callback(random.setstate, random.getstate())
+            np.random.seed(0)
+            random.seed(0)
         yield
 
 

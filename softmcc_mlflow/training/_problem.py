@@ -22,7 +22,16 @@ from ..tables import (
     find_columns,
     segment_values,
 )
-from ._splits import Split, SplitPlan, cv_plan, paper_groups, random_plan, row_groups
+from ._splits import (
+    Split,
+    SplitPlan,
+    cv_plan,
+    folds_plan,
+    for_cross_fitting,
+    paper_groups,
+    random_plan,
+    row_groups,
+)
 from ._windows import TimeColumn, time_plan
 
 PAPER_SEED = 42
@@ -70,6 +79,7 @@ class Problem:
         sample_weight: Any = None,
         segments: Any = None,
         accept: Sequence[str] = (),
+        protocol: str = "paper",
     ) -> Problem:
         """Check the data and split it. Nothing is fitted, so every error here comes first."""
         repeats, seed = check_count("repeats", repeats, 1), check_count("seed", seed, 0)
@@ -105,7 +115,10 @@ class Problem:
         elif cv is not None:
             plan = cv_plan(cv, features, mask, groups, group_ids, seed)
         else:
-            plan = random_plan(mask, group_ids, repeats, seed)
+            make = folds_plan if protocol == "folds" else random_plan
+            plan = make(mask, group_ids, repeats, seed)
+        if protocol == "folds":
+            plan = for_cross_fitting(plan, mask, times)
         at_random = time is None and (cv is None or hasattr(cv, "__index__"))
         table = TrainingData(features, description, mask, at_random, group_ids)
         findings = () if as_in_paper else accepting(run_checks(table), accept)

@@ -4,59 +4,44 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from copy import copy
+from dataclasses import replace
+from typing import Any
 
 from .. import models, tracking
-from .._errors import InputError, SoftMCCError, listing, unknown, warn
-from ..metrics import Thresholds, threshold_mode
+from .._errors import InputError, SoftMCCError, listing, warn
 from ..tracking import fmt
-from ._estimator import FitConfig
 from ._fit import FitResult, remember_rows
+from ._folds import CrossValidation
 from ._hashes import candidate_hash, data_hashes, data_note, estimator_hash
-from ._parallel import check_n_jobs, progress_bar
+from ._job import Job
+from ._parallel import progress_bar
 from ._problem import Problem
 from ._tasks import Task, fit_all
 
 _Cell = tuple[str, int]  # a candidate and a repeat
-LogModels = Literal["first", "all", "none"]
-
-
-@dataclass(frozen=True)
-class Job:
-    """How one setting is run. The options are checked here, before any fit."""
-
-    setting: str = fmt.DEFAULT_SETTING
-    family: str | None = None
-    fit_config: FitConfig = field(default_factory=FitConfig)
-    thresholds: Thresholds = "exact"
-    log_models: LogModels = "first"
-    n_jobs: int = -1
-    scheduler: Any = None
-    progress: bool = True
-
-    def __post_init__(self) -> None:
-        tracking.Identity(setting=self.setting, family=self.family).tags()
-        threshold_mode(self.thresholds)
-        check_n_jobs(self.n_jobs)
-        if self.log_models not in ("first", "all", "none"):
-            raise unknown("log_models", self.log_models, ("first", "all", "none"))
-
-    def keeps_model(self, repeat: int) -> bool:
-        return self.log_models == "all" or (self.log_models == "first" and repeat == 0)
 
 
 def run_cells(
-    runs: tracking.RunSet, problem: Problem, candidates: Mapping[str, Any], job: Job
+    runs: tracking.RunSet,
+    problem: Problem,
+    candidates: Mapping[str, Any],
+    job: Job,
+    folds: CrossValidation | None = None,
+    *,
+    declared_before: int = 0,
 ) -> dict[str, str]:
     """Fit and log each candidate on each repeat, unless that is there already.
 
     Returns the error of each candidate that failed.
     """
     table_hash, split_hashes = data_hashes(problem)
-    options, tags = (job.fit_config.hashed, job.thresholds, job.family), {}
+    options: tuple[object, ...] = job.fit_config.hashed, job.thresholds, job.family
+    tags, protocol = {}, {} if folds is None else {fmt.PROTOCOL: "folds"}
+    # Release 0.2.0 left the weights out of some fits, so none of its weighted fits counts as done.
+    options += () if problem.weights is None else ("weighted",)
     findings = tracking.findings_tag(problem.findings)
-    for order, (name, estimator) in enumerate(candidates.items()):
+    for order, (name, estimator) in enumerate(candidates.items(), declared_before):
         estimator_key, shared = candidate_hash(estimator), estimator_hash(estimator, job.fit_config)
         for repeat, split_hash in enumerate(split_hashes):
             tags[name, repeat] = {
@@ -65,7 +50,7 @@ def run_cells(
                 fmt.ESTIMATOR_HASH: shared,
                 fmt.ORDER: str(order),
                 fmt.FINDINGS: findings,
-            }
+            } | protocol
     done = _already_done(runs, job, problem, tags)
     tasks = [
         Task(name, repeat, estimator, job.fit_config, job.keeps_model(repeat))
@@ -79,14 +64,15 @@ def run_cells(
     folder = runs.folder(f"{job.setting[:200]}: repeats on {data.rows:,} rows", data)
     params = {name: models.estimator_params(estimator) for name, estimator in candidates.items()}
     failures, warnings = dict[str, str](), dict[str, None]()
-    results = fit_all(problem, tasks, job.n_jobs, job.scheduler)
+    results = folds.results(tasks) if folds else fit_all(problem, tasks, job.n_jobs, job.scheduler)
     bar = progress_bar(f"Fitting {job.setting}", len(tags), len(done), shown=job.progress)
     with bar as advance, closing(results):
         for task, result in results:
             split = problem.plan.notes[task.repeat].to_tag()
             run_tags = tags[task.name, task.repeat] | {fmt.SPLIT: split, fmt.PARENT: folder}
-            if result.model is not None:
-                remember_rows(problem, result.model)
+            if result.model is not None:  # a copy, as a fold's model is used again
+                result = replace(result, model=remember_rows(problem, copy(result.model)))
+            run_tags |= result.tags
             if error := _log(runs, job, task, result, run_tags, params[task.name], data):
                 failures.setdefault(task.name, f"on repeat {task.repeat}, {error}")
             warnings |= {f"Candidate {task.name!r} gave a {w}": None for w in result.warnings}
@@ -95,7 +81,7 @@ def run_cells(
         warn(warning, "candidate")
     for name, error in failures.items():
         warn(f"Candidate {name!r} failed {error}", "candidate")
-    if len(failures) == len(candidates):
+    if len(failures) == len(candidates) and not declared_before:
         errors = listing((f"{name!r} {error}" for name, error in failures.items()), 3)
         raise SoftMCCError(f"Every candidate failed: {errors}")
     return failures

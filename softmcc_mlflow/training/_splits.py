@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_count
-from ..metrics import Mask, Rows, as_array
+from ..metrics import Floats, Mask, Rows, as_array
 from ..stats import VALIDATION_RATIO
 from ..tables import Timing
 from ..tracking import SplitNote
@@ -43,6 +43,8 @@ class SplitPlan:
     # Rows that neither train, validate nor count as seen.
     left_out: Rows = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     timing: Timing | None = None
+    # Under the protocol "folds", a split of the first window's past, which calibrates that window.
+    warm_up: list[Split] = field(default_factory=list)
 
 
 def random_plan(y: Mask, groups: Rows, repeats: int, seed: int) -> SplitPlan:
@@ -51,11 +53,55 @@ def random_plan(y: Mask, groups: Rows, repeats: int, seed: int) -> SplitPlan:
     return SplitPlan(splits, notes, group_folds(y, groups, seed))
 
 
-def group_folds(y: Mask, groups: Rows, seed: int) -> list[Split]:
+def folds_plan(y: Mask, groups: Rows, folds: int, seed: int) -> SplitPlan:
+    _check_class_sizes(y, groups)
+    splits = group_folds(y, groups, seed, folds)
+    if len(splits) != folds:
+        raise InputError(
+            f"repeats is {folds}, and under the protocol 'folds' it is the number of folds. Give "
+            f"at least 2, and at most the size of the rarer class; {len(splits)} would do."
+        )
+    notes = [SplitNote("cv", len(split.validation) / len(split.train)) for split in splits]
+    return SplitPlan(splits, notes, splits)
+
+
+def for_cross_fitting(plan: SplitPlan, y: Mask, times: Floats | None) -> SplitPlan:
+    """The plan with each repeat as a fold, and with held-out rows to calibrate every one."""
+    held_out = np.concatenate([split.validation for split in plan.repeats])
+    is_once = len(np.unique(held_out)) == len(held_out)
+    if not is_once or not (plan.in_time_order or len(held_out) == len(y)):
+        raise InputError(
+            "Under the protocol 'folds', cv must hold each row out once, as KFold does, or be in "
+            "time order with windows that do not overlap. Change cv, or pass protocol='paper'."
+        )
+    if plan.in_time_order:
+        plan = replace(plan, warm_up=[_forward_split(plan.repeats[0].train, y, times)])
+        held_out = np.concatenate((held_out, plan.warm_up[0].validation))
+    for repeat, split in enumerate(plan.repeats):
+        if len(np.unique(y[np.intersect1d(split.train, held_out)])) < 2:
+            raise InputError(
+                f"Split {repeat} trains on too few rows that other splits hold out, so nothing "
+                "can calibrate it. Lengthen its training rows, or pass protocol='paper'."
+            )
+    return replace(plan, folds=plan.repeats)
+
+
+def _forward_split(rows: Rows, y: Mask, times: Floats | None) -> Split:
+    """The last third of the rarer class is held out, and of the other class what is as late."""
+    rows = rows if times is None else rows[times[rows].argsort(kind="stable")]
+    rare, common = sorted((np.flatnonzero(y[rows]), np.flatnonzero(~y[rows])), key=len)
+    start = 2 * len(rare) // 3
+    # Each class stays on both sides, even if one of them comes only late.
+    other = int(np.clip(common.searchsorted(rare[start]), 1, len(common) - 1))
+    held_out = np.sort(rows[np.concatenate((rare[start:], common[other:]))])
+    return Split(np.setdiff1d(rows, held_out), held_out)
+
+
+def group_folds(y: Mask, groups: Rows, seed: int, most: int = FOLDS) -> list[Split]:
     from sklearn.model_selection import StratifiedKFold
 
     positive = np.bincount(groups, y) > 0
-    count = max(2, min(FOLDS, positive.sum(), (~positive).sum()))
+    count = max(2, min(most, positive.sum(), (~positive).sum()))
     fold = np.zeros(len(positive), dtype=np.intp)
     folds = StratifiedKFold(count, shuffle=True, random_state=seed).split(positive, positive)
     for number, (_, held) in enumerate(folds):
@@ -97,10 +143,7 @@ def paper_groups(features: pd.DataFrame, y: Mask) -> Rows:
     return np.unique(rows.view(f"V{rows.strides[0]}").ravel(), return_inverse=True)[1]
 
 
-def make_splits(y: Mask, groups: Rows, repeats: int, seed: int) -> list[Split]:
-    """52.5% of the groups to train on, 22.5% to validate and 25% to test, stratified by label."""
-    from sklearn.model_selection import train_test_split
-
+def _check_class_sizes(y: Mask, groups: Rows) -> None:
     positive = np.bincount(groups, y) > 0
     for name, count in (("positive", positive.sum()), ("negative", (~positive).sum())):
         if count < MIN_GROUPS_PER_CLASS:
@@ -110,6 +153,14 @@ def make_splits(y: Mask, groups: Rows, repeats: int, seed: int) -> list[Split]:
                 f"{MIN_GROUPS_PER_CLASS} are needed to train, calibrate, validate and test. "
                 "Add data."
             )
+
+
+def make_splits(y: Mask, groups: Rows, repeats: int, seed: int) -> list[Split]:
+    """52.5% of the groups to train on, 22.5% to validate and 25% to test, stratified by label."""
+    from sklearn.model_selection import train_test_split
+
+    _check_class_sizes(y, groups)
+    positive = np.bincount(groups, y) > 0
     splits = []
     for repeat in range(repeats):
         pool, test = train_test_split(
@@ -147,7 +198,7 @@ def cv_plan(cv: Any, X: pd.DataFrame, y: Mask, given: Any, groups: Rows, seed: i
                     f"Split {repeat} of cv has {y[rows].sum()} positives among its {len(rows)} "
                     f"{part} rows, which need both classes. Use fewer or stratified folds."
                 )
-    is_ordered = len(splits) > 1 and all(s.train.max() < s.validation.min() for s in splits)
+    is_ordered = all(s.train.max() < s.validation.min() for s in splits)
     notes = [
         SplitNote("time" if is_ordered else "cv", len(s.validation) / len(s.train)) for s in splits
     ]

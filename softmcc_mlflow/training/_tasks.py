@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 from .._errors import first_line
@@ -14,12 +14,15 @@ from ._fit import Encoded, FitResult, encode, fit_repeat, fit_split
 from ._isolation import blas_limited, recorded_warnings
 from ._parallel import run_locally, run_on_dask, worker_count
 from ._problem import Problem
-from ._splits import Split
+from ._splits import FOLDS, Split
+
+_ENCODED: dict[tuple[object, ...], Encoded] = {}
+_ENCODED_BYTES = 256 * 2**20
 
 
 @dataclass(frozen=True)
 class Task:
-    """One repeat of a candidate or, with ``fold``, one fit towards its final model."""
+    """One repeat of a candidate or, with ``fold``, an uncalibrated fit on that fold."""
 
     name: str
     repeat: int
@@ -44,24 +47,31 @@ def fit_all(
         with blas_limited, closing(results):
             yield from ((tasks[number], result) for number, result in results)
     finally:
-        _encode.cache_clear()
+        _ENCODED.clear()
 
 
-@lru_cache(maxsize=1)
-def _encode(problem: Problem, repeat: int) -> Encoded:
-    """Tasks come repeat by repeat, so a worker encodes the features once for several candidates."""
-    return encode(problem, problem.splits[repeat])
+def _encode(problem: Problem, split: Split, config: FitConfig) -> Encoded:
+    """A worker encodes a split's rows once for several candidates, as far as memory allows."""
+    key = problem.identity, config.target_encoding, *(hash(rows.tobytes()) for rows in split)
+    if (found := _ENCODED.get(key)) is None:
+        found = encode(problem, split, config)
+        size = sum(rows.nbytes for rows in found.rows)
+        if len(_ENCODED) > FOLDS or (len(_ENCODED) + 1) * size > _ENCODED_BYTES:
+            _ENCODED.clear()
+        _ENCODED[key] = found
+    return found
 
 
 def _run(problem: Problem, numbered: tuple[int, Task]) -> tuple[int, FitResult]:
     number, task = numbered
     with recorded_warnings() as caught:
         try:
+            split = problem.splits[task.repeat] if task.fold is None else task.fold
+            encoded = partial(_encode, problem, split, task.config)
             if task.fold is None:
-                encoded = partial(_encode, problem, task.repeat)
                 fit = fit_repeat(problem, task.candidate, task.repeat, task.config, encoded=encoded)
             else:
-                fit = fit_split(problem, task.candidate, task.fold, task.config)
+                fit = fit_split(problem, task.candidate, split, task.config, encoded)
         except Exception as error:  # one candidate's failure must not stop the others
             words = [first_line(error), *getattr(error, "__notes__", ())]
             return number, FitResult(error=" ".join(words))

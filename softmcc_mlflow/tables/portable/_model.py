@@ -18,8 +18,12 @@ from ._column import as_numbers
 from ._description import Description, Unfit, Warn
 
 # A view is the form of a candidate's input: the encoder's matrix; the table in its training types;
-# the same with text as categories and times as seconds; or the table as an array.
-View = Literal["encoded", "table", "in place", "array"]
+# the same with text as categories and times as seconds; the table as an array; or, for members that
+# are TableModels themselves, whatever the caller gave.
+View = Literal["encoded", "table", "in place", "array", "models"]
+# A calibration in log odds: a smoothing of the probability, a slope and an intercept, and then for
+# any bend its place and its change of slope.
+Curve = list[float]
 _parsed = lru_cache(maxsize=8)(Description.from_json)
 
 
@@ -68,12 +72,25 @@ def as_score(output: NDArray[np.float64], smoothing: float) -> NDArray[np.float6
     return np.asarray(np.log((output[:, 1] + smoothing) / (1 - output[:, 1] + smoothing)))
 
 
+def calibrated(output: NDArray[np.float64], curve: Curve | None) -> NDArray[np.float64]:
+    """Both classes' probabilities, the positive's last."""
+    if curve is None:
+        return output
+    smoothing, slope, intercept, *bends = curve
+    x = as_score(output, smoothing)
+    z = slope * x + intercept
+    for knot, change in zip(bends[::2], bends[1::2], strict=True):
+        z += change * np.maximum(x - knot, 0)
+    p = 0.5 + 0.5 * np.tanh(z / 2)
+    return np.column_stack((1 - p, p))
+
+
 class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """Class 1, and so the second column of ``predict_proba``, is the positive class.
 
     ``columns`` is the description as JSON. Each member is an encoder, or None, and a model whose
     output has the positive class in column ``positive``. The answer is the mean over the members,
-    each recalibrated by ``line``: a smoothing of its probability, a slope and an intercept.
+    by any ``weights``. ``line`` calibrates each member, and ``mean_line`` a mean of several.
     ``seen`` holds the hashes of the training rows, and ``seen_until`` their latest time.
     ``profile`` is JSON that summarises their columns, for checks of later rows.
     """
@@ -85,10 +102,12 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         members: list[list[Any]],
         positive: int = 1,
         transform_output: str = "default",
-        line: list[float] | None = None,
+        line: Curve | None = None,
         seen: NDArray[np.uint64] | None = None,
         seen_until: float | None = None,
         profile: str | None = None,
+        weights: list[float] | None = None,
+        mean_line: Curve | None = None,
     ) -> None:
         self.columns = columns
         self.view = view
@@ -99,6 +118,8 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.seen = seen
         self.seen_until = seen_until
         self.profile = profile
+        self.weights = weights
+        self.mean_line = mean_line
 
     @property
     def classes_(self) -> NDArray[np.int64]:
@@ -120,28 +141,38 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         try:
-            rows = model_input(self.description, self.view, X, _warn)
-            if not len(rows) and len(X) == 0:
-                return np.empty((0, 2))
-            try:
-                with standard_config(self.transform_output):
-                    answers = [self._member_proba(rows, *member) for member in self.members]
-                return np.asarray(np.mean(answers, axis=0))
-            except (KeyError, ValueError, IndexError):
-                if self.view in ("table", "in place"):  # only the candidate knows its columns
-                    self.description.require(rows.columns)
-                raise
+            return self._answer(X, {})
         except Unfit as error:
             raise _as_mlflow_error(error) from None
 
-    def _member_proba(self, rows: Any, encoder: Any, model: Any) -> NDArray[np.float64]:
-        encoded = rows.copy() if encoder is None else encoder.transform(rows)
-        output = raw_output(model, encoded, self.positive)
-        if self.line is None:
-            return output
-        smoothing, slope, intercept = self.line
-        p = 0.5 + 0.5 * np.tanh((slope * as_score(output, smoothing) + intercept) / 2)
-        return np.column_stack((1 - p, p))
+    def _answer(self, X: Any, inputs: dict[Any, Any]) -> NDArray[np.float64]:
+        answers = self.member_answers(X, inputs)
+        if len(answers) == 1:
+            return answers[0]
+        return calibrated(np.average(answers, axis=0, weights=self.weights), self.mean_line)
+
+    def member_answers(self, X: Any, inputs: dict[Any, Any]) -> list[NDArray[np.float64]]:
+        """``inputs`` keeps the rows once they are read or encoded, for other members to use."""
+        if self.view == "models":
+            return [model._answer(X, inputs) for _, model in self.members]
+        if (key := (self.columns, self.view)) not in inputs:
+            inputs[key] = model_input(self.description, self.view, X, _warn)
+        rows, answers = inputs[key], []
+        if not len(rows) and len(X) == 0:
+            return [np.empty((0, 2))]
+        try:
+            with standard_config(self.transform_output):
+                for encoder, model in self.members:
+                    if encoder is not None and inputs.get("encoder") is not encoder:
+                        inputs.update(encoder=encoder, encoded=encoder.transform(rows))
+                    # A copy, as a model may scale its input in place.
+                    given = rows.copy() if encoder is None else inputs["encoded"].copy(order="K")
+                    answers.append(calibrated(raw_output(model, given, self.positive), self.line))
+        except (KeyError, ValueError, IndexError):
+            if self.view in ("table", "in place"):  # only the candidate knows its columns
+                self.description.require(rows.columns)
+            raise
+        return answers
 
     def row_keys(self, X: Any) -> NDArray[np.uint64]:
         return self.description.row_keys(X)

@@ -1,0 +1,192 @@
+"""The protocol "folds": each candidate is scored, fold by fold, as the very models that will ship.
+
+A fold's calibration, and a blend's weights, come from held-out predictions of that fold's training
+rows. Those are the other folds or, in time order, the earlier windows up to the gap.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import tracking
+from .._errors import SoftMCCError
+from ..metrics import Floats, Rows, Sample, has_both_classes
+from ..tracking import fmt
+from ._blend import Blend, select_weights, weights_tag
+from ._calibration import fit_curve
+from ._estimator import requirements_of
+from ._final import FinalFit, as_final, fit_final
+from ._fit import NO_PROBABILITIES, FitResult
+from ._job import Job
+from ._problem import Problem
+from ._splits import Split
+from ._tasks import Task, fit_all
+
+if TYPE_CHECKING:
+    from ..tables.portable._model import Curve
+
+
+@dataclass(frozen=True)
+class _Mixture:
+    """A blend's members with their weights, and the calibration of their mean."""
+
+    weights: dict[str, float]
+    curve: Curve | None
+
+    def of(self, p: Mapping[str, Floats]) -> Floats:
+        from ..tables.portable._model import calibrated
+
+        mean = np.average([p[name] for name in self.weights], 0, list(self.weights.values()))
+        return calibrated(np.column_stack((1 - mean, mean)), self.curve)
+
+
+class CrossValidation:
+    """Fits candidates on the folds, and keeps the models so that none is fitted twice in a call."""
+
+    def __init__(self, problem: Problem, job: Job, runs: tracking.RunSet) -> None:
+        self._problem, self._job, self._runs = problem, job, runs
+        # The scored folds come first, then any that only calibrates, then all rows.
+        self._scored, self._held_out = len(problem.splits), [*problem.splits, *problem.plan.warm_up]
+        self._splits = [*self._held_out, Split(problem.usable_rows, problem.usable_rows[:0])]
+        self._fits: dict[str, dict[int, FitResult]] = defaultdict(dict)
+        self._encoders: dict[int, Any] = {}
+
+    def results(self, tasks: Sequence[Task]) -> Generator[tuple[Task, FitResult]]:
+        """Like ``fit_all``, but a candidate's results come together, once all its folds are in."""
+        blends = [task for task in tasks if isinstance(task.candidate, Blend)]
+        others = {t.name: t.candidate for t in tasks if not isinstance(t.candidate, Blend)}
+        with closing(self._fit(others, range(len(self._held_out)))) as finished:
+            for name in finished:
+                for task in (task for task in tasks if task.name == name):
+                    result = self._calibrated(name, task.candidate, task.repeat)
+                    yield task, result if task.keep_model else replace(result, model=None)
+        for task in blends:
+            yield task, self._blended(task.candidate, task.repeat, with_model=task.keep_model)
+
+    def final(self, name: str, candidate: Any) -> FinalFit:
+        """The mean of the folds' models; in time order, one more model, of all rows."""
+        problem, job = self._problem, self._job
+        if not isinstance(candidate, Blend) and self._requirements(candidate).prefit:
+            return fit_final(problem, name, candidate, job.fit_config, job.n_jobs, job.scheduler)
+
+        def result(fold: int, *, with_model: bool) -> FitResult:
+            if isinstance(candidate, Blend):
+                return self._blended(candidate, fold, with_model=with_model)
+            return self._fold_models({name: candidate}, fold)[0]
+
+        in_time = problem.plan.in_time_order
+        folds = [result(fold, with_model=not in_time) for fold in range(self._scored)]
+        shipped = [result(len(self._held_out), with_model=True)] if in_time else folds
+        rows = np.concatenate([split.validation for split in problem.splits])
+        p = np.concatenate([fold.predictions["validation"].sample.p for fold in folds])
+        model = self._mean_of([fold.model for fold in shipped], None, None)
+        return as_final(problem, model, np.sort(rows), p[rows.argsort()])
+
+    def _fit(self, candidates: Mapping[str, Any], folds: Sequence[int]) -> Generator[str]:
+        """Make the fits that are missing. Yields each name once it has them all."""
+        bare, job = replace(self._job.fit_config, calibrate=False), self._job
+        tasks = [
+            Task(name, fold, candidate, bare, True, self._splits[fold])
+            for name, candidate in candidates.items()
+            for fold in folds
+            if fold not in self._fits[name]
+        ]
+        yield from (name for name in candidates if all(task.name != name for task in tasks))
+        with closing(fit_all(self._problem, tasks, job.n_jobs, job.scheduler)) as results:
+            for task, fit in results:
+                if fit.model is not None and fit.model.view == "encoded":
+                    member = fit.model.members[0]  # one encoder for a fold, so a blend runs it once
+                    member[0] = self._encoders.setdefault(task.repeat, member[0])
+                self._fits[task.name][task.repeat] = fit
+                if set(folds) <= set(self._fits[task.name]):
+                    yield task.name
+
+    def _requirements(self, candidate: Any) -> Any:
+        config = self._job.fit_config
+        return requirements_of(candidate, self._problem.labels, preprocess=config.preprocess)
+
+    def _calibrated(self, name: str, candidate: Any, fold: int) -> FitResult:
+        from ..tables.portable._model import calibrated
+
+        fits = self._fits[name]
+        if error := next((fit.error for fit in fits.values() if fit.error), ""):
+            return FitResult(error=error)
+        fit, outputs = fits[fold], [fits[at].outputs[0] for at in range(len(self._held_out))]
+        if self._job.fit_config.calibrate and not self._requirements(candidate).calibrated:
+            if fit.model.line is None:
+                usable, rows = self._known_to(fold, self._held_out)
+                fit.model.line = fit_curve(np.concatenate(outputs)[usable], rows)
+        elif outputs[0].ndim == 1:
+            return FitResult(error=NO_PROBABILITIES)
+        if not fit.outputs:
+            return fit
+        p = calibrated(fit.outputs[0], fit.model.line)
+        rows_scored = self._problem.predictions(self._splits[fold].validation, p)
+        return replace(fit, predictions={"validation": rows_scored})
+
+    def _known_to(self, fold: int, others: Sequence[Split]) -> tuple[Rows, Sample]:
+        """Of the others' held-out rows, in a row, the places of those that this fold trains on."""
+        rows, problem = np.concatenate([split.validation for split in others]), self._problem
+        usable = np.flatnonzero(np.isin(rows, self._splits[fold].train))
+        w = None if problem.weights is None else problem.weights[rows[usable]]
+        return usable, Sample(problem.labels.mask[rows[usable]], np.zeros(len(usable)), w)
+
+    def _fold_models(self, candidates: Mapping[str, Any], fold: int) -> list[FitResult]:
+        """A call that resumes another has to fit again what that one held in memory."""
+        list(self._fit(candidates, sorted({fold, *range(len(self._held_out))})))
+        results = [self._calibrated(name, model, fold) for name, model in candidates.items()]
+        for name, result in zip(candidates, results, strict=True):
+            if result.error:
+                raise SoftMCCError(
+                    f"The final fit of {name!r} failed: {result.error} The scores are kept. Call "
+                    "again, or leave that candidate out."
+                )
+        return results
+
+    def _blended(self, blend: Blend, fold: int, *, with_model: bool) -> FitResult:
+        query = tracking.Query(self._job.setting, range(self._scored), list(blend.members))
+        grid = self._runs.grid(query)
+        cells = {name: grid.runs_of(name) for name in blend.members}
+        p = {name: [cell.predictions().sample.p for cell in cells[name]] for name in cells}
+        mixture = self._mixture({name: np.concatenate(parts) for name, parts in p.items()}, fold)
+        model = None
+        if with_model:
+            fits = self._fold_models({name: blend.members[name] for name in mixture.weights}, fold)
+            weights = list(mixture.weights.values())
+            model = self._mean_of([fit.model for fit in fits], weights, mixture.curve)
+        if fold >= self._scored:
+            return FitResult(model)
+        answers = mixture.of({name: parts[fold] for name, parts in p.items()})
+        costs = {
+            key: sum(cells[name][fold].metrics[key] for name in mixture.weights)
+            for key in (fmt.FIT_SECONDS, fmt.PREDICT_MS)
+        }
+        rows = self._problem.predictions(self._splits[fold].validation, answers)
+        tags = {fmt.BLEND: weights_tag(mixture.weights)}
+        return FitResult(model, predictions={"validation": rows}, costs=costs, tags=tags)
+
+    def _mixture(self, p: Mapping[str, Floats], fold: int) -> _Mixture:
+        """Equal weights where there is nothing to learn from, as for the first window."""
+        usable, rows = self._known_to(fold, self._problem.splits)
+        if not has_both_classes(rows):
+            return _Mixture(dict.fromkeys(p, 1 / len(p)), None)
+        known = {name: values[usable] for name, values in p.items()}
+        found = select_weights(np.array(list(known.values())), rows)
+        mixture = _Mixture({n: float(w) for n, w in zip(p, found, strict=True) if w}, None)
+        if len(mixture.weights) == 1 or not self._job.fit_config.calibrate:
+            return mixture
+        return replace(mixture, curve=fit_curve(mixture.of(known), rows))
+
+    def _mean_of(self, parts: list[Any], weights: list[float] | None, curve: Curve | None) -> Any:
+        from ..tables.portable._model import TableModel
+
+        described = {part.columns for part in parts}
+        columns = described.pop() if len(described) == 1 else self._problem.as_given.to_json()
+        members = [[None, part] for part in parts]
+        return TableModel(columns, "models", members, weights=weights, mean_line=curve)
