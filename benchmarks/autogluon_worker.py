@@ -1,6 +1,6 @@
-"""Bagged AutoGluon on one table's outer folds. It runs in AutoGluon's own environment.
+"""Bagged AutoGluon on one outer fold. It runs in AutoGluon's own environment.
 
-Usage: python autogluon_worker.py FOLDER, which holds train0.parquet, test0.parquet and so on.
+Usage: python autogluon_worker.py FOLDER, which holds train.parquet and test.parquet.
 """
 
 import importlib
@@ -15,29 +15,28 @@ from autogluon.tabular import TabularPredictor
 for library in ("catboost", "lightgbm", "xgboost"):  # so that no fit is charged for an import
     importlib.import_module(library)
 
-for path in sorted(Path(sys.argv[1]).glob("train*.parquet")):
-    fold = path.stem.removeprefix("train")
-    train, test = pd.read_parquet(path), pd.read_parquet(path.with_stem(f"test{fold}"))
-    started = time.process_time()
-    predictor = TabularPredictor(
-        "label",
-        eval_metric="log_loss",
-        groups="inner_fold" if "inner_fold" in train else None,
-        path=str(path.with_name(f"models{fold}")),
-        verbosity=0,
-    )
-    predictor.fit(
-        train,
-        hyperparameters={model: {} for model in ("GBM", "CAT", "XGB", "RF", "XT", "LR")},
-        num_bag_folds=5,
-        num_stack_levels=0,
-        num_cpus=1,
-        ag_args_ensemble={"fold_fitting_strategy": "sequential_local"},
-    )
-    predictor.set_decision_threshold(predictor.calibrate_decision_threshold(metric="mcc"))
-    seconds = time.process_time() - started
-    p = predictor.predict_proba(test)[1].to_numpy()
-    flags = predictor.predict_from_proba(predictor.predict_proba(test)).to_numpy()
-    models = len(predictor.model_names())
-    assert models == 7, f"Only {predictor.model_names()} could be fitted."
-    np.savez(path.with_name(f"answers{fold}.npz"), p=p, flags=flags, seconds=seconds)
+folder = Path(sys.argv[1])
+train, test = (pd.read_parquet(folder / f"{name}.parquet") for name in ("train", "test"))
+started = time.process_time()
+predictor = TabularPredictor(
+    "label",
+    eval_metric="log_loss",
+    groups="inner_fold" if "inner_fold" in train else None,
+    path=str(folder / "models"),
+    verbosity=0,
+)
+predictor.fit(
+    train,
+    hyperparameters={model: {} for model in ("GBM", "CAT", "XGB", "RF", "XT", "LR")},
+    num_bag_folds=5,
+    num_stack_levels=0,
+    num_cpus=1,
+    ag_args_ensemble={"fold_fitting_strategy": "sequential_local"},
+)
+predictor.set_decision_threshold(predictor.calibrate_decision_threshold(metric="mcc"))
+seconds = time.process_time() - started
+p = predictor.predict_proba(test)[1].to_numpy()
+flags = predictor.predict_from_proba(predictor.predict_proba(test)).to_numpy()
+models = len(predictor.model_names())
+assert models == 7, f"Only {predictor.model_names()} could be fitted."
+np.savez(folder / "answers.npz", p=p, flags=flags, seconds=seconds)

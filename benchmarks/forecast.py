@@ -62,7 +62,8 @@ def trial(seed: int, count: int, final: bool) -> list[list[float]]:
     for rule in map(ThresholdRule.parse, RULES):
         threshold = threshold_for(rule, held_out, averaged=final)
         bias = selection_bias(rows, samples, winner, (held_out.p >= threshold).mean())
-        promised, flags = forecast(rule, held_out, bias, count), p_new >= threshold
+        promised = forecast(rule, held_out, bias, count, averaged=final)
+        flags = p_new >= threshold
         tp, fp = (flags & y_new).sum(), (flags & ~y_new).sum()
         hard = float(mcc(*map(float, (tp, fp, y_new.sum(), (~y_new).sum()))))
         truth = tp / max(1, tp + fp), tp / y_new.sum(), 1000 * flags.mean(), hard, auprc

@@ -61,7 +61,8 @@ class World:
 
     def champion(self, rng: np.random.Generator) -> Promise:
         rows, rule = self.draw(rng, self.held_out, "champion"), ThresholdRule.parse(self.rule)
-        return Promise(threshold_for(rule, rows, averaged=True), forecast(rule, rows, {}, 1), rows)
+        promised = forecast(rule, rows, {}, 1, averaged=True)
+        return Promise(threshold_for(rule, rows, averaged=True), promised, rows)
 
     def feature_at(self, threshold: float) -> float:
         return (logit(threshold) / self.sharpness - INTERCEPT) / SLOPE

@@ -1,7 +1,6 @@
 """The tables of the champion benchmark, each cut into outer folds that no recipe sees."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,7 +55,7 @@ class OuterFold:
     y_test: np.ndarray
 
 
-def outer_folds(name: str) -> Iterator[OuterFold]:
+def outer_fold(name: str, number: int) -> OuterFold:
     warnings.simplefilter("ignore")
     data = shared_folder() / "data"
     if name in FILES:
@@ -67,6 +66,6 @@ def outer_folds(name: str) -> Iterator[OuterFold]:
         values, y = load_setting(name, Sources(data))
         X, groups = pd.DataFrame(values).add_prefix("x"), None
     folds = StratifiedGroupKFold(OUTER, shuffle=True, random_state=2026)
-    for train, test in folds.split(X, y, row_groups(X, y, groups)):
-        kept = None if groups is None else groups[train]
-        yield OuterFold(X.iloc[train], y[train], kept, X.iloc[test], y[test])
+    train, test = list(folds.split(X, y, row_groups(X, y, groups)))[number]
+    kept = None if groups is None else groups[train]
+    return OuterFold(X.iloc[train], y[train], kept, X.iloc[test], y[test])

@@ -165,6 +165,9 @@ def print_choice(report: StabilityReport) -> None:
             say(verdict["decision"][0])
         if isinstance(row["expectation"], str):
             say(f"{row['candidate']}: {row['expectation'].splitlines()[0]}")
+    if report.tables["decision"]["candidate"].iloc[0] == "blend":
+        for sentence in verdict.get("blend", ()):
+            say(sentence)
     for sentence in [
         *verdict.get("segments", ()),
         *verdict.get("time", ())[1:],

@@ -60,7 +60,12 @@ def _load_candidates(reference: str) -> Any:
 @click.option("--weight", metavar="COLUMN", help="Sample weights.")
 @options.segment
 @heading("Splits")
-@options.repeats
+@click.option(
+    "--protocol",
+    type=click.Choice(["paper", "folds"]),
+    help="folds scores the cross-validation models that will ship; the strong pool's default.",
+)
+@click.option("--repeats", type=click.IntRange(1), help="Splits; by default 12, or 5 folds.")
 @click.option("--group", metavar="COLUMN", help="Rows of one group stay in one partition.")
 @click.option("--time", metavar="COLUMN", help="Train on the past, and validate on what follows.")
 @click.option("--gap", metavar="LENGTH", help="How long labels take to arrive, such as 30d.")
@@ -75,10 +80,15 @@ def _load_candidates(reference: str) -> Any:
 @heading("Fitting")
 @click.option(
     "--pool",
-    type=click.Choice(["paper", "wide"]),
+    type=click.Choice(["paper", "wide", "strong"]),
     default="paper",
     show_default=True,
-    help="wide adds two forests and a kernel machine.",
+    help="strong gives the best champion; wide adds two forests and a kernel machine.",
+)
+@click.option(
+    "--blend/--no-blend",
+    default=None,
+    help="Add a weighted mean of the candidates; the strong pool's default.",
 )
 @click.option("--candidates", metavar="MODULE:ATTRIBUTE", help="Your own dict of estimators.")
 @click.option(
@@ -97,7 +107,7 @@ def _load_candidates(reference: str) -> Any:
 @click.option(
     "--final/--no-final",
     default=None,
-    help="Fit the winner on all rows; by default, if it is registered.",
+    help="Fit the winner on all rows; by default, if it is registered or on folds.",
 )
 @options.promotion
 @heading("Store and output")
@@ -169,6 +179,9 @@ def compare(
         for name, error in report.failures.items():
             out.say(f"Failed: {name!r} {error}")
         out.print_choice(report)
+        is_default = given["pool"] == "paper" and not (candidates or given["protocol"])
+        if given["register"] and is_default:
+            out.say("These are the paper's models. --pool strong usually gives a better champion.")
         out.print_links(
             {"Leaderboard": report.ranking.attrs["links"][given["selector"]], "Report": report.link}
         )

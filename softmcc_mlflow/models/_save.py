@@ -30,13 +30,16 @@ PREFIX = "softmcc_columns_"
 _SOURCE = Path(portable.__file__).parent
 _IMPORTING = threading.Lock()
 _TORCH_ADAPTER = "sklearn.externals.array_api_compat.torch"
-# Beyond skops' own list: the parts of calibrators, encoders and trees.
+# Beyond skops' own list: the parts of calibrators, encoders, splines and trees.
 _TRUSTED = [
     "numpy.dtype",
+    "scipy._lib.array_api_compat.numpy._aliases.asarray",
+    "scipy.interpolate._bsplines.BSpline",
     "sklearn.calibration._CalibratedClassifier",
     "sklearn.calibration._SigmoidCalibration",
     "sklearn.compose._column_transformer._RemainderColsList",
     "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor",
+    "sklearn.model_selection._split.KFold",
     "sklearn.tree._tree.Tree",
 ]
 

@@ -49,8 +49,8 @@ class Promise:
     def nearest(self, measure: str, delivered: float) -> Share | None:
         """The promise to test against, with the sampling error of the held-out rows.
 
-        The forecast is a mean over many thresholds, and the held-out rows flatter the one that
-        shipped. The truth tends to lie between the two, so the point there that is nearest to
+        The held-out rows flatter the threshold, and the forecast allows for that only on average.
+        The truth tends to lie between the two, so the point there that is nearest to
         what was delivered is taken. A rate of alerts needs no labels, and so is not flattered.
         """
         observed = self._observed.get(measure)

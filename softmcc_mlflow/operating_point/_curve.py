@@ -77,9 +77,7 @@ class Curve:
         within, rest = (Counts(counts.tp[sound], counts.fp[sound]) for counts in pair)
         return sound, within, rest
 
-    def averaged_cuts(
-        self, rule: ThresholdRule, chosen: Floats, rng: np.random.Generator
-    ) -> Rows:
+    def averaged_cuts(self, rule: ThresholdRule, chosen: Floats, rng: np.random.Generator) -> Rows:
         """For each draw of units, the cut at the mean of the thresholds that its halves give."""
         found = []
         for _ in range(_INNER_DRAWS):

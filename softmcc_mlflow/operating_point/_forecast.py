@@ -11,15 +11,20 @@ from typing import Any
 import numpy as np
 
 from ..metrics import Floats, Sample, sample_info
-from ._curve import Curve
+from ._curve import Curve, subsets, threshold_for
 from ._rules import Counts, ThresholdRule
 
 IN_BAG = 1 - math.exp(-1)  # the share of the rows that a bootstrap resample holds
 MEASURES = ("precision", "recall", "alerts_per_1000", "mcc", "auprc")
-_DRAWS, _FEWER_DRAWS, _MANY_UNITS = 500, 150, 100_000
+_ALERTS = MEASURES.index("alerts_per_1000")
+_DRAWS, _FEWER_DRAWS, _MANY_UNITS = 300, 100, 100_000
 _Z = 1.96
 # Turns the spread of a measure on the out-of-bag rows into its standard error on all rows.
 _TO_ALL_ROWS = math.sqrt((1 - IN_BAG) / IN_BAG)
+# The height of a noisy curve's peak above the truth falls with the rows to the power of 2/3.
+_OPTIMISM_ON_ALL_ROWS = IN_BAG ** (2 / 3)
+# An allowance for optimism is itself uncertain, by this share of its size.
+_DOUBT = 0.5
 
 
 @dataclass(frozen=True)
@@ -88,54 +93,72 @@ def forecast_from(fields: Mapping[str, Any] | None) -> Forecast | None:
     return Forecast(**known)
 
 
-def _measures_at(counts: Counts, cuts: Any) -> dict[str, Floats]:
-    """``counts`` is draws × cuts, and ``cuts`` picks one cut for each draw."""
+def _measures_at(counts: Counts, cuts: Any) -> Floats:
+    """MEASURES × draws, with alerts as a share. ``cuts`` picks one cut for each draw."""
     picked = np.arange(len(cuts)), cuts
-    return {
-        "precision": counts.precision[picked],
-        "recall": counts.recall[picked],
-        "alerts_per_1000": 1000 * counts.share[picked],
-        "mcc": counts.mcc[picked],
-        "auprc": counts.auprc,
-    }
+    flagged = (np.column_stack((part[picked], part[:, -1])) for part in counts)
+    at = Counts(*flagged)
+    shares = (measure[:, 0] for measure in (at.precision, at.recall, at.share, at.mcc))
+    return np.array([*shares, counts.auprc])
+
+
+def _wilson(share: float, size: float) -> tuple[float, float]:
+    pull = _Z**2 / (size + _Z**2)
+    centre = share + pull * (0.5 - share)
+    reach = math.sqrt(pull * (1 - pull) * share * (1 - share) + pull**2 / 4)
+    return centre - reach, centre + reach
 
 
 def forecast(
-    rule: ThresholdRule, sample: Sample, bias: Mapping[str, float], candidates: int
+    rule: ThresholdRule,
+    sample: Sample,
+    bias: Mapping[str, float],
+    candidates: int,
+    *,
+    averaged: bool = False,
 ) -> Forecast | None:
-    """Again and again, set the threshold on some rows and judge it on the others.
+    """The measures at the rule's threshold, less the optimism of having set it on these rows.
 
-    This is the bootstrap bias correction of Tsamardinos, Greasidou and Borboudakis (2018). None if
-    the rows are too few to be split in two.
+    The optimism comes from setting the threshold on some rows and judging it on the others, again
+    and again (Efron, 1983). ``averaged`` is as for ``threshold_for``. None if the rows are too few
+    to be split in two.
     """
-    curve = Curve.of(sample, coarse=True)
-    draws = _DRAWS if curve.by_unit.shape[0] < _MANY_UNITS else _FEWER_DRAWS
-    halves = curve.halves(draws, IN_BAG, np.random.default_rng(1))
-    cut, judged, at_the_cut = int(rule.best_cuts(curve.counts)), [], []
-    for within, out in (pair for pair in halves if len(pair[1].tp)):
-        judged.append(_measures_at(out, rule.best_cuts(within)))
-        at_the_cut.append(_measures_at(out, np.full(len(out.tp), cut)))
+    curve, rng = Curve.of(sample, coarse=True), np.random.default_rng(1)
+    units, cut = curve.by_unit.shape[0], rule.best_cuts(curve.counts)
+    if averaged := averaged and rule.is_optimum:
+        cut = curve.cut_at(np.array(threshold_for(rule, sample, averaged=True)))
+    judged, flattered = [], []
+    for chosen in subsets(_DRAWS if units < _MANY_UNITS else _FEWER_DRAWS, units, IN_BAG, rng):
+        sound, within, out = curve.parted(chosen)
+        if not sound.any():
+            continue
+        fixed = np.full(len(out.tp), cut)
+        picked = (
+            curve.averaged_cuts(rule, chosen[sound], rng) if averaged else rule.best_cuts(within)
+        )
+        judged.append(_measures_at(out, fixed))
+        # The gap at a fixed cut is taken off, as it comes from the sizes of the two parts alone.
+        gap = _measures_at(within, picked) - _measures_at(out, picked)
+        flattered.append(gap - (_measures_at(within, fixed) - judged[-1]))
     if not judged:
         return None
-    drawn = {key: np.concatenate([batch[key] for batch in judged]) for key in MEASURES}
+    plain = _measures_at(Counts(*(counts[None] for counts in curve.counts)), [cut])[:, 0]
+    optimisms = _OPTIMISM_ON_ALL_ROWS * np.hstack(flattered).mean(axis=1)
+    errors = _TO_ALL_ROWS * np.hstack(judged).std(axis=1)
     info = sample_info(sample)
     rows = info.positives + info.negatives
-    alerts = max(1.0, rows * drawn["alerts_per_1000"].mean() / 1000)
-    sizes = {"precision": alerts, "alerts_per_1000": rows}
+    sizes = {"precision": max(1.0, rows * plain[_ALERTS]), "alerts_per_1000": rows}
     found = {}
-    for key, values in drawn.items():
+    for key, seen, optimism, error in zip(MEASURES, plain, optimisms, errors, strict=True):
         scale, least = (1000 if key == "alerts_per_1000" else 1), (-1.0 if key == "mcc" else 0.0)
-        value, off = float(values.mean()) / scale, bias.get(key, 0.0)
-        low, high = np.quantile(values, [0.025, 0.975]) / scale
-        # Rows that raise the threshold leave worse ones to judge it, and the two can cancel.
-        error = np.concatenate([batch[key] for batch in at_the_cut]).std() * _TO_ALL_ROWS / scale
-        low, high = min(low, value - _Z * error), max(high, value + _Z * error)
-        # Resampling gives no width to a share such as 10 of 10, so Wilson's interval sets a least.
-        wilson = _Z**2 / (sizes.get(key, info.positives) + _Z**2)
-        low = min(low, value - wilson * max(value, 0.0))
-        high = max(high, value + wilson * (1 - value) * (value < wilson))
-        ends = (scale * min(1.0, max(least, float(end) - off)) for end in (value, low, high))
-        found[key] = Estimate(*ends)
+        off = optimism + bias.get(key, 0.0)
+        value, reach = seen - off, _Z * math.hypot(error, _DOUBT * off)
+        # Resampling gives no width to a share such as 10 of 10, so Wilson's interval stands in.
+        low, high = _wilson(min(1.0, max(0.0, seen)), sizes.get(key, info.positives))
+        if key in ("mcc", "auprc"):  # these are no shares, so only a perfect one's width applies
+            low, high = seen * _wilson(1.0, info.positives)[0], seen
+        ends = value, min(value - reach, low - off), max(value + reach, high - off)
+        found[key] = Estimate(*(scale * min(1.0, max(least, float(end))) for end in ends))
     return Forecast(
         **found,
         rows=len(sample.y),

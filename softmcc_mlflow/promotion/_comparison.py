@@ -23,7 +23,7 @@ from ..operating_point import (
 )
 from ..ranking import logged
 from ..tables import LabelledFile
-from ..tracking import Predictions
+from ..tracking import Predictions, fmt
 from ._incumbent import IncumbentScorer, LabelledRows, seen_rows
 from ._load import Loaded
 from ._messages import Reason, Refusal, reason
@@ -161,6 +161,8 @@ def _on_unseen_rows(
     if times is None and (groups := every.sample.groups) is not None:
         seen = np.isin(groups, groups[seen])  # the challengers did not train on a row's group
     new, count = ~seen, int((~seen).sum())
+    if not count and (held_out := _its_held_out_rows(loaded)):
+        return replace(_from_predictions(loaded, held_out), new_rows=0)
     if too_few := _too_few(every.sample, new):
         are_ambiguous = training is not None and times is None and not training.are_distinct
         notes = (too_few, reason("equal_rows_count_as_seen")) if are_ambiguous else (too_few,)
@@ -181,6 +183,30 @@ def _on_unseen_rows(
         found = replace(found, one_member=scored("incumbent", [replace(incumbent, p=p)], mode))
     notes = (reason("on_unseen_rows", rows=count),)
     return replace(found, notes=notes, new_rows=count, is_its_own=True)
+
+
+def _its_held_out_rows(loaded: Loaded) -> dict[int, Predictions] | None:
+    """A final fit's predictions, cut like the challengers' folds, if they are of the same rows.
+
+    So a champion of the paper's protocol can meet the protocol "folds" on the same table.
+    """
+    champion, grid = loaded.champion, loaded.grid
+    firsts = [grid.block(repeat)[0] for repeat in grid.repeats]
+    if champion is None or not champion.is_final or fmt.PROTOCOL not in firsts[0].tags:
+        return None
+    if (final := loaded.runs.get(str(champion.evaluated_in))) is None:
+        return None
+    try:
+        own, found = loaded.runs.candidate(final).predictions(), {}
+    except tracking.ArtifactError:
+        return None
+    for cell in firsts:
+        rows = cell.predictions()
+        places = pd.Index(own.row_id).get_indexer(rows.row_id)
+        if (places < 0).any() or not np.array_equal(own.sample.y[places], rows.sample.y):
+            return None
+        found[cell.repeat] = rows.with_probabilities(own.sample.p[places])
+    return found
 
 
 def _as_logged(loaded: Loaded, repeats: Sequence[int]) -> list[Contender]:

@@ -57,7 +57,7 @@ def operating_point(
     if grid is not None and len(grid.candidates) > 1:
         share = float(np.average(rows.p >= threshold, weights=rows.w))
         bias, candidates = _selection_bias(grid, repeats[0].candidate, share, len(rows.y))
-    expected = forecast(rule or ThresholdRule("mcc"), rows, bias, candidates)
+    expected = forecast(rule or ThresholdRule("mcc"), rows, bias, candidates, averaged=run.is_final)
     return OperatingPoint(rule, threshold, expected, rows, run.is_final)
 
 

@@ -13,6 +13,7 @@ from ._tables import Tables, number, selector_summary
 HEADINGS = {
     "decision": "The decision",
     "winner": "Who wins, and how surely",
+    "blend": "The blend",
     "segments": "By segment",
     "time": "Over time",
     "distrust": "What to distrust",

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ..report import ABOUT_W, FINDING, Tables, sentences
+from ._blend import about_blend, add_blend
 from ._controls import add_controls
 from ._decision import add_costs
 from ._findings import about_findings, add_findings
@@ -55,4 +56,5 @@ SECTIONS = [
     Section(html=_template("friedman")),  # its tables precede the controls', but its HTML follows
     Section(add_timeline, {"time": sentences.timeline}),
     Section(add_costs),
+    Section(add_blend, {"blend": about_blend}),
 ]

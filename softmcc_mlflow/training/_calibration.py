@@ -28,7 +28,7 @@ _KNOTS, _DEVIANCE_OF_A_BEND = (0.1, 0.35, 0.65, 0.9), 4.0
 _PROBES, _PROBE_CELLS, _NEIGHBOURS = 2000, 2_000_000, 5
 # The shares of the rows, from the top, at which a mean is matched to its members.
 _SHARES = np.array([0.003, 0.01, 0.03, 0.1, 0.3, 0.6])
-_NEGLIGIBLE_LOG_ODDS = 0.03
+_NEGLIGIBLE_LOG_ODDS = 0.08
 
 
 def fit_curve(output: Floats, rows: Sample) -> Curve:

@@ -194,7 +194,7 @@ def fit_candidate(
     labels, y = rows.labels, rows.labels.mask.astype(int)
     if requirements.original_labels:
         y = np.array([labels.negative, labels.positive])[y]
-    model, calibrator, more = _seeded(clone(candidate)), None, {}
+    model, calibrator, more = _completed(clone(candidate)), None, {}
     select_measured_columns(model, rows.X)
     if stops_early(model):
         units = np.arange(len(y)) if rows.groups is None else pd.factorize(rows.groups)[0]
@@ -228,12 +228,18 @@ def positive_column(model: Any, labels: Labels, *, original_labels: bool) -> int
     return 1
 
 
-def _seeded(model: Any) -> Any:
-    """Left unseeded, a fit would depend on which worker made it."""
+def _completed(model: Any) -> Any:
+    """With its seeds set, since a fit would otherwise depend on which worker made it."""
+    from sklearn.ensemble import StackingClassifier
+    from sklearn.linear_model import LogisticRegression
+
     for part in parts_of(model):
         params = part.get_params(deep=False)
         if params.get("random_state", 0) is None:
             part.set_params(random_state=0)
+        if isinstance(part, StackingClassifier) and part.final_estimator is None:
+            # This is its default, but until it is set a calibrator finds no predict_proba.
+            part.set_params(final_estimator=LogisticRegression())
         for value in params.values():
             is_unseeded = hasattr(value, "split") and getattr(value, "random_state", 0) is None
             if is_unseeded and getattr(value, "shuffle", True):

@@ -47,9 +47,12 @@ class _Mixture:
 
 
 class CrossValidation:
-    """Fits candidates on the folds, and keeps the models so that none is fitted twice in a call."""
+    """Fits candidates on the folds, and keeps the models so that none is fitted twice in a call.
 
-    def __init__(self, problem: Problem, job: Job, runs: tracking.RunSet) -> None:
+    ``runs`` hold the predictions of a blend's members that an earlier call fitted.
+    """
+
+    def __init__(self, problem: Problem, job: Job, runs: tracking.RunSet | None) -> None:
         self._problem, self._job, self._runs = problem, job, runs
         # The scored folds come first, then any that only calibrates, then all rows.
         self._scored, self._held_out = len(problem.splits), [*problem.splits, *problem.plan.warm_up]
@@ -117,18 +120,20 @@ class CrossValidation:
         fits = self._fits[name]
         if error := next((fit.error for fit in fits.values() if fit.error), ""):
             return FitResult(error=error)
+        if fits[fold].predictions:
+            return fits[fold]
         fit, outputs = fits[fold], [fits[at].outputs[0] for at in range(len(self._held_out))]
         if self._job.fit_config.calibrate and not self._requirements(candidate).calibrated:
-            if fit.model.line is None:
-                usable, rows = self._known_to(fold, self._held_out)
-                fit.model.line = fit_curve(np.concatenate(outputs)[usable], rows)
+            usable, rows = self._known_to(fold, self._held_out)
+            fit.model.line = fit_curve(np.concatenate(outputs)[usable], rows)
         elif outputs[0].ndim == 1:
             return FitResult(error=NO_PROBABILITIES)
         if not fit.outputs:
             return fit
         p = calibrated(fit.outputs[0], fit.model.line)
         rows_scored = self._problem.predictions(self._splits[fold].validation, p)
-        return replace(fit, predictions={"validation": rows_scored})
+        fits[fold] = replace(fit, predictions={"validation": rows_scored})
+        return fits[fold]
 
     def _known_to(self, fold: int, others: Sequence[Split]) -> tuple[Rows, Sample]:
         """Of the others' held-out rows, in a row, the places of those that this fold trains on."""
@@ -150,10 +155,8 @@ class CrossValidation:
         return results
 
     def _blended(self, blend: Blend, fold: int, *, with_model: bool) -> FitResult:
-        query = tracking.Query(self._job.setting, range(self._scored), list(blend.members))
-        grid = self._runs.grid(query)
-        cells = {name: grid.runs_of(name) for name in blend.members}
-        p = {name: [cell.predictions().sample.p for cell in cells[name]] for name in cells}
+        scored = {name: self._scores(name, member) for name, member in blend.members.items()}
+        p = {name: [rows.sample.p for rows, _ in folds] for name, folds in scored.items()}
         mixture = self._mixture({name: np.concatenate(parts) for name, parts in p.items()}, fold)
         model = None
         if with_model:
@@ -164,12 +167,23 @@ class CrossValidation:
             return FitResult(model)
         answers = mixture.of({name: parts[fold] for name, parts in p.items()})
         costs = {
-            key: sum(cells[name][fold].metrics[key] for name in mixture.weights)
+            key: sum(scored[name][fold][1][key] for name in mixture.weights)
             for key in (fmt.FIT_SECONDS, fmt.PREDICT_MS)
         }
         rows = self._problem.predictions(self._splits[fold].validation, answers)
         tags = {fmt.BLEND: weights_tag(mixture.weights)}
         return FitResult(model, predictions={"validation": rows}, costs=costs, tags=tags)
+
+    def _scores(
+        self, name: str, candidate: Any
+    ) -> list[tuple[tracking.Predictions, Mapping[str, float]]]:
+        """Each fold's predictions and costs: this call's, or else those of the logged runs."""
+        if self._fits[name]:
+            results = (self._calibrated(name, candidate, fold) for fold in range(self._scored))
+            return [(result.predictions["validation"], result.costs) for result in results]
+        assert self._runs is not None
+        grid = self._runs.grid(tracking.Query(self._job.setting, range(self._scored), [name]))
+        return [(cell.predictions(), cell.metrics) for cell in grid.runs_of(name)]
 
     def _mixture(self, p: Mapping[str, Floats], fold: int) -> _Mixture:
         """Equal weights where there is nothing to learn from, as for the first window."""

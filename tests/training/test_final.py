@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.naive_bayes import GaussianNB
@@ -168,3 +169,43 @@ def test_without_one_the_forecast_is_of_the_rows_that_set_the_threshold(store):
         decision.threshold == sm.score(stored["label"], stored["probability"])["mcc_best_threshold"]
     )
     assert decision.forecast.rows == len(stored)
+
+
+def test_the_calibration_bends_where_a_line_is_not_enough():
+    rng = np.random.default_rng(0)
+    y = np.where(rng.random(60_000) < 0.03, "fraud", "ok")
+    skewed = np.exp(rng.normal(1.8 * (y == "fraud"))[:, None] + rng.normal(0, 0.3, (60_000, 3)))
+    model = final(LogisticRegression(), X=skewed[:10_000], y=y[:10_000])[1].model
+    p, positive = model.predict_proba(skewed[10_000:])[:, 1], y[10_000:] == "fraud"
+    for low, high in ((0, 0.01), (0.03, 0.35), (0.35, 1)):
+        rows = (p > low) & (p <= high)
+        assert positive[rows].mean() == pytest.approx(p[rows].mean(), rel=0.3, abs=0.002)
+    assert len(final(LogisticRegression())[1].model.line) == 3
+
+
+def test_the_calibration_is_for_the_population_that_the_weights_describe():
+    rng = np.random.default_rng(0)
+    y = np.where(np.arange(4200) < 200, "fraud", "ok")
+    x, w = rng.normal(2.5 * (y == "fraud"))[:, None], np.where(y == "fraud", 1, 500)
+    done = final(LogisticRegression(), X=x, y=y, sample_weight=w)[1]
+    assert np.average(done.predictions.sample.p, weights=w) == pytest.approx(1e-4, rel=0.05)
+
+
+@pytest.mark.parametrize("calibrate", [True, False])
+def test_the_mean_of_five_flags_as_many_new_rows_as_one_model_did(calibrate):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(23_000, 6))
+    y = np.where(rng.random(23_000) < 1 / (1 + np.exp(2.5 - rows[:, 0])), "fraud", "ok")
+    noisy = HistGradientBoostingClassifier(max_iter=25, learning_rate=0.3)
+    model = final(noisy, calibrate, X=rows[:3000], y=y[:3000])[1].model
+    single = np.array(model.member_answers(rows[3000:], {}))[:, :, 1]
+    threshold = np.quantile(single, 0.98)
+    assert (single.mean(axis=0) >= threshold).mean() < 0.013
+    flagged = (model.predict_proba(rows[3000:])[:, 1] >= threshold).mean()
+    assert flagged == pytest.approx(0.02, rel=0.25)
+
+
+def test_one_forward_split_is_a_split_by_time():
+    problem, done = final(GaussianNB(), cv=[(np.arange(400), np.arange(400, 600))])
+    assert (problem.plan.notes[0].scheme, len(done.model.members)) == ("time", 1)
+    assert done.predictions.row_id.tolist() == list(range(400, 600))
