@@ -23,6 +23,7 @@ SPEED = (
 )
 SIMULATIONS = (
     "gate",
+    "folds",
     "leader",
     "pruning",
     "quality",

@@ -53,7 +53,9 @@ def in_brief(candidates: Sequence[Params]) -> list[str]:
     texts = []
     for params in distinguishing(candidates):
         parts = [
-            v[:40] if k == tracking.ESTIMATOR else f"{k}={_brief(v)}" for k, v in params.items()
+            v[:40] if k == tracking.ESTIMATOR else f"{k}={_brief(v)}"
+            for k, v in params.items()
+            if k.partition("__")[0] == k or k.partition("__")[0] not in params  # a step is one part
         ]
         texts.append(", ".join(parts[:_SHOWN]) + (", …" if parts[_SHOWN:] else ""))
     return texts

@@ -82,7 +82,7 @@ def strong_pool(rows: int, *, calibrate: bool) -> dict[str, Any]:
     from sklearn.compose import ColumnTransformer
     from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingClassifier
     from sklearn.linear_model import LogisticRegression
-    from sklearn.pipeline import make_pipeline
+    from sklearn.pipeline import Pipeline, make_pipeline
     from sklearn.preprocessing import (
         FunctionTransformer,
         QuantileTransformer,
@@ -96,14 +96,14 @@ def strong_pool(rows: int, *, calibrate: bool) -> dict[str, Any]:
         numbers = ("numbers", make_pipeline(*steps), MEASURED)
         return ColumnTransformer([numbers], remainder="passthrough")
 
-    clipped = on_numbers(StandardScaler(), FunctionTransformer(np.arcsinh))
-    splines = on_numbers(QuantileTransformer(n_quantiles=12), SplineTransformer(4, 2))
+    clipped = "clipped", on_numbers(StandardScaler(), FunctionTransformer(np.arcsinh))
+    splines = "splines", on_numbers(QuantileTransformer(n_quantiles=12), SplineTransformer(4, 2))
     # The limit on the leaves bounds the size of the saved model.
     trees = {"n_estimators": 100, "max_leaf_nodes": 2000}
     pool = {
-        "logreg": make_pipeline(clipped, LogisticRegression(C=0.1, max_iter=1000)),
-        "splines": make_pipeline(splines, LogisticRegression(C=0.3, max_iter=1000)),
-        "svm_rbf": make_pipeline(clipped, SVC(C=10)),
+        "logreg": Pipeline([clipped, ("model", LogisticRegression(C=0.1, max_iter=1000))]),
+        "splines": Pipeline([splines, ("model", LogisticRegression(C=0.3, max_iter=1000))]),
+        "svm_rbf": Pipeline([clipped, ("model", SVC(C=10))]),
         "extra_trees": ExtraTreesClassifier(**trees),
         "extra_trees_4": ExtraTreesClassifier(min_samples_leaf=4, **trees),
         "hgb_d6": HistGradientBoostingClassifier(max_depth=6),
