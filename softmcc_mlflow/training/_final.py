@@ -68,6 +68,6 @@ def as_final(problem: Problem, model: Any, rows: Rows, p: Floats) -> FinalFit:
     if len(model.members) > 1:
         model.mean_line = curve_of_the_mean(model, problem.features, held_out)
     if problem.plan.in_time_order:
-        times = rows if problem.times is None else problem.times[rows]
+        times = rows.astype(float) if problem.times is None else problem.times[rows]
         held_out = replace(held_out, sample=tracking.in_time_blocks(held_out.sample, times))
     return FinalFit(model, held_out)

@@ -63,8 +63,8 @@ def surface():
     yield from (f"metric {key}" for key in (*scores, *scores.diagnostics))
 
 
-# A default that is now written otherwise, and means the same: the alias keeps its rule.
-RESPELLED = ["softmcc_mlflow.compare(*: decide='mcc')"]
+# Defaults that are now written as None, and mean the same to a program of an earlier release.
+RESPELLED = ["softmcc_mlflow.compare(*: decide='mcc')", "softmcc_mlflow.compare(*: repeats=12)"]
 
 
 def test_the_public_surface_is_the_pinned_one():
