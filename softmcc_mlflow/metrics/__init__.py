@@ -8,7 +8,6 @@ from ._calibration import (
     miscalibration,
     recalibrated,
     reliability_sums,
-    with_temperature,
 )
 from ._cuts import f1, mcc, mcc_at
 from ._frames import columns_of, has_no_order
@@ -36,7 +35,14 @@ from ._sample import (
     sample_for,
     sample_info,
 )
-from ._scores import OPTIONAL_KEYS, Scores, score, score_sample, selector_value
+from ._scores import (
+    OPTIONAL_KEYS,
+    Scores,
+    score,
+    score_sample,
+    selector_value,
+    selectors_at_temperatures,
+)
 from ._segments import has_both_classes, read_segments, segment_names, segment_rows
 from ._selectors import (
     BOOTSTRAPPED,
@@ -112,10 +118,10 @@ __all__ = [
     "segment_rows",
     "selector_key",
     "selector_value",
+    "selectors_at_temperatures",
     "separation",
     "soft_mcc",
     "tally",
     "threshold_mode",
     "winners",
-    "with_temperature",
 ]

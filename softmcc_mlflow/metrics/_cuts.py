@@ -25,10 +25,20 @@ def f1(tp: Any, fp: Any, positives: Any) -> Any:
     return 2 * tp / (tp + fp + positives)
 
 
-def quantile_grid(sample: Sample) -> Floats:
+def quantile_grid(sample: Sample, *, weights_are_counts: bool = False) -> Floats:
     """The paper's thresholds: quantiles of the rows that carry weight, each row counting once."""
-    p = sample.p if sample.w is None else sample.p[sample.w > 0]
-    return np.unique(np.quantile(np.sort(p), _QUANTILES))  # one sort is faster than 99 partitions
+    p, w = sample.p, sample.w
+    if weights_are_counts and w is not None:
+        order = p.argsort()
+        p = p[order].repeat(w[order].astype(np.intp))
+    else:
+        p = np.sort(p if w is None else p[w > 0])
+    # This equals np.quantile to the last bit, whose 99 partitions take far longer than one sort.
+    places = (len(p) - 1) * _QUANTILES
+    below = places.astype(np.intp)
+    low, high, share = p[below], p.take(below + 1, mode="clip"), places - below
+    step = high - low
+    return np.unique(np.where(share < 0.5, low + step * share, high - step * (1 - share)))
 
 
 def mcc_at(sample: Sample, threshold: float) -> float:

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
-from ._calibration import diagnose
+from ._calibration import diagnose, with_temperature
 from ._cuts import cut_scores, quantile_grid
 from ._frames import columns_of
 from ._paired import soft_mcc_error
-from ._sample import Sample, read_sample
+from ._sample import Floats, Sample, read_sample
 from ._selectors import SELECTORS, SPELLINGS, Thresholds, threshold_mode
 from ._soft import moment_scores, soft_mcc_interval, soft_mcc_of
-from .kernel import merge_ties, tally
+from .kernel import Tally, merge_ties, tally
 
 _HALF = np.array([0.5])
 # Some predictions leave these keys undefined.
@@ -120,16 +120,35 @@ def score(
 
 
 def score_sample(sample: Sample, thresholds: Thresholds) -> Scores:
-    grid = None if thresholds == "exact" else quantile_grid(sample)
     rows = merge_ties(sample) or sample
+    values, counts = _scores(rows, thresholds, weights_are_counts=rows is not sample)
+    if sample.groups is not None:
+        values |= soft_mcc_interval(values["softmcc"], soft_mcc_error(sample))
+    return Scores(values, partial(diagnose, counts))
+
+
+def selectors_at_temperatures(
+    sample: Sample, temperatures: Sequence[float], thresholds: Thresholds
+) -> Floats:
+    """Temperatures × selectors."""
+    rows, found = merge_ties(sample, is_reused=True) or sample, []
+    for temperature in temperatures:
+        shifted = Sample(rows.y, with_temperature(rows.p, temperature), rows.w)
+        values, _ = _scores(shifted, thresholds, weights_are_counts=rows is not sample)
+        found.append([values[key] for key in SELECTORS])
+    return np.array(found)
+
+
+def _scores(
+    rows: Sample, thresholds: Thresholds, *, weights_are_counts: bool
+) -> tuple[dict[str, float], Tally]:
+    is_exact = thresholds == "exact"
+    grid = None if is_exact else quantile_grid(rows, weights_are_counts=weights_are_counts)
     extra_cuts = _HALF if grid is None else np.append(grid, _HALF)
-    counts = tally(rows, extra_cuts, weights_are_counts=rows is not sample)
+    counts = tally(rows, extra_cuts, weights_are_counts=weights_are_counts)
     softmcc = soft_mcc_of(rows)
     values = dict.fromkeys(SELECTORS, softmcc)  # the selectors come first, in the paper's order
-    values |= cut_scores(rows, counts, grid) | moment_scores(counts, softmcc)
-    if sample.groups is not None:
-        values |= soft_mcc_interval(softmcc, soft_mcc_error(sample))
-    return Scores(values, partial(diagnose, counts))
+    return values | cut_scores(rows, counts, grid) | moment_scores(counts, softmcc), counts
 
 
 def selector_value(

@@ -157,12 +157,11 @@ def permuted_soft_mcc(samples: Sequence[Sample], draws: int, rng: np.random.Gene
             terms[:, column] = w * (sample.p - mean) / np.sqrt(mean * (1 - mean))
     positives = int(y.sum())
     rare, sign = (positives, 1) if 2 * positives <= len(y) else (len(y) - positives, -1)
-    scores = np.zeros((draws, len(samples)))
+    covariances, shares = np.zeros((draws, len(samples))), np.zeros((draws, 1))
     for draw in range(draws):
         rows = rng.choice(len(y), rare, replace=False, shuffle=False)
-        share = w.take(rows).sum()
-        if 0 < share < 1:
-            # On rows this short, take and einsum are four times as fast as indexing and sum.
-            covariance = np.einsum("ij->j", terms.take(rows, axis=0))
-            scores[draw] = sign * covariance / np.sqrt(share * (1 - share))
-    return scores
+        shares[draw] = w.take(rows).sum()
+        # On rows this short, take and einsum are four times as fast as indexing and sum.
+        np.einsum("ij->j", terms.take(rows, axis=0), out=covariances[draw])
+    variances = np.where((shares > 0) & (shares < 1), shares * (1 - shares), np.inf)
+    return np.asarray(sign * covariances / np.sqrt(variances))

@@ -29,7 +29,7 @@ from ..metrics import (
     reliability_sums,
     sample_info,
     score_sample,
-    with_temperature,
+    selectors_at_temperatures,
 )
 from ..ranking import logged
 from ..stats import VALIDATION_RATIO, midranks, rank_agreement
@@ -188,11 +188,6 @@ def _read_cell(run: tracking.CandidateRun, options: Options) -> tuple[Sample, Ce
     if options.selector == "softmcc":
         logged_too = RECALIBRATED in run.metrics
         scores[RECALIBRATED] = (run.metrics if logged_too else found.diagnostics)[RECALIBRATED]
-    at_temperatures = []
-    for temperature in TEMPERATURES:
-        shifted = Sample(sample.y, with_temperature(sample.p, temperature), sample.w)
-        shifted_scores = score_sample(shifted, options.thresholds)
-        at_temperatures.append([shifted_scores[key] for key in SELECTORS])
     test, mode_differs = tracking.current_test(run.run), False
     if test and test.stored:
         test_rows = run.predictions("test").sample
@@ -205,7 +200,7 @@ def _read_cell(run: tracking.CandidateRun, options: Options) -> tuple[Sample, Ce
     return sample, Cell(
         run,
         scores,
-        np.array(at_temperatures),
+        selectors_at_temperatures(sample, TEMPERATURES, options.thresholds),
         reliability_sums(sample),
         check_calibration(sample),
         replace(sample_info(sample), row_hashes=frozenset([rows.rows_hash])),

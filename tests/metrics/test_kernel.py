@@ -9,7 +9,8 @@ from sklearn import metrics
 from sklearn.linear_model import LogisticRegression
 
 import softmcc_mlflow as sm
-from softmcc_mlflow.metrics import read_sample
+from softmcc_mlflow.metrics import Sample, read_sample, selectors_at_temperatures
+from softmcc_mlflow.metrics._cuts import quantile_grid
 from softmcc_mlflow.metrics.kernel import BucketIndex, merge_ties
 from tests.support.data import forecast, labels
 
@@ -124,3 +125,25 @@ def test_weights_far_apart_lose_no_digits():
     assert scores["soft_tp"] == pytest.approx((w * p * y).sum(), rel=1e-9)
     assert scores["soft_fp"] == pytest.approx((w * p * (1 - y)).sum(), rel=1e-9)
     assert sm.score([1, 0], [0.7, 0.4], sample_weight=[1e17, 1])["auroc"] == 1
+
+
+@pytest.mark.parametrize("rows", [2, 3, 101, 5000])
+@pytest.mark.parametrize("decimals", [2, 17])
+def test_the_quantile_grid_is_numpys_to_the_last_bit(rows, decimals):
+    y, p = np.arange(rows) % 2 == 0, np.random.default_rng(rows).random(rows).round(decimals)
+    wanted = np.unique(np.quantile(p, np.linspace(0.01, 0.99, 99))).tolist()
+    assert quantile_grid(Sample(y, p)).tolist() == wanted
+    values, counts = np.unique(p, return_counts=True)
+    merged = Sample(y[: len(values)], values[::-1], 1.0 * counts[::-1])
+    assert quantile_grid(merged, weights_are_counts=True).tolist() == wanted
+
+
+@pytest.mark.parametrize("thresholds", ["exact", "quantile"])
+def test_tied_rows_score_at_a_temperature_as_they_do_one_by_one(thresholds):
+    y = labels(rows=5000)
+    p = forecast(y, 1.5).round(2)
+    sample = read_sample(y, p)
+    assert merge_ties(sample, is_reused=True) is not None
+    (found,) = selectors_at_temperatures(sample, [3.0], thresholds)
+    wanted = sm.score(y, expit(logit(p.clip(1e-6, 1 - 1e-6)) / 3), thresholds=thresholds)
+    assert found == pytest.approx([wanted[key] for key in sm.SELECTORS], rel=1e-12)

@@ -21,21 +21,25 @@ _SLOTS, _SHIFT = 1 << _SLOT_BITS, np.uint64(64 - _SLOT_BITS)
 _MULTIPLIERS = np.arange(1, 32, 2, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
 
 
-def _slots(p: Floats, multiplier: np.uint64) -> NDArray[np.int64]:
+def _slots(p: Floats, multiplier: np.uint64 | NDArray[np.uint64]) -> NDArray[np.int64]:
     slots = p.view(np.uint64) * multiplier
     slots >>= _SHIFT
     return slots.view(np.int64)
 
 
-def merge_ties(sample: Sample) -> Sample | None:
-    """A sample whose weights are row counts, or None if there are too few ties to gain time."""
+def merge_ties(sample: Sample, *, is_reused: bool = False) -> Sample | None:
+    """A sample whose weights are row counts, or None if there are too few ties to gain time.
+
+    For a sample that ``is_reused`` in several tallies, merging pays on far fewer rows.
+    """
     y, p = sample.y, sample.p
-    if sample.w is not None or len(p) < _MIN_ROWS:
+    if sample.w is not None or len(p) < (_PROBE_ROWS if is_reused else _MIN_ROWS):
         return None
     common = np.unique(p[:: len(p) // _PROBE_ROWS])
     if len(common) > _MAX_DISTINCT:
         return None
-    multiplier = max(_MULTIPLIERS, key=lambda odd: len(set((_slots(common, odd) >> 1).tolist())))
+    pairs = np.sort(_slots(common, _MULTIPLIERS[:, None]) >> 1)
+    multiplier = _MULTIPLIERS[np.count_nonzero(np.diff(pairs), axis=1).argmax()]
     # Each value has a pair of slots: the one it hashes to counts negatives, the other positives.
     owners = np.full(_SLOTS // 2, -1.0)
     owners[_slots(common, multiplier) >> 1] = common
