@@ -6,7 +6,8 @@ import io
 import textwrap
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,13 +32,19 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.edgecolor": "#888888",
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,
+    "figure.subplot.wspace": 0.3,
+    "figure.subplot.hspace": 0.1,
     "legend.frameon": False,
 }
+# In inches: a figure's width, the margin beside bare axes, and the room for a numbered y axis and
+# for a legend's symbols.
+_WIDTH, _EDGE, _Y_AXIS, _SYMBOLS = 9.5, 0.25, 0.9, 0.5
 _RC_PARAMS = threading.Lock()
 
 
-def _name_rows(axes: Axes, names: Sequence[str]) -> None:
-    axes.set_yticks(range(len(names)), names)
+def _name_rows(axes: Axes, names: Sequence[str], *, is_shown: bool = True) -> None:
+    axes.set_yticks(range(len(names) if is_shown else 0), names if is_shown else [])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x", color="#eceef0")
@@ -61,6 +68,7 @@ def stability_figure(tables: Tables) -> str:
     colours = [_COLOURS[0] if key == "softmcc" else _INK for key in SELECTORS]
 
     def one_setting(figure: Figure) -> None:
+        _set_margins(figure, left=_room_for(SELECTOR_NAMES.values()))
         axes = figure.subplots()
         _null_band(axes, 0, of_setting(tables, "permutation", settings[0]))
         _intervals(axes, table["w"], table["w_low"], table["w_high"], colours)
@@ -70,17 +78,19 @@ def stability_figure(tables: Tables) -> str:
         axes.set(xlim=(0, 1), xlabel="Kendall's W")
 
     def many_settings(figure: Figure) -> None:
-        panels = figure.subplots(1, len(SELECTORS), sharey=True)
+        names = [_label(name, 24) for name in settings]
+        _set_margins(figure, left=_room_for(names))
+        panels = figure.subplots(1, len(SELECTORS), gridspec_kw={"wspace": 0.15})
         for axes, key, colour in zip(panels, SELECTORS, colours, strict=True):
             rows = table[table["selector"] == key]
             _intervals(axes, rows["w"], rows["w_low"], rows["w_high"], colour)
-            _name_rows(axes, [_label(name, 24) for name in settings])
+            _name_rows(axes, names, is_shown=axes is panels[0])
             axes.axvline(rows["w"].mean(), color=colour, linewidth=0.8, linestyle=":")
             axes.set(xlim=(0, 1), title=SELECTOR_NAMES[key])
             axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
         for row, name in enumerate(settings):
             _null_band(panels[0], row, of_setting(tables, "permutation", name))
-        figure.supxlabel("Kendall's W (dotted: the mean over settings)", fontsize=9)
+        panels[len(panels) // 2].set_xlabel("Kendall's W (dotted: the mean over settings)")
 
     if len(settings) == 1:
         return svg("stability", 2.6, one_setting)
@@ -91,10 +101,12 @@ def utility_figure(tables: Tables) -> str:
     tests = tables["paired_tests"]
 
     def draw(figure: Figure) -> None:
+        names = [f"against {SELECTOR_NAMES[key]}" for key in tests["baseline"]]
+        _set_margins(figure, left=_room_for(names))
         axes = figure.subplots()
         axes.axvline(0, color=_INK, linewidth=0.8)
         _intervals(axes, tests["mean_difference"], tests["low"], tests["high"], _COLOURS[0])
-        _name_rows(axes, [f"against {SELECTOR_NAMES[key]}" for key in tests["baseline"]])
+        _name_rows(axes, names)
         axes.set_xlabel("Mean difference in test MCC (right of zero: SoftMCC's picks do better)")
 
     return svg("utility", 2.3, draw)
@@ -104,15 +116,19 @@ def temperature_figure(tables: Tables) -> str:
     means = tables["temperature"].groupby(["temperature", "selector"])["spearman"].mean().unstack()
 
     def draw(figure: Figure) -> None:
+        labels = [f"T = {temperature:g}" for temperature in means.index]
+        _set_margins(
+            figure, left=_room_for(SELECTOR_NAMES.values()), right=_SYMBOLS + _room_for(labels)
+        )
         axes = figure.subplots()
-        for index, (temperature, row) in enumerate(means[list(SELECTORS)].iterrows()):
+        for index, (_, row) in enumerate(means[list(SELECTORS)].iterrows()):
             rows = np.arange(len(row)) + (index - 1.5) * 0.17
             style: dict[str, Any] = {"color": _COLOURS[index], "marker": _MARKERS[index], "s": 20}
-            axes.scatter(row, rows, label=f"T = {temperature:g}", **style)
+            axes.scatter(row, rows, label=labels[index], **style)
         _name_rows(axes, list(SELECTOR_NAMES.values()))
         axes.set_xlim(min(0.5, means.min(axis=None) - 0.05), 1.02)
         axes.set_xlabel("Spearman agreement with the ranking at T = 1")
-        figure.legend(loc="outside right center")
+        figure.legend(loc="center right")
 
     return svg("temperature", 2.9, draw)
 
@@ -128,6 +144,8 @@ def critical_difference_figure(tables: Tables, test: Any) -> str:
     joined = gaps <= test.critical_difference if test.significant else np.eye(len(ranks))
 
     def draw(figure: Figure) -> None:
+        side = _room_for(f"{name} (0.00)" for name in ranks.index)
+        _set_margins(figure, left=side, right=side, bottom=0.1, top=0.35)
         axes = figure.subplots()
         critical_difference_diagram(
             ranks,
@@ -152,6 +170,8 @@ def setting_figure(tables: Tables, setting: str) -> str:
     curves = of_setting(tables, "reliability", setting)
 
     def draw(figure: Figure) -> None:
+        labels = [f"{n}. {_label(name, 24)}" for n, name in enumerate(names[: len(_COLOURS)], 1)]
+        _set_margins(figure, right=_SYMBOLS + _room_for(labels))
         left, right = figure.subplots(1, 2)
         left.scatter(*means[len(_COLOURS) :].T, color=_FAINT, s=14)
         right.plot([0, 1], [0, 1], color=_INK, linewidth=0.8, linestyle=":")
@@ -172,10 +192,7 @@ def setting_figure(tables: Tables, setting: str) -> str:
             xlabel="κ, sharpness", ylabel="ρ, correlation with the labels", title="ρ against κ"
         )
         right.set(xlabel="Forecast probability", ylabel="Share of positives", title="Reliability")
-        labels = [
-            f"{place}. {_label(name, 24)}" for place, name in enumerate(names[: len(handles)], 1)
-        ]
-        figure.legend(handles, labels, loc="outside right center")
+        figure.legend(handles, labels, loc="center right")
 
     return svg(f"setting {setting}", 3.3, draw)
 
@@ -183,6 +200,29 @@ def setting_figure(tables: Tables, setting: str) -> str:
 def _label(name: str, width: int = 30) -> str:
     """Wrap a name to at most two lines. The tables beside each figure show it whole."""
     return "\n".join(textwrap.wrap(name, width, max_lines=2, placeholder="…")) or name[:width]
+
+
+def _room_for(labels: Iterable[str]) -> float:
+    """The margin, in inches, that holds these labels."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    lines = (line for label in labels for line in label.split("\n"))
+    measure = partial(text_to_path.get_text_width_height_descent, ismath=False)
+    return _EDGE + max(measure(line, FontProperties())[0] for line in lines) / 72
+
+
+def _set_margins(
+    figure: Figure,
+    *,
+    left: float = _Y_AXIS,
+    right: float = _EDGE,
+    bottom: float = 0.5,
+    top: float = _EDGE,
+) -> None:
+    """In inches. Matplotlib's own layout would take longer than the drawing."""
+    height = figure.get_figheight()
+    figure.subplots_adjust(left / _WIDTH, bottom / height, 1 - right / _WIDTH, 1 - top / height)
 
 
 def svg(name: str, height: float, draw: Callable[[Figure], None]) -> str:
@@ -195,7 +235,7 @@ def svg(name: str, height: float, draw: Callable[[Figure], None]) -> str:
     style = matplotlib.style.context(["default", _STYLE | {"svg.hashsalt": name}])
     with _RC_PARAMS, style, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has the fonts
-        figure = Figure(figsize=(9.5, height), layout="constrained")
+        figure = Figure(figsize=(_WIDTH, height))
         draw(figure)
         unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         figure.savefig(text, format="svg", metadata=unsigned)
@@ -208,6 +248,7 @@ def operating_figure(tables: Tables) -> str:
     mark = {"color": _COLOURS[1], "zorder": 3, "label": "The operating point", "clip_on": False}
 
     def draw(figure: Figure) -> None:
+        _set_margins(figure)
         left, right = figure.subplots(1, 2)
         left.plot(curves["recall"], curves["precision"], color=_COLOURS[0])
         left.scatter(point["recall"], point["precision"], **mark)
@@ -237,6 +278,8 @@ def timeline_figure(tables: Tables, setting: str, selector: str) -> str:
     ranked = list(of_setting(tables, "leaderboard", setting)["candidate"])
 
     def draw(figure: Figure) -> None:
+        names = [_label(name) for name in ranked[: len(_COLOURS)]]
+        _set_margins(figure, left=1.1, right=_SYMBOLS + _room_for(names), bottom=1.05)
         scores, shares = figure.subplots(2, sharex=True, height_ratios=[3, 1])
         lines = []
         for name, colour, marker in zip(ranked, _COLOURS, _MARKERS, strict=False):
@@ -245,7 +288,6 @@ def timeline_figure(tables: Tables, setting: str, selector: str) -> str:
                 rows["repeat"], rows["score"], color=colour, marker=marker, markersize=4
             )
         scores.set(ylabel=SELECTOR_NAMES[selector])
-        names = [_label(name) for name in ranked[: len(lines)]]
         scores.legend(lines, names, loc="center left", bbox_to_anchor=(1, 0.5))
         shares.bar(rows["repeat"], 100 * rows["positive_share"], color=_FAINT)
         step = 1 + len(rows) // 25
