@@ -46,6 +46,17 @@ def download(run: Run, path: str, local: Path) -> None:
     partial.replace(local)
 
 
+def _on_disk(run: Run, path: str, copy: Path) -> Path:
+    """The artifact itself if the store is a folder, or else its download to ``copy``."""
+    from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
+
+    if isinstance(store := repository(run), LocalArtifactRepository):
+        return Path(store.download_artifacts(path))
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    download(run, path, copy)
+    return copy
+
+
 def upload_text(run: Run, name: str, text: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, name).write_text(text, encoding="utf-8")
@@ -72,6 +83,7 @@ class PredictionFiles:
 
     def upload(self, run: Run, partition: fmt.Partition, predictions: Predictions) -> None:
         local = self._local(run, partition, predictions.digest)
+        local.parent.mkdir(parents=True, exist_ok=True)
         predictions.write(local)
         repository(run).log_artifact(str(local), Path(fmt.artifact_path(partition)).parent.name)
 
@@ -88,7 +100,7 @@ class PredictionFiles:
         local = self._local(run, partition, receipt.digest if receipt else "")
         try:
             if not local.exists():
-                download(run, path, local)
+                local = _on_disk(run, path, local)
         except failures() as error:
             if is_uploaded(run, partition):
                 raise StoreError(f"Could not download {where}: {explain(error)}") from None
@@ -118,7 +130,6 @@ class PredictionFiles:
 
     def _local(self, run: Run, partition: fmt.Partition, digest: str) -> Path:
         folder = Path(self._folder.name, fmt.short_hash(run.info.run_id), fmt.short_hash(digest))
-        folder.mkdir(parents=True, exist_ok=True)
         return folder / Path(fmt.artifact_path(partition)).name
 
 

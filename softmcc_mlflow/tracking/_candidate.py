@@ -81,7 +81,9 @@ class CandidateRun:
     @cached_property
     def metrics(self) -> dict[str, float]:
         """The evaluation's own values, beside the user's metrics under other keys."""
-        found = other_metrics(self.run.data.metrics) | evaluation_metrics(self.run, "validation")
+        stated = self.statement.metrics if self.statement else None
+        found = other_metrics(self.run.data.metrics)
+        found |= stated or evaluation_metrics(self.run, "validation")
         if current_test(self.run):
             return found | evaluation_metrics(self.run, "test")
         stale = fmt.receipt_tag("test") in self.tags

@@ -15,10 +15,21 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from ..metrics import Floats, Sample, as_array, read_labels, read_segments, sample_for, sample_info
+from ..metrics import (
+    Floats,
+    Mask,
+    Sample,
+    as_array,
+    read_labels,
+    read_segments,
+    sample_for,
+    sample_info,
+)
+from ..metrics.kernel import blocks
 from ._format import short_hash
 
 _SEGMENT = "segment:"  # begins the name of a segment's column
+_SLOTS_PER_ROW = 8  # a table of one byte for each possible id is then no larger than the ids
 
 
 @dataclass(frozen=True)
@@ -50,11 +61,13 @@ class Predictions:
     @cached_property
     def fingerprint(self) -> str:
         """SHA-256 over the labels in order, then the weights and the row ids where given."""
-        digest = hashlib.sha256(self.sample.y.astype(np.uint8).tobytes())
+        digest = hashlib.sha256(_bytes(self.sample.y, "u1"))
         if self.sample.w is not None:
-            digest.update(b"weight" + (self.sample.w + 0.0).astype("<f8").tobytes())
+            digest.update(b"weight")
+            digest.update(_bytes(self.sample.w + 0.0, "<f8"))
         if self.row_id is not None and self.row_id.dtype.kind == "i":
-            digest.update(b"row_id" + self.row_id.astype("<i8").tobytes())
+            digest.update(b"row_id")
+            digest.update(_bytes(self.row_id, "<i8"))
         elif self.row_id is not None:
             digest.update(b"row_id" + "".join(f"{len(i)}:{i}" for i in self.row_id).encode())
         return digest.hexdigest()
@@ -63,7 +76,7 @@ class Predictions:
     def digest(self) -> str:
         """SHA-256 over the fingerprint and the probabilities."""
         digest = hashlib.sha256(self.fingerprint.encode())
-        digest.update(np.ascontiguousarray(self.sample.p, dtype="<f8").data)
+        digest.update(_bytes(self.sample.p, "<f8"))
         return digest.hexdigest()
 
     @property
@@ -71,24 +84,20 @@ class Predictions:
         """Of the labels alone; with row ids, of the labelled rows in the order of their ids."""
         if self.row_id is None:
             return next(iter(sample_info(self.sample).row_hashes))
-        order = self.row_id.argsort(kind="stable")
-        unweighted = Sample(self.sample.y[order], self.sample.p)
-        return Predictions(unweighted, self.row_id[order]).fingerprint[:24]
+        y, ids = _sorted_by_id(self.sample.y, self.row_id)
+        return Predictions(Sample(y, self.sample.p), ids).fingerprint[:24]
 
     @property
     def groups_hash(self) -> str | None:
         groups = self.sample.groups
-        return (
-            None if groups is None else hashlib.sha256(groups.astype("<i8").data).hexdigest()[:24]
-        )
+        return None if groups is None else hashlib.sha256(_bytes(groups, "<i8")).hexdigest()[:24]
 
     @cached_property
     def segments_hash(self) -> str:
         """Empty without segments."""
         hashed = {name: pd.util.hash_array(levels) for name, levels in self.sample.segments.items()}
         digests = {
-            name: hashlib.sha256(keys.astype("<u8").data).hexdigest()
-            for name, keys in hashed.items()
+            name: hashlib.sha256(_bytes(keys, "<u8")).hexdigest() for name, keys in hashed.items()
         }
         return short_hash(digests) if digests else ""
 
@@ -115,12 +124,34 @@ class Predictions:
 
     @classmethod
     def read(cls, path: Path) -> Predictions:
-        with pq.ParquetFile(path) as file:
-            table = file.read(use_threads=False)
+        with pa.OSFile(str(path)) as file:
+            table = pq.ParquetFile(file).read(use_threads=False)
         found = {name: table[name].to_numpy() for name in table.column_names}
         segments = {n.removeprefix(_SEGMENT): found[n] for n in found if n.startswith(_SEGMENT)}
         w, row_id, groups = map(found.get, ("weight", "row_id", "group"))
         return cls.check(found["label"], found["probability"], 1, w, row_id, groups, segments)
+
+
+def _bytes(values: NDArray[Any], dtype: str) -> memoryview:
+    return np.ascontiguousarray(values, dtype=dtype).data
+
+
+def _sorted_by_id(y: Mask, ids: NDArray[Any]) -> tuple[Mask, NDArray[Any]]:
+    """The labels and the ids in the ids' order. Rows that share an id keep their own order."""
+    if ids.dtype.kind == "i":  # distinct numbers need no argsort, which is several times slower
+        low = int(ids.min())
+        if (span := int(ids.max()) - low + 1) <= _SLOTS_PER_ROW * len(ids):
+            slots = np.zeros(span, dtype=np.int8)  # 1 for a negative, 2 for a positive
+            for rows in blocks(slice(0, len(ids))):
+                slots[ids[rows] - low] = y[rows] + np.int8(1)
+            if len(filled := np.flatnonzero(slots > 0)) == len(ids):
+                return slots[filled] == 2, np.add(filled, low, out=filled)
+        elif np.diff(ascending := np.sort(ids)).all():
+            labels = np.zeros(len(y), dtype=bool)
+            labels[ascending.searchsorted(np.sort(ids[y]))] = True
+            return labels, ascending
+    order = ids.argsort(kind="stable")
+    return y[order], ids[order]
 
 
 def _read_row_ids(row_id: Any, rows: int) -> NDArray[Any]:
@@ -135,5 +166,5 @@ def _read_row_ids(row_id: Any, rows: int) -> NDArray[Any]:
         ids = pd.Series(ids).infer_objects().to_numpy()
     whole = ids.dtype.kind in "iu" or (ids.dtype.kind == "f" and (ids == np.floor(ids)).all())
     if whole and ids.min().item() >= -(2**63) and ids.max().item() < 2**63:
-        return ids.astype(np.int64)
+        return np.ascontiguousarray(ids, dtype=np.int64)
     return np.array([str(value) for value in ids], dtype=object)

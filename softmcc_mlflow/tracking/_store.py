@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import http.client
 import os
 import re
@@ -189,10 +190,23 @@ def all_pages(search: Callable[..., PagedList[_T]]) -> Iterator[_T]:
     """The results of one of the client's searches, which is called with each ``page_token``."""
     token = None
     while True:
-        page = search(page_token=token)
+        with _no_garbage_collection():
+            page = search(page_token=token)
         yield from page
         if not (token := page.token):
             return
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """A page of runs is a million new objects, which the collector would walk again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def experiment_id(client: MlflowClient, experiment: str | int, *, create: bool = False) -> str:

@@ -1,3 +1,4 @@
+import gc
 import hashlib
 from pathlib import Path
 
@@ -74,6 +75,27 @@ def test_the_fingerprint_sees_every_label_weight_and_id_but_no_encoding():
         fingerprint(row_id=ids + 1),
     ]
     assert len({fingerprint(), *different}) == 5
+
+
+@pytest.mark.parametrize("step", [1, 3, 2**55])
+@pytest.mark.parametrize("distinct", [50, len(Y)])
+def test_the_hash_of_the_rows_is_of_the_labels_in_the_stable_order_of_their_ids(distinct, step):
+    ids = (np.random.default_rng(0).permutation(len(Y)) % distinct - 200) * step
+    order = sorted(range(len(Y)), key=ids.__getitem__)
+    content = bytes(Y[order].tolist()) + b"row_id" + ids[order].astype("<i8").tobytes()
+    found = tracking.Predictions.check(Y, P, row_id=ids).rows_hash
+    assert found == hashlib.sha256(content).hexdigest()[:24]
+
+
+@pytest.mark.parametrize("switch", [gc.enable, gc.disable])
+def test_a_search_leaves_the_garbage_collector_as_it_was_even_if_it_fails(store, switch):
+    switch()
+    try:
+        with pytest.raises(sm.InputError, match="cannot read the filter"):
+            sm.rank("0", filter_string="what?")
+        assert gc.isenabled() == (switch is gc.enable)
+    finally:
+        gc.enable()
 
 
 def test_the_same_evaluation_twice_changes_nothing(store, run_id):
