@@ -1,13 +1,16 @@
 """``sm.compare`` beside a serial loop that fits the same models and logs the same things."""
 
+import time
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from typing import Any
+from unittest.mock import patch
 
 import mlflow
 import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 from sklearn.calibration import CalibratedClassifierCV
+from sklearn.datasets import make_classification
 from sklearn.metrics import matthews_corrcoef
 
 import softmcc_mlflow as sm
@@ -17,7 +20,7 @@ from softmcc_mlflow.training import Problem
 from softmcc_mlflow.training._candidates import default_pool
 
 from .baselines import seven
-from .harness import header, result, scratch_store, seconds, shared_folder
+from .harness import cpu_seconds, header, result, scratch_store, seconds, shared_folder
 
 JOBS = (("synth_5pct", 12, 2), ("coil_2000", 12, 2), ("synth_5pct", 48, 1))  # repeats, rounds
 TRUSTED = [
@@ -59,6 +62,26 @@ def serial_loop(X: Any, y: Any, repeats: int) -> None:
                     mlflow.log_metrics(test if partition == "test" else seven(y[rows] * 1, p))
 
 
+def wide_table(columns: int = 2000, repeats: int = 12) -> None:
+    """The whole call in one process, over the part of it that scikit-learn spends fitting."""
+    X, y = make_classification(1000, columns, n_informative=10, weights=[0.9], random_state=0)
+    frame, fits, fit = pd.DataFrame(X).add_prefix("x"), [], CalibratedClassifierCV.fit
+
+    @wraps(fit)
+    def timed_fit(*arguments: Any, **options: Any) -> Any:
+        start = time.process_time()
+        fitted = fit(*arguments, **options)
+        fits.append(time.process_time() - start)
+        return fitted
+
+    job = partial(sm.compare, frame, y, experiment="w", repeats=repeats, n_jobs=1, progress=False)
+    with scratch_store(), patch.object(CalibratedClassifierCV, "fit", timed_fit):
+        (whole,) = cpu_seconds(job, rounds=1)
+    assert len(fits) == 5 * repeats
+    work = f"`compare`, {columns:,} columns by 1,000 rows ({whole:.0f} CPU s)"
+    result(f"{work} over its {len(fits)} fits alone ({sum(fits):.0f} CPU s)", whole / sum(fits))
+
+
 def main() -> None:
     sources = Sources(shared_folder() / "data")
     header()
@@ -80,3 +103,4 @@ def main() -> None:
             f"`compare`, `{name}`, {5 * repeats} fits ({took:.0f} s): speed-up over a serial loop"
         )
         result(work, serial / took)
+    wide_table()

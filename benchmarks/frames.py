@@ -15,7 +15,7 @@ from pyspark.sql import SparkSession
 
 import softmcc_mlflow as sm
 
-from .harness import header, row, scratch_store, seconds
+from .harness import cpu_seconds, header, result, row, scratch_store, seconds
 from .kernel import sample
 
 ROWS = 20_000_000
@@ -31,7 +31,31 @@ def local_spark() -> Any:
     return SparkSession.builder.master("local[2]").config(map=options).getOrCreate()
 
 
+def logging_over_writing() -> None:
+    y, p = sample(ROWS, 0.001)
+
+    def score_and_write(**more: Any) -> None:
+        sm.score(y, p)
+        columns = {"label": y.astype(np.int8), "probability": p} | more
+        pq.write_table(pa.table(columns), "rows.parquet", use_dictionary=["label"])
+
+    header()
+    rng = np.random.default_rng(0)
+    for name, more in {
+        "no ids": {},
+        "shuffled row numbers": {"row_id": rng.permutation(ROWS)},
+        "random 63-bit ids": {"row_id": rng.integers(2**63, size=ROWS)},
+    }.items():
+        with scratch_store():
+            works = partial(sm.log_predictions, y, p, **more), partial(score_and_write, **more)
+            logged, written = cpu_seconds(*works, rounds=2)
+        work = f"`log_predictions`, {name} ({logged:.1f} CPU s), over `score` and PyArrow's write"
+        result(work, logged / written)
+
+
 def main() -> None:
+    logging_over_writing()
+    print()
     y, p = sample(ROWS, 0.001)
     ids, rng = np.random.default_rng(0).permutation(ROWS), np.random.default_rng(1)
     unused = {f"x{n}": rng.random(ROWS, dtype=np.float32) for n in range(5)}

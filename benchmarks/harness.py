@@ -1,6 +1,7 @@
 """Timing, printing and scratch stores."""
 
 import contextlib
+import gc
 import os
 import sys
 import tempfile
@@ -20,6 +21,18 @@ def seconds(*works: Callable[[], object], rounds: int = 5) -> list[float]:
             start = time.perf_counter()
             work()
             best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def cpu_seconds(*works: Callable[[], object], rounds: int) -> list[float]:
+    """As ``seconds``, in the CPU time of all threads. No work collects another's garbage."""
+    best = [float("inf")] * len(works)
+    for _ in range(rounds):
+        for index, work in enumerate(works):
+            gc.collect()
+            start = time.process_time()
+            work()
+            best[index] = min(best[index], time.process_time() - start)
     return best
 
 

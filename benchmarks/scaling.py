@@ -10,7 +10,7 @@ import numpy as np
 
 import softmcc_mlflow as sm
 
-from .harness import header, peak_bytes, result, scratch_store, seconds
+from .harness import cpu_seconds, header, peak_bytes, result, scratch_store, seconds
 
 
 def log_grid(candidates: int, repeats: int, rows: int) -> None:
@@ -40,8 +40,16 @@ def multiply_runs(copies: int) -> None:
             database.execute("drop table first")
 
 
-def main() -> None:
-    header()
+def search_all() -> None:
+    """The same runs from MLflow's client, in pages as long as ``rank``'s."""
+    client, runs, token = mlflow.MlflowClient(), [], None
+    ids = [client.get_experiment_by_name("bench").experiment_id]
+    while token or not runs:
+        page = client.search_runs(ids, max_results=5000, page_token=token)
+        runs, token = runs + page, page.token
+
+
+def ranking() -> None:
     times = []
     for runs in (1000, 10_000):
         with scratch_store():
@@ -49,12 +57,15 @@ def main() -> None:
             shutil.rmtree("mlruns")  # so a ranking that touched an artifact would fail
             multiply_runs(runs // 100)
             assert sm.rank("bench")["repeats"].sum() == runs
-            times += seconds(partial(sm.rank, "bench"), rounds=2)
-    work = (
-        f"`rank`, 10,000 runs ({times[1]:.1f} s) over 1,000 ({times[0]:.1f} s), artifacts deleted"
-    )
-    result(work, times[1] / times[0])
+            times.append(cpu_seconds(partial(sm.rank, "bench"), search_all, rounds=2))
+    (few, _), (many, searching) = times
+    result(f"`rank`, 10,000 runs ({many:.1f} CPU s) over 1,000, artifacts deleted", many / few)
+    result(f"… over MLflow's own search for those runs ({searching:.1f} CPU s)", many / searching)
 
+
+def main() -> None:
+    header()
+    ranking()
     base = {"rows": 50_000, "repeats": 6, "candidates": 5}
     jobs = {}
     with scratch_store():

@@ -1,5 +1,7 @@
 """The whole stability job on the paper's author's published predictions."""
 
+import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,7 +12,7 @@ import softmcc_mlflow as sm
 
 from . import published
 from .baselines import seven_by_loop
-from .harness import header, peak_bytes, result, scratch_store, seconds, shared_folder
+from .harness import header, peak_bytes, result, scratch_store, shared_folder
 
 
 def plain_loops(cells: list[Any]) -> None:
@@ -21,16 +23,27 @@ def plain_loops(cells: list[Any]) -> None:
             seven_by_loop(y, expit(logit(np.clip(p, 1e-6, 1 - 1e-6)) / temperature))
 
 
+def timed(work: Callable[[], object]) -> Any:
+    """Seconds on the clock, and CPU seconds."""
+    start = np.array([time.perf_counter(), time.process_time()])
+    work()
+    return np.array([time.perf_counter(), time.process_time()]) - start
+
+
 def main() -> None:
     shared = shared_folder()
-    cells = list(published.cells(shared))
+    sampled = [cell for cell in published.cells(shared) if cell[1] == 0]
     job = partial(sm.analyze_stability, "reference")
     with scratch_store():
         published.log_reference(shared, "reference")
-        (taken,) = seconds(job, rounds=1)
+        # Half of the loops run on each side of the job, so that a busy spell hits both alike.
+        loops = timed(partial(plain_loops, sampled[::2]))
+        taken = timed(job)
+        loops += timed(partial(plain_loops, sampled[1::2]))
         peak = peak_bytes(job)
-    (sampled,) = seconds(partial(plain_loops, [cell for cell in cells if cell[1] == 0]), rounds=1)
+    on_the_clock, in_cpu_time = 12 * loops / taken
     header()
-    result("Stability job, 360 runs, 2.6M predictions, first call", taken, unit=" s")
-    result("… speed-up over scikit-learn loops (6 of the 72 blocks timed)", 12 * sampled / taken)
+    result("Stability job, 360 runs, 2.6M predictions, first call", taken[0], unit=" s")
+    result("… speed-up over scikit-learn loops (6 of the 72 blocks timed)", on_the_clock)
+    result(f"… the same in CPU time ({taken[1]:.1f} s)", in_cpu_time)
     result("… peak traced memory, report included", round(peak / 2**20), unit=" MB")
