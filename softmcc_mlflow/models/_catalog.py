@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -41,6 +42,9 @@ def models_in(experiment: tracking.RunSet, filter_string: str) -> list[Listed]:
     client, experiment_id, runs = experiment.client, experiment.experiment_id, experiment.runs
     by_id = {run.info.run_id: run for run in runs}
     logged = list(_logged_models(client, experiment_id, ""))
+    for run_id, count in Counter(model.source_run_id for model in logged).items():
+        if count > 1 and run_id in by_id and not steps_of(by_id[run_id]):
+            by_id[run_id] = client.get_run(run_id)  # an older MLflow's search leaves the steps out
     picked = _matching_ids(client, experiment_id, filter_string) if filter_string else None
 
     def wanted(model_id: str | None, run_id: str | None) -> bool:

@@ -156,7 +156,7 @@ def test_optuna_search_cv_takes_the_scorer_and_hands_its_winner_to_compare():
     X, y = table()
     space = {"C": optuna.distributions.FloatDistribution(1e-3, 1, log=True)}
     scorer = sm.get_scorer("softmcc", pos_label="fraud")
-    folds = [(range(400), range(400, 600))] * 2  # Optuna 3 refuses a single fold
+    folds = [([*range(400)], [*range(400, 600)])] * 2  # Optuna 3 refuses a single fold
     tuned = integration.OptunaSearchCV(
         LogisticRegression(), space, scoring=scorer, cv=folds, n_trials=3
     )

@@ -14,9 +14,14 @@ from tests.support.data import compare, log_fitted, table
 @contextmanager
 def requests_to(server):
     log, made = server.folder / "server.log", []
-    start = log.stat().st_size
+
+    def logged():
+        assert server.answers()  # by then it has logged the request before
+        return log.read_text()
+
+    start = len(logged())
     yield made
-    made += re.findall(r'"([A-Z]+) (\S+) HTTP', log.read_bytes()[start:].decode())
+    made += re.findall(r'"([A-Z]+) (\S+) HTTP', logged()[start:])
 
 
 def files(requests, method):
