@@ -100,7 +100,11 @@ def test_what_only_begins_like_a_number_or_a_date_stays_text(read, case):
 
 def test_a_far_date_has_one_value_however_its_column_is_written(read):
     expected = np.array(["9999-12-31", "1600-01-02T08:30"], "datetime64[us]")
-    for cells in ("9999-12-31\n1600-01-02 08:30", "12/31/9999\n1/2/1600 10:30 +02:00"):
+    for cells in (
+        "9999-12-31\n1600-01-02 08:30",
+        "12/31/9999\n1/2/1600 10:30 +02:00",
+        "9999-12-31 00\n1600-01-02T14+05:30",
+    ):
         np.testing.assert_array_equal(read(f"due\n{cells}\n")["due"], expected)
 
 

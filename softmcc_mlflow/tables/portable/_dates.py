@@ -22,6 +22,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _NAME = rf"(?P<m>(?a:{'|'.join(_MONTHS)}))(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
 _YEAR, _DAY = r"(?P<y>\d{4}|\d{2})", r"(?P<d>\d{1,2})"
 _TIME = r"(?:(?:,? +|[T:])(?P<t>\d{1,2}:\d{2}.{0,60}))?"
+_HOUR_ALONE = r"(?P<t>(?:[01]\d|2[0-3])(?:Z|[+-]\d\d(?::?\d\d)?)?)"
 YEAR_LAST = re.compile(r"(?P<a>\d{1,2})([-/.])(?P<b>\d{1,2})\2" + _YEAR + _TIME)
 _FORMS = [
     YEAR_LAST,
@@ -29,6 +30,7 @@ _FORMS = [
         re.compile(form, re.IGNORECASE)
         for form in (
             rf"(?P<y>\d{{4}})[-/.](?P<m>\d{{1,2}})[-/.]{_DAY}{_TIME}",
+            rf"(?P<y>\d{{4}})-(?P<m>\d\d)-(?P<d>\d\d)[ T]{_HOUR_ALONE}",
             rf"{_DAY}[ /-]?{_NAME},?[ /-]?{_YEAR}{_TIME}",
             rf"{_NAME} {_DAY},?[ -]{_YEAR}{_TIME}",
             rf"{_NAME}[ /-]?(?P<y>\d{{4}})",
