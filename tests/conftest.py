@@ -54,9 +54,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         for fixture in MARK_OF_FIXTURE.keys() & item.fixturenames:
             item.add_marker(MARK_OF_FIXTURE[fixture])
-    # The files that need neither are short and go last, so that both workers end together.
-    long = {item.path for item in items if any(map(item.get_closest_marker, ("store", "server")))}
-    items.sort(key=lambda item: item.path not in long)
+    # The longest files go first, so that both workers end together.
+    served, stored = (
+        {item.path for item in items if item.get_closest_marker(mark)}
+        for mark in ("server", "store")
+    )
+    items.sort(key=lambda item: (item.path not in served, item.path not in stored))
 
 
 def pytest_runtest_setup():

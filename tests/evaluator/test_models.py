@@ -19,7 +19,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 import softmcc_mlflow as sm
 from tests.support.data import table
-from tests.support.servers import ModelServer
+from tests.support.servers import ModelServerInAThread
 
 pytestmark = pytest.mark.usefixtures("store")
 X, WORDS = table()
@@ -232,7 +232,7 @@ def test_a_column_of_weights_does_not_reach_a_model_that_has_no_use_for_it(kind)
 def test_a_model_in_its_own_environment_is_scored_on_the_right_class(tmp_path):
     """The wrapper is the one that MLflow builds for an env_manager other than local."""
     uri = logged(MODEL, pyfunc_predict_fn="predict_proba")
-    with ModelServer(tmp_path, uri) as served:
+    with ModelServerInAThread(tmp_path, uri) as served:
         client = ScoringServerClient("127.0.0.1", served.port)
 
         def wrapped(uri):  # MLflow ends the process that it is given when it has evaluated

@@ -119,7 +119,9 @@ def test_a_job_outlives_a_restart_of_the_server(name, running):
 
 
 @pytest.mark.parametrize("fault", ["corrupt", "missing"])
-def test_a_truncated_or_missing_artifact_is_named(name, running, fault):
+def test_a_truncated_or_missing_artifact_is_named(name, running, fault, monkeypatch):
+    # An older server answers 500 for a missing file, which the client retries for minutes.
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
     run_id = log_grid({"a": 1.0, "b": 2.0}, 3)["b", 1]
     (path,) = running.artifacts.glob(f"**/{run_id}/**/validation.parquet")
     os.truncate(path, 1000) if fault == "corrupt" else path.unlink()
@@ -177,6 +179,7 @@ def test_a_read_only_user_can_read_and_is_told_why_not_write(name, running, data
         "[mlflow]\ndefault_permission = READ\n"
         f"database_uri = sqlite:///{tmp_path}/auth.db\n"
         "admin_username = admin\nadmin_password = the-admins-password\n"
+        "auth_cache_ttl_seconds = 600\n"  # else each request has its password hashed, slowly
     )
     settings = {
         "MLFLOW_AUTH_CONFIG_PATH": str(tmp_path / "auth.ini"),

@@ -9,14 +9,13 @@ import mlflow
 import numpy as np
 import pandas as pd
 import pytest
-import requests
 from scipy.stats import spearmanr
 from sklearn.metrics import roc_auc_score
 
 import softmcc_mlflow as sm
 from tests.support.data import softmcc
 from tests.support.flavors import FLAVORS, NEW, NEW_Y, SCORED
-from tests.support.servers import served_in_a_thread, tracking_at
+from tests.support.servers import ModelServerInAThread, tracking_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -76,11 +75,11 @@ def test_a_model_answers_by_every_route_as_it_does_when_called(zoo, name, tmp_pa
     signature = mlflow.models.Model.load(tmp_path / "export").signature
     assert signature.inputs
     assert signature.outputs.input_names() == ["probability", "decision"]
-    with served_in_a_thread(tmp_path / "export") as url:
+    with ModelServerInAThread(tmp_path, tmp_path / "export") as server:
         for rows in (shuffled, shuffled[:1]):
-            reply = requests.post(url, json={"dataframe_records": rows.to_dict("records")})
+            reply = server.ask(dataframe_records=rows.to_dict("records"))
             assert reply.ok, reply.text
             served = pd.DataFrame(reply.json()["predictions"])
             assert np.allclose(served, answers[: len(rows)], atol=1e-5)
-        reply = requests.post(url, json={"dataframe_records": [{"x": 1, "y": 2, "z": 3}]})
+        reply = server.ask(dataframe_records=[{"x": 1, "y": 2, "z": 3}])
         assert (reply.status_code, "lacks" in reply.text) == (400, True)

@@ -6,13 +6,12 @@ from contextlib import suppress
 import mlflow
 import numpy as np
 import pytest
-import requests
 from scipy.special import expit
 from sklearn.metrics import matthews_corrcoef
 
 import softmcc_mlflow as sm
 from tests.support.data import log_fitted, runs, table
-from tests.support.servers import ModelServer
+from tests.support.servers import ModelServer, ModelServerInAThread
 
 pytestmark = pytest.mark.usefixtures("store")
 
@@ -235,18 +234,17 @@ def test_a_quote_in_the_models_name_is_only_text():
     assert sm.load_champion('it\'s "ours"').candidate == "a"
 
 
-@pytest.mark.parametrize("exported", [False, True])
-def test_the_champion_is_served_by_mlflow(reigning, tmp_path, exported):
+@pytest.mark.parametrize(
+    ("exported", "serve"), [(False, ModelServer), (True, ModelServerInAThread)]
+)
+def test_the_champion_is_served_by_mlflow(reigning, tmp_path, exported, serve):
     champion, X = sm.load_champion("fraud"), table(5, 40)[0]
     if exported:
         champion.export(tmp_path / "export")
         with pytest.raises(sm.InputError, match="already exists"):
             champion.export(tmp_path / "export")
-    with ModelServer(tmp_path, "export" if exported else "models:/fraud@champion") as served:
-        body = {"dataframe_records": X[["a"]].to_dict("records")}
-        answer = requests.post(f"{served.url}/invocations", json=body, timeout=30).json()[
-            "predictions"
-        ]
+    with serve(tmp_path, "export" if exported else "models:/fraud@champion") as served:
+        answer = served.ask(dataframe_records=X[["a"]].to_dict("records")).json()["predictions"]
     if exported:
         assert [row["decision"] for row in answer] == champion.predict(X).tolist()
     probability = [row["probability"] for row in answer] if exported else np.array(answer)[:, 0]

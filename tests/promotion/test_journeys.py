@@ -19,7 +19,7 @@ import softmcc_mlflow as sm
 from softmcc_mlflow import models
 from tests.support.data import runs, softmcc
 from tests.support.environments import environment_for
-from tests.support.servers import ModelServer
+from tests.support.servers import ModelServer, ModelServerInAThread
 
 pytestmark = pytest.mark.usefixtures("store")
 POOL = """
@@ -103,19 +103,25 @@ def test_a_model_is_served_from_its_own_requirements_without_this_package(tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("name", "options"),
+    ("name", "options", "serve"),
     [
-        ("seismic_bumps", ["--target", "class"]),
-        ("flights", ["--target", "cancelled"]),
-        ("food_inspections", ["--target", "criticalFound", "--group", "License"]),
+        ("seismic_bumps", ["--target", "class"], ModelServer),
+        ("flights", ["--target", "cancelled"], ModelServerInAThread),
+        (
+            "food_inspections",
+            ["--target", "criticalFound", "--group", "License"],
+            ModelServerInAThread,
+        ),
     ],
 )
-def test_a_real_table_is_answered_alike_over_http_and_by_predict(shared, tmp_path, name, options):
+def test_a_real_table_is_answered_alike_over_http_and_by_predict(
+    shared, tmp_path, name, options, serve
+):
     file = shared / "data" / f"{name}.csv"
     compare(file, *options, "--register", "m")
     softmcc("champion", "export", "m", "export")
     answers, rows = predicted(file), pd.read_csv(file)[::7]
-    with ModelServer(tmp_path, "export") as served:
+    with serve(tmp_path, "export") as served:
         found = pd.DataFrame(served.ask(dataframe_records=records(rows)).json()["predictions"])
         refusal = served.ask(dataframe_records=records(rows.iloc[:1, 3:])).json()["message"]
     pd.testing.assert_frame_equal(found, answers[::7].reset_index(drop=True), atol=1e-12, rtol=0)
@@ -128,7 +134,7 @@ def test_a_model_fitted_on_an_array_is_served_arrays(tmp_path):
     sm.compare(X, X[:, 0] > 1, {"lr": LogisticRegression()}, **how)
     wanted = sm.load_champion("m").predict_proba(X[:3])
     assert mlflow.pyfunc.load_model("models:/m/1").predict(X[:3])[:, 1] == pytest.approx(wanted)
-    with ModelServer(tmp_path, "models:/m/1") as served:
+    with ModelServerInAThread(tmp_path, "models:/m/1") as served:
         for body in ({"inputs": X[:3].tolist()}, {"dataframe_split": {"data": X[:3].tolist()}}):
             assert np.array(served.ask(**body).json()["predictions"])[:, 1] == pytest.approx(wanted)
 

@@ -6,17 +6,20 @@ A profile hook watches the requests that MLflow really sends; nothing is replace
 import os
 import signal
 import sys
-from contextlib import suppress
 
 import mlflow
 import mlflow.sklearn
+import sklearn.linear_model  # noqa: F401
 
 import softmcc_mlflow as sm
 from softmcc_mlflow import tracking
+from softmcc_mlflow.models._save import import_skops
 from tests.support.data import forecast, labels
 
-with suppress(ImportError):  # slow, so it is loaded before the fork; older MLflow has none
-    import skops.io  # noqa: F401
+# What the work imports on first use is loaded once, before the fork.
+import_skops()
+for name in sm.__all__:
+    getattr(sm, name)
 
 
 def run(uri, work, *arguments):

@@ -120,7 +120,11 @@ class Process:
 
 class Server(Process):
     def __init__(self, folder, backend, options=(), env=None):
-        super().__init__(folder, {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | (env or {}))
+        usual = {
+            "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+            "GUNICORN_CMD_ARGS": "--access-logfile -",  # else an older server logs no request
+        }
+        super().__init__(folder, usual | (env or {}))
         self.backend, self.options = backend, options
         self.artifacts = self.folder / "artifacts"
 
@@ -157,22 +161,23 @@ class ModelServer(Process):
         ]
 
 
-@contextlib.contextmanager
-def served_in_a_thread(folder):
-    """The URL of the application that ``mlflow models serve`` runs, without its start-up time."""
-    import uvicorn
-    from mlflow.pyfunc import scoring_server
+class ModelServerInAThread(ModelServer):
+    """The application that ``mlflow models serve`` runs, without the start of two processes."""
 
-    app, port = scoring_server.init(mlflow.pyfunc.load_model(str(folder))), free_port()
-    server = uvicorn.Server(uvicorn.Config(app, "127.0.0.1", port, log_config=None))
-    thread = threading.Thread(target=server.run)
-    thread.start()
-    try:
-        wait_until(lambda: server.started)
-        yield f"http://127.0.0.1:{port}/invocations"
-    finally:
-        server.should_exit = True
-        thread.join()
+    def __enter__(self):
+        import uvicorn
+        from mlflow.pyfunc import scoring_server
+
+        app = scoring_server.init(mlflow.pyfunc.load_model(self.model_uri))
+        self.server = uvicorn.Server(uvicorn.Config(app, "127.0.0.1", self.port, log_config=None))
+        self.thread = threading.Thread(target=self.server.run, daemon=True)
+        self.thread.start()
+        wait_until(lambda: self.server.started)
+        return self
+
+    def __exit__(self, *_):
+        self.server.should_exit = True
+        self.thread.join()
 
 
 @contextlib.contextmanager
