@@ -1,4 +1,4 @@
-"""The code in the README, the docs and the examples runs."""
+"""The code in the README, the docs and the examples runs, and prints what the pages quote."""
 
 import re
 import runpy
@@ -24,17 +24,61 @@ PAGES = {
 }
 # Set-up and servers, which other tests and CI itself exercise.
 RUN_ELSEWHERE = ("make ", "pip ", "mlflow ", ".ci/run")
-SHORTER = {
-    "evaluate": ["-j", "1"],
-    "compare": ["--repeats", "2", "-j", "1"],
-    "reproduce": ["--repeats", "1", "-j", "1"],
-}
+SHORTER = {"compare": ["--repeats", "2"], "reproduce": ["--repeats", "1"]}
+
+WORD_OR_FIGURE = re.compile(r"\.\.\.|(?<![\w.])\d[\d,]*(?:\.\d+)?(?:e-?\d+)?|\w+(?:\.\d+)?")
 
 
-@pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
+def blocks(page):
+    text = PAGES[page].read_text(encoding="utf-8")
+    return re.findall(r"^```(python|sh|text)\n(.*?)^```", text, re.M | re.S)
+
+
+def is_quoted_from(quote, printed):
+    """Words must be equal, and figures within a tenth or 2 in their last digit. ... skips ahead."""
+
+    def same(quoted, found):
+        try:
+            figure, other = (float(text.replace(",", "")) for text in (quoted, found))
+        except ValueError:
+            return quoted == found
+        last_digit = 10.0 ** -len(quoted.partition(".")[2])
+        return other == pytest.approx(figure, rel=0.1, abs=2 * last_digit)
+
+    rest = WORD_OR_FIGURE.findall(printed)
+    for passage in map(WORD_OR_FIGURE.findall, quote.split("...")):
+        starts = range(len(rest) - len(passage) + 1)
+        start = next((at for at in starts if all(map(same, passage, rest[at:]))), None)
+        if start is None:
+            return False
+        rest = rest[start + len(passage) :]
+    return True
+
+
+@pytest.mark.parametrize(
+    ("quote", "holds"),
+    [
+        ("'hgb_d3' has 0.77 on 2,229 rows ... caught 193", True),
+        ("'hgb_d6' has 0.77", False),
+        ("'hgb_d3' has 0.60", False),
+        ("'hgb_d3' had 0.77", False),
+        ("caught 193 ... 2,229 rows", False),
+        ("caught 193 more", False),
+    ],
+)
+def test_a_quote_is_checked_word_for_word_and_its_figures_roughly(quote, holds):
+    assert is_quoted_from(quote, "'hgb_d3' has 0.78 on 2,230 rows,\nand caught 190") == holds
+
+
+def test_every_page_is_in_the_sites_menu_and_the_readme():
+    for index in (ROOT / "zensical.toml", ROOT / "README.md"):
+        text = index.read_text(encoding="utf-8")
+        assert [page for page in PAGES if page not in text and page != index.name] == []
+
+
 @pytest.mark.parametrize("page", PAGES)
-def test_a_pages_code_runs_and_its_links_lead_somewhere(store, page):
-    text, scope = PAGES[page].read_text(encoding="utf-8"), {"__name__": "__main__"}
+def test_a_pages_links_lead_somewhere(page):
+    text = PAGES[page].read_text(encoding="utf-8")
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = PAGES[page].parent / file if file else PAGES[page]
         assert target.exists(), file
@@ -43,15 +87,34 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(store, page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
-    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
+
+
+def run_commands(lines, is_quoted):
+    """What the commands print. Those that no page quotes may do less work."""
+    printed = ""
+    for line in lines.replace("\\\n", " ").splitlines():
+        if not line.startswith(RUN_ELSEWHERE):
+            program, *arguments = shlex.split(line, comments=True)
+            assert program == "softmcc"
+            if arguments[0] in ("evaluate", "compare", "reproduce"):
+                arguments += ["-j", "1", *([] if is_quoted else SHORTER.get(arguments[0], []))]
+            printed += softmcc(*arguments).stdout
+    return printed
+
+
+@pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
+def test_a_pages_code_runs_and_prints_what_it_quotes(store, monkeypatch, page):
+    # MLflow would spend ten seconds on each model's requirements, and now falls back on defaults.
+    monkeypatch.setenv("MLFLOW_REQUIREMENTS_INFERENCE_TIMEOUT", "0")
+    scope, printed = {"__name__": "__main__"}, ""
+    for language, code in blocks(page):
         if language == "python":
             exec(compile(code, page, "exec"), scope)
-            continue
-        for line in code.replace("\\\n", " ").splitlines():
-            if not line.startswith(RUN_ELSEWHERE):
-                program, *arguments = shlex.split(line, comments=True)
-                assert program == "softmcc"
-                softmcc(*arguments, *SHORTER.get(arguments[0], ()))
+        elif language == "sh":
+            printed = run_commands(code, is_quoted="text" in dict(blocks(page)))
+        else:
+            assert is_quoted_from(code, printed), printed
 
 
 def example(name, capsys):
