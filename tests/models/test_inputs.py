@@ -92,7 +92,10 @@ def boosted(library):
 FITTED_ON = {
     "xgboost": (lambda: boosted("xgboost"), CATEGORIES),
     "lightgbm": (lambda: boosted("lightgbm"), CATEGORIES),
-    "calibrated": (lambda: CalibratedClassifierCV(boosted("xgboost"), cv=2), CATEGORIES),
+    "calibrated": (
+        lambda: CalibratedClassifierCV(boosted("xgboost"), method="isotonic", cv=2),
+        CATEGORIES,
+    ),
     "histogram": (
         lambda: HistGradientBoostingClassifier(max_iter=5, categorical_features="from_dtype"),
         CATEGORIES,
