@@ -62,7 +62,7 @@ def serial_loop(X: Any, y: Any, repeats: int) -> None:
                     mlflow.log_metrics(test if partition == "test" else seven(y[rows] * 1, p))
 
 
-def wide_table(columns: int = 2000, repeats: int = 12) -> None:
+def wide_table(columns: int = 2000, repeats: int = 4) -> None:
     """The whole call in one process, over the part of it that scikit-learn spends fitting."""
     X, y = make_classification(1000, columns, n_informative=10, weights=[0.9], random_state=0)
     frame, fits, fit = pd.DataFrame(X).add_prefix("x"), [], CalibratedClassifierCV.fit

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 import tempfile
 import threading
+import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -46,11 +47,16 @@ def download(run: Run, path: str, local: Path) -> None:
     partial.replace(local)
 
 
-def _on_disk(run: Run, path: str, copy: Path) -> Path:
-    """The artifact itself if the store is a folder, or else its download to ``copy``."""
+def _folder_of(store: ArtifactRepository) -> Path | None:
+    """Where the artifacts lie, if that is on a disk of this machine."""
     from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
-    if isinstance(store := repository(run), LocalArtifactRepository):
+    return Path(store.artifact_dir) if isinstance(store, LocalArtifactRepository) else None
+
+
+def _on_disk(run: Run, path: str, copy: Path) -> Path:
+    """The artifact itself if the store is a folder, or else its download to ``copy``."""
+    if _folder_of(store := repository(run)):
         return Path(store.download_artifacts(path))
     copy.parent.mkdir(parents=True, exist_ok=True)
     download(run, path, copy)
@@ -71,7 +77,8 @@ def is_uploaded(run: Run, partition: fmt.Partition) -> bool:
 class PredictionFiles:
     """Local copies of the predictions that a call has uploaded or downloaded.
 
-    They are kept in a temporary folder and not in memory, which would grow with the runs.
+    They are kept in a temporary folder and not in memory, which would grow with the runs. A store
+    that is itself a folder needs no copies, and is written and read in place.
     """
 
     def __enter__(self) -> PredictionFiles:
@@ -82,10 +89,18 @@ class PredictionFiles:
         self._folder.cleanup()
 
     def upload(self, run: Run, partition: fmt.Partition, predictions: Predictions) -> None:
-        local = self._local(run, partition, predictions.digest)
+        store, path = repository(run), Path(fmt.artifact_path(partition))
+        folder = _folder_of(store)
+        local = folder / path if folder else self._local(run, partition, predictions.digest)
         local.parent.mkdir(parents=True, exist_ok=True)
-        predictions.write(local)
-        repository(run).log_artifact(str(local), Path(fmt.artifact_path(partition)).parent.name)
+        partial = local.with_name(f".{uuid.uuid4().hex}")
+        try:
+            predictions.write(partial)
+            partial.replace(local)
+        finally:
+            partial.unlink(missing_ok=True)
+        if folder is None:
+            store.log_artifact(str(local), path.parent.name)
 
     def read(self, run: Run, partition: fmt.Partition) -> Predictions:
         """The stored rows, checked against the hashes that were logged with them."""
