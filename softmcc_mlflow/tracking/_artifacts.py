@@ -47,17 +47,20 @@ def download(run: Run, path: str, local: Path) -> None:
     partial.replace(local)
 
 
-def _folder_of(store: ArtifactRepository) -> Path | None:
-    """Where the artifacts lie, if that is on a disk of this machine."""
+def _in_place(store: ArtifactRepository, path: str) -> Path | None:
+    """An artifact's own file, if the store is a folder. A link out of it is left to MLflow."""
     from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
-    return Path(store.artifact_dir) if isinstance(store, LocalArtifactRepository) else None
+    if not isinstance(store, LocalArtifactRepository):
+        return None
+    file = Path(store.artifact_dir, path)
+    return None if file.is_symlink() or file.parent.is_symlink() else file
 
 
 def _on_disk(run: Run, path: str, copy: Path) -> Path:
-    """The artifact itself if the store is a folder, or else its download to ``copy``."""
-    if _folder_of(store := repository(run)):
-        return Path(store.download_artifacts(path))
+    """The artifact's own file, or else its download to ``copy``."""
+    if (file := _in_place(repository(run), path)) and file.is_file():
+        return file
     copy.parent.mkdir(parents=True, exist_ok=True)
     download(run, path, copy)
     return copy
@@ -89,9 +92,9 @@ class PredictionFiles:
         self._folder.cleanup()
 
     def upload(self, run: Run, partition: fmt.Partition, predictions: Predictions) -> None:
-        store, path = repository(run), Path(fmt.artifact_path(partition))
-        folder = _folder_of(store)
-        local = folder / path if folder else self._local(run, partition, predictions.digest)
+        store, path = repository(run), fmt.artifact_path(partition)
+        in_place = _in_place(store, path)
+        local = in_place or self._local(run, partition, predictions.digest)
         local.parent.mkdir(parents=True, exist_ok=True)
         partial = local.with_name(f".{uuid.uuid4().hex}")
         try:
@@ -99,8 +102,8 @@ class PredictionFiles:
             partial.replace(local)
         finally:
             partial.unlink(missing_ok=True)
-        if folder is None:
-            store.log_artifact(str(local), path.parent.name)
+        if in_place is None:
+            store.log_artifact(str(local), Path(path).parent.name)
 
     def read(self, run: Run, partition: fmt.Partition) -> Predictions:
         """The stored rows, checked against the hashes that were logged with them."""
