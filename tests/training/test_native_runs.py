@@ -65,7 +65,7 @@ def test_rank_and_the_report_say_what_the_leaders_share(store):
             with mlflow.start_run(run_name=f"{depth}{loss}"):
                 mlflow.log_params({"depth": depth, "loss": loss, "same": 1})
                 sm.log_predictions(y, forecast(y, 2.5 if depth == 4 else 1, ord(loss) + depth))
-    said = "The best 4 of the 16 candidates all have depth=4 (4 do). A random order would seldom"
+    said = "The best 4 of the 16 candidates all have depth=4 (4 do). Chance would seldom give that."
     printed = softmcc("rank", "-e", "exp").stdout
     assert said in printed
     assert "depth=4, loss=a" in printed
