@@ -43,7 +43,7 @@ def models_in(experiment: tracking.RunSet, filter_string: str) -> list[Listed]:
     by_id = {run.info.run_id: run for run in runs}
     logged = list(_logged_models(client, experiment_id, ""))
     for run_id, count in Counter(model.source_run_id for model in logged).items():
-        if count > 1 and run_id in by_id and not steps_of(by_id[run_id]):
+        if count > 1 and run_id and run_id in by_id and not steps_of(by_id[run_id]):
             by_id[run_id] = client.get_run(run_id)  # an older MLflow's search leaves the steps out
     picked = _matching_ids(client, experiment_id, filter_string) if filter_string else None
 
