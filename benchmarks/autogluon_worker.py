@@ -12,6 +12,9 @@ import numpy as np
 import pandas as pd
 from autogluon.tabular import TabularPredictor
 
+# CatBoost's own limit. Under AutoGluon's 10,000, one fold of an easy table takes minutes.
+CATBOOST = {"CAT": {"iterations": 1000}}
+
 for library in ("catboost", "lightgbm", "xgboost"):  # so that no fit is charged for an import
     importlib.import_module(library)
 
@@ -27,7 +30,7 @@ predictor = TabularPredictor(
 )
 predictor.fit(
     train,
-    hyperparameters={model: {} for model in ("GBM", "CAT", "XGB", "RF", "XT", "LR")},
+    hyperparameters={model: {} for model in ("GBM", "XGB", "RF", "XT", "LR")} | CATBOOST,
     num_bag_folds=5,
     num_stack_levels=0,
     num_cpus=1,
