@@ -21,7 +21,7 @@ def memory(process: psutil.Process) -> int:
     return 0
 
 
-def to_a_champion(rows: int) -> tuple[float, int]:
+def to_a_champion(rows: int, pool: str) -> tuple[float, int]:
     X, y = make_classification(rows, 30, n_informative=10, weights=[0.99], random_state=0)
     columns = {f"x{n}": values.round(4) for n, values in enumerate(X.T)}
     with scratch_store():
@@ -29,7 +29,7 @@ def to_a_champion(rows: int) -> tuple[float, int]:
         command = [Path(sys.executable).with_name("softmcc"), "compare", "table.csv"]
         start, peak = time.perf_counter(), 0
         with psutil.Popen(
-            [*command, "--target", "y", "--register", "m"],
+            [*command, "--target", "y", "--register", "m", "--pool", pool],
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
         ) as job:
@@ -40,10 +40,15 @@ def to_a_champion(rows: int) -> tuple[float, int]:
         return time.perf_counter() - start, peak
 
 
-def main() -> None:
-    header()
-    (small, low), (large, high) = map(to_a_champion, (100_000, 1_000_000))
-    work = f"`compare`, file to champion, 1M rows × 30 ({large:.0f} s) over 100k ({small:.0f} s)"
+def measure(pool: str) -> None:
+    (small, low), (large, high) = (to_a_champion(rows, pool) for rows in (100_000, 1_000_000))
+    work = f"`--pool {pool}`, to a champion: 1M rows × 30 ({large:.0f} s) over 100k ({small:.0f} s)"
     result(work, large / small)
     result("… peak memory, 100k rows", low / 2**20, unit=" MB")
     result("… peak memory, 1M rows", high / 2**20, unit=" MB")
+
+
+def main() -> None:
+    header()
+    for pool in ("paper", "strong"):
+        measure(pool)

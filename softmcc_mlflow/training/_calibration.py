@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .. import models, tracking
+from .._errors import first_line, warn
 from ..metrics import Floats, Rows, Sample
 from ._isolation import recorded_warnings
 
@@ -84,8 +85,16 @@ def curve_of_the_mean(
     from ..tables.portable._model import as_score
 
     probes, w = _probes(features, held_out)
-    with recorded_warnings():  # any were already given while it was fitted
-        answers = np.array(model.member_answers(probes, {}))
+    try:
+        with recorded_warnings():  # any were already given while it was fitted
+            answers = np.asarray_chkfinite(model.member_answers(probes, {}))
+    except Exception as error:  # the candidate's own code can raise anything
+        warn(
+            "The final fit is a mean of several models, and may flag fewer rows than its rule asks "
+            f"for. It could not be corrected, as it fails on mixed rows: {first_line(error)}",
+            "candidate",
+        )
+        return None
     smoothing = _SMOOTHINGS[0]
     mean = _top_quantiles(as_score(answers.mean(axis=0), smoothing), w)
     single = np.mean([_top_quantiles(as_score(answer, smoothing), w) for answer in answers], axis=0)

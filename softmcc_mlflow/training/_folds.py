@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import tracking
-from .._errors import SoftMCCError
+from .._errors import InputError, SoftMCCError
 from ..metrics import Floats, Rows, Sample, has_both_classes
 from ..tracking import fmt
 from ._blend import Blend, select_weights, weights_tag
@@ -123,6 +123,10 @@ class CrossValidation:
         if fits[fold].predictions:
             return fits[fold]
         fit, outputs = fits[fold], [fits[at].outputs[0] for at in range(len(self._held_out))]
+        if not all(np.isfinite(output).all() for output in outputs):
+            return FitResult(
+                error="It answers NaN or infinity for some rows. Mend it or its input."
+            )
         if self._job.fit_config.calibrate and not self._requirements(candidate).calibrated:
             usable, rows = self._known_to(fold, self._held_out)
             fit.model.line = fit_curve(np.concatenate(outputs)[usable], rows)
@@ -131,8 +135,11 @@ class CrossValidation:
         if not fit.outputs:
             return fit
         p = calibrated(fit.outputs[0], fit.model.line)
-        rows_scored = self._problem.predictions(self._splits[fold].validation, p)
-        fits[fold] = replace(fit, predictions={"validation": rows_scored})
+        try:
+            scored = self._problem.predictions(self._splits[fold].validation, p)
+        except InputError as refused:  # such as probabilities above 1
+            return FitResult(error=str(refused))
+        fits[fold] = replace(fit, predictions={"validation": scored})
         return fits[fold]
 
     def _known_to(self, fold: int, others: Sequence[Split]) -> tuple[Rows, Sample]:

@@ -118,7 +118,7 @@ class Problem:
             make = folds_plan if protocol == "folds" else random_plan
             plan = make(mask, group_ids, repeats, seed)
         if protocol == "folds":
-            plan = for_cross_fitting(plan, mask, times)
+            plan = for_cross_fitting(plan, mask, times, weights)
         at_random = time is None and (cv is None or hasattr(cv, "__index__"))
         table = TrainingData(features, description, mask, at_random, group_ids)
         findings = () if as_in_paper else accepting(run_checks(table), accept)

@@ -65,7 +65,9 @@ def folds_plan(y: Mask, groups: Rows, folds: int, seed: int) -> SplitPlan:
     return SplitPlan(splits, notes, splits)
 
 
-def for_cross_fitting(plan: SplitPlan, y: Mask, times: Floats | None) -> SplitPlan:
+def for_cross_fitting(
+    plan: SplitPlan, y: Mask, times: Floats | None, weights: Floats | None
+) -> SplitPlan:
     """The plan with each repeat as a fold, and with held-out rows to calibrate every one."""
     held_out = np.concatenate([split.validation for split in plan.repeats])
     is_once = len(np.unique(held_out)) == len(held_out)
@@ -77,6 +79,7 @@ def for_cross_fitting(plan: SplitPlan, y: Mask, times: Floats | None) -> SplitPl
     if plan.in_time_order:
         plan = replace(plan, warm_up=[_forward_split(plan.repeats[0].train, y, times)])
         held_out = np.concatenate((held_out, plan.warm_up[0].validation))
+    held_out = held_out if weights is None else held_out[weights[held_out] > 0]
     for repeat, split in enumerate(plan.repeats):
         if len(np.unique(y[np.intersect1d(split.train, held_out)])) < 2:
             raise InputError(

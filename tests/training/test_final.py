@@ -8,6 +8,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import LinearSVC
 
 import softmcc_mlflow as sm
@@ -209,3 +211,13 @@ def test_one_forward_split_is_a_split_by_time():
     problem, done = final(GaussianNB(), cv=[(np.arange(400), np.arange(400, 600))])
     assert (problem.plan.notes[0].scheme, len(done.model.members)) == ("time", 1)
     assert done.predictions.row_id.tolist() == list(range(400, 600))
+
+
+def test_a_candidate_that_refuses_made_up_rows_still_gets_a_final_fit():
+    def consistent(rows):
+        assert (rows[:, 0] == -rows[:, 1]).all(), "debit and credit differ"
+        return rows
+
+    candidate = make_pipeline(FunctionTransformer(consistent), LogisticRegression())
+    with pytest.warns(sm.SoftMCCWarning, match="may flag fewer rows.*debit and credit differ"):
+        assert len(final(candidate, X=X.assign(b=-X["a"]))[1].model.members) == 5

@@ -194,8 +194,15 @@ def test_the_strong_pool_leaves_out_what_is_too_slow_and_says_so():
     assert "leaves out extra_trees, extra_trees_4, which are too slow" in str(said[1].message)
 
 
-def test_a_candidate_that_fails_is_named_and_left_out_of_the_blend(store):
-    pool = {"on a": reading("a"), "on b": reading("b"), "bad": LogisticRegression(C=-1)}
+class Undefined(GaussianNB):
+    def predict_proba(self, X):
+        return np.full((len(X), 2), np.nan)
+
+
+@pytest.mark.filterwarnings("ignore:Runs left out")
+@pytest.mark.parametrize("bad", [LogisticRegression(C=-1), Undefined()])
+def test_a_candidate_that_fails_is_named_and_left_out_of_the_blend(store, bad):
+    pool = {"on a": reading("a"), "on b": reading("b"), "bad": bad}
     with pytest.warns(sm.SoftMCCWarning, match="'bad' failed"):
         report = sm.compare(X, Y, pool, blend=True, repeats=2, log_models="none", **HOW)
     assert (list(report.failures), len(report.ranking)) == (["bad"], 3)
