@@ -105,11 +105,11 @@ def result(recipe: str, table: str, fold: int, cache: Path) -> dict[str, Any]:
 
 def report(found: pd.DataFrame) -> None:
     means = found.groupby(["recipe", "table"], sort=False).mean(numeric_only=True)
-    header("Champion", "Test MCC", "Test AUPRC", "CPU seconds", "Forecast less test MCC")
+    header("Champion", "Test MCC", "Test AUPRC", "CPU seconds", "Forecast less MCC (median)")
     for name, rows in means.groupby("recipe", sort=False):
-        optimism = (rows["promised"] - rows["mcc"]).mean()
+        optimism = rows["promised"] - rows["mcc"]
         scores = (f"{rows[key].mean():.3f}" for key in ("mcc", "auprc"))
-        shown = "" if np.isnan(optimism) else f"{optimism:+.3f}"
+        shown = "" if optimism.hasnans else f"{optimism.mean():+.3f} ({optimism.median():+.3f})"
         row(name, *scores, f"{rows['cpu'].mean():.0f}", shown)
     print()
     header("The strong pool's lead, with a 95% interval", "Tables", "MCC", "AUPRC")

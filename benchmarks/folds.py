@@ -17,7 +17,7 @@ from softmcc_mlflow.training._tasks import Task
 from .gate import rates
 from .harness import header, row
 
-ROWS, OLD_ROWS, TRIALS = 3000, 2000, 200
+ROWS, OLD_ROWS, TRIALS = 3000, 2000, 120
 SEPARATIONS = [2.0, 2.0, 2.6, 0.0, 0.0, 0.0]
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -73,23 +74,46 @@ class CrossValidation:
             yield task, self._blended(task.candidate, task.repeat, with_model=task.keep_model)
 
     def final(self, name: str, candidate: Any) -> FinalFit:
-        """The mean of the folds' models; in time order, one more model, of all rows."""
-        problem, job = self._problem, self._job
-        if not isinstance(candidate, Blend) and self._requirements(candidate).prefit:
+        """The mean of the folds' models; in time order, one more model, of all rows.
+
+        They share one calibration, fitted on all folds. With a curve for each fold, the pooled
+        predictions would be out of order across the folds, and the gate would find them worse.
+        """
+        from ..tables.portable._model import calibrated
+
+        problem, job, is_blend = self._problem, self._job, isinstance(candidate, Blend)
+        if not is_blend and self._requirements(candidate).prefit:
             return fit_final(problem, name, candidate, job.fit_config, job.n_jobs, job.scheduler)
+        scored, all_rows = range(self._scored), len(self._held_out)
+        shipped = [all_rows] if problem.plan.in_time_order else scored
+        members = candidate.members if is_blend else {name: candidate}
+        weights = {
+            fold: self._mixture(candidate, fold).weights if is_blend else {name: 1.0}
+            for fold in {*scored, *shipped}
+        }
+        for fold, used in weights.items():
+            self._fold_models({member: members[member] for member in used}, fold)
+        curves = {
+            member: self._curve(member, members[member], all_rows)
+            for member in set().union(*weights.values())
+        }
 
-        def result(fold: int, *, with_model: bool) -> FitResult:
-            if isinstance(candidate, Blend):
-                return self._blended(candidate, fold, with_model=with_model)
-            return self._fold_models({name: candidate}, fold)[0]
+        def answers(fold: int) -> Floats:
+            each = [calibrated(self._fits[m][fold].outputs[0], curves[m]) for m in weights[fold]]
+            return np.asarray(np.average(each, 0, list(weights[fold].values())))
 
-        in_time = problem.plan.in_time_order
-        folds = [result(fold, with_model=not in_time) for fold in range(self._scored)]
-        shipped = [result(len(self._held_out), with_model=True)] if in_time else folds
+        def model(fold: int) -> Any:
+            each = [copy(self._fits[member][fold].model) for member in weights[fold]]
+            for part, member in zip(each, weights[fold], strict=True):
+                part.line = curves[member]
+            return self._mean_of(each, list(weights[fold].values()), None) if is_blend else each[0]
+
         rows = np.concatenate([split.validation for split in problem.splits])
-        p = np.concatenate([fold.predictions["validation"].sample.p for fold in folds])
-        model = self._mean_of([fold.model for fold in shipped], None, None)
-        return as_final(problem, model, np.sort(rows), p[rows.argsort()])
+        rows, p = np.sort(rows), np.concatenate(list(map(answers, scored)))[rows.argsort()]
+        mean = self._mean_of(list(map(model, shipped)), None, None)
+        if is_blend and job.fit_config.calibrate:
+            mean.line = fit_curve(p, problem.predictions(rows, p).sample)
+        return as_final(problem, mean, rows, calibrated(p, mean.line))
 
     def _fit(self, candidates: Mapping[str, Any], folds: Sequence[int]) -> Generator[str]:
         """Make the fits that are missing. Yields each name once it has them all."""
@@ -124,13 +148,9 @@ class CrossValidation:
             return fits[fold]
         fit, outputs = fits[fold], [fits[at].outputs[0] for at in range(len(self._held_out))]
         if not all(np.isfinite(output).all() for output in outputs):
-            return FitResult(
-                error="It answers NaN or infinity for some rows. Mend it or its input."
-            )
-        if self._job.fit_config.calibrate and not self._requirements(candidate).calibrated:
-            usable, rows = self._known_to(fold, self._held_out)
-            fit.model.line = fit_curve(np.concatenate(outputs)[usable], rows)
-        elif outputs[0].ndim == 1:
+            return FitResult(error="It answers NaN or infinity for some rows. Mend its input.")
+        fit.model.line = self._curve(name, candidate, fold)
+        if fit.model.line is None and outputs[0].ndim == 1:
             return FitResult(error=NO_PROBABILITIES)
         if not fit.outputs:
             return fit
@@ -141,6 +161,13 @@ class CrossValidation:
             return FitResult(error=str(refused))
         fits[fold] = replace(fit, predictions={"validation": scored})
         return fits[fold]
+
+    def _curve(self, name: str, candidate: Any, fold: int) -> Curve | None:
+        if not self._job.fit_config.calibrate or self._requirements(candidate).calibrated:
+            return None
+        outputs = [self._fits[name][at].outputs[0] for at in range(len(self._held_out))]
+        usable, rows = self._known_to(fold, self._held_out)
+        return fit_curve(np.concatenate(outputs)[usable], rows)
 
     def _known_to(self, fold: int, others: Sequence[Split]) -> tuple[Rows, Sample]:
         """Of the others' held-out rows, in a row, the places of those that this fold trains on."""
@@ -162,19 +189,15 @@ class CrossValidation:
         return results
 
     def _blended(self, blend: Blend, fold: int, *, with_model: bool) -> FitResult:
-        scored = {name: self._scores(name, member) for name, member in blend.members.items()}
-        p = {name: [rows.sample.p for rows, _ in folds] for name, folds in scored.items()}
-        mixture = self._mixture({name: np.concatenate(parts) for name, parts in p.items()}, fold)
-        model = None
+        mixture, model = self._mixture(blend, fold), None
         if with_model:
             fits = self._fold_models({name: blend.members[name] for name in mixture.weights}, fold)
             weights = list(mixture.weights.values())
             model = self._mean_of([fit.model for fit in fits], weights, mixture.curve)
-        if fold >= self._scored:
-            return FitResult(model)
-        answers = mixture.of({name: parts[fold] for name, parts in p.items()})
+        scored = {name: self._scores(name, blend.members[name])[fold] for name in mixture.weights}
+        answers = mixture.of({name: rows.sample.p for name, (rows, _) in scored.items()})
         costs = {
-            key: sum(scored[name][fold][1][key] for name in mixture.weights)
+            key: sum(spent[key] for _, spent in scored.values())
             for key in (fmt.FIT_SECONDS, fmt.PREDICT_MS)
         }
         rows = self._problem.predictions(self._splits[fold].validation, answers)
@@ -192,14 +215,17 @@ class CrossValidation:
         grid = self._runs.grid(tracking.Query(self._job.setting, range(self._scored), [name]))
         return [(cell.predictions(), cell.metrics) for cell in grid.runs_of(name)]
 
-    def _mixture(self, p: Mapping[str, Floats], fold: int) -> _Mixture:
+    def _mixture(self, blend: Blend, fold: int) -> _Mixture:
         """Equal weights where there is nothing to learn from, as for the first window."""
         usable, rows = self._known_to(fold, self._problem.splits)
         if not has_both_classes(rows):
-            return _Mixture(dict.fromkeys(p, 1 / len(p)), None)
-        known = {name: values[usable] for name, values in p.items()}
+            return _Mixture(dict.fromkeys(blend.members, 1 / len(blend.members)), None)
+        known = {
+            name: np.concatenate([part.sample.p for part, _ in self._scores(name, member)])[usable]
+            for name, member in blend.members.items()
+        }
         found = select_weights(np.array(list(known.values())), rows)
-        mixture = _Mixture({n: float(w) for n, w in zip(p, found, strict=True) if w}, None)
+        mixture = _Mixture({n: float(w) for n, w in zip(known, found, strict=True) if w}, None)
         if len(mixture.weights) == 1 or not self._job.fit_config.calibrate:
             return mixture
         return replace(mixture, curve=fit_curve(mixture.of(known), rows))

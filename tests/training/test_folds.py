@@ -35,6 +35,11 @@ class Counted(LogisticRegression):
         return super().fit(X, y)
 
 
+class Fixed(LinearSVC):
+    def decision_function(self, X):
+        return X[:, 0]
+
+
 def cross_validated(pool, X=X, y=POSITIVE, **options):
     """Each candidate's results by fold, without a store."""
     problem = Problem.build(X, y, pos_label=True, protocol="folds", **{"repeats": 5} | options)
@@ -73,11 +78,19 @@ def test_the_final_fit_is_made_of_the_very_models_that_were_scored(name):
     problem, folds, found = cross_validated(pool)
     final = folds.final(name, pool[name])
     assert Counted.fits == 5
-    for split, result, (_, member) in zip(
-        problem.splits, found[name], final.model.members, strict=True
-    ):
-        assert member.predict_proba(X.iloc[split.validation])[:, 1] == pytest.approx(p_of(result))
-        assert final.predictions.sample.p[split.validation] == pytest.approx(p_of(result))
+    for fold, (split, result) in enumerate(zip(problem.splits, found[name], strict=True)):
+        p = final.model.member_answers(X.iloc[split.validation], {})[fold][:, 1]
+        assert final.predictions.sample.p[split.validation] == pytest.approx(p)
+        assert p == pytest.approx(p_of(result), abs=0.06)  # its calibration now has all the folds
+
+
+def test_a_final_fit_by_time_keeps_its_order_of_the_rows_across_the_windows():
+    rare = POSITIVE & ((np.arange(600) > 300) | (np.arange(600) % 3 == 0))
+    _, folds, found = cross_validated({"it": Fixed()}, y=rare, time=np.arange(600), repeats=3)
+    held_out = folds.final("it", Fixed()).predictions
+    a, by_window = X["a"].to_numpy()[held_out.row_id], np.concatenate(list(map(p_of, found["it"])))
+    assert (held_out.sample.p.argsort() == a.argsort()).all()
+    assert (by_window.argsort() != a.argsort()).any()
 
 
 def test_by_time_no_window_learns_from_its_own_labels_from_the_gap_or_from_later_ones():

@@ -154,7 +154,7 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def member_answers(self, X: Any, inputs: dict[Any, Any]) -> list[NDArray[np.float64]]:
         """``inputs`` keeps the rows once they are read or encoded, for other members to use."""
         if self.view == "models":
-            return [model._answer(X, inputs) for _, model in self.members]
+            return [calibrated(model._answer(X, inputs), self.line) for _, model in self.members]
         if (key := (self.columns, self.view)) not in inputs:
             inputs[key] = model_input(self.description, self.view, X, _warn)
         rows, answers = inputs[key], []
