@@ -26,7 +26,7 @@ from .harness import header, row
 from .leader import soft_mcc
 
 ROWS, SHARE, SEPARATION, TEST_ROWS = 2000, 0.05, 2.0, 200_000
-TRIALS = {5: 300, 100: 150}
+TRIALS = {5: 200, 100: 100}
 RULES = ("mcc", "recall=0.8")
 
 

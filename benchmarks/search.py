@@ -129,7 +129,8 @@ def optimism(world: World, x: np.ndarray, separation: float, blocks: list, winne
     share, found = (held_out.p >= threshold).mean(), []
     for adaptive in (True, False):
         bias = selection_bias(rows, blocks, winner, share, adaptive=adaptive)
-        found.append(forecast(rule, held_out, bias, TRIALS).mcc.value - float(truth))
+        promised = forecast(rule, held_out, bias, TRIALS, averaged=world.repeats > 1)
+        found.append(promised.mcc.value - float(truth))
     return found
 
 

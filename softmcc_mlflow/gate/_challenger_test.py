@@ -194,8 +194,14 @@ class ChallengerTest:
         return miscalibrated(contender, len(self.comparison.splits), self.comparison.ratio)
 
 
-def p_worse(challenger: Contender, incumbent: Contender, config: GateConfig) -> float | None:
-    """The p-value, if the challenger is significantly worse: the test with the roles swapped."""
+def p_worse(
+    challenger: Contender, incumbent: Contender, config: GateConfig, *, tolerance: float = 0.0
+) -> float | None:
+    """The p-value, if the challenger is significantly worse: the test with the roles swapped.
+
+    A loss of no more than ``tolerance`` times the incumbent's score does not count.
+    """
     test = ChallengerTest(incumbent, challenger, replace(config, policy="significant", margin=0.0))
-    found = test.significance
-    return found.p if found and test.leads and test.is_significant(found) else None
+    found, least = test.significance, tolerance * abs(incumbent.mean(test.measure))
+    is_behind = test.leads and test.gain(test.measure) > least
+    return found.p if found and is_behind and test.is_significant(found) else None

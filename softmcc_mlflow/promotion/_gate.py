@@ -23,6 +23,9 @@ from ._state import GateResult, MeanScores
 
 # A refresh is tested in every call, and each false alarm leaves the champion stale for longer.
 _REFRESH_PART_OF_ALPHA = 0.5
+# A refit's held-out rows come from several models, which costs it a little order. Against a model
+# that is nearly the same, even that little is significant, so this share of the score is allowed.
+_REFIT_TOLERANCE = 0.02
 
 
 def run_gate(
@@ -84,7 +87,7 @@ def _with_the_refresh(
     refit = next((challenger for challenger in rows.challengers if challenger.name == name), None)
     if refit is not None and (incumbent := rows.one_member or rows.incumbent):
         strict = replace(gate, alpha=_REFRESH_PART_OF_ALPHA * gate.alpha)
-        if (p := p_worse(refit, incumbent, strict)) is not None:
+        if (p := p_worse(refit, incumbent, strict, tolerance=_REFIT_TOLERANCE)) is not None:
             return replace(result, against_refresh=reason("quoted", text=significantly_worse(p)))
         if objection := ChallengerTest(refit, incumbent, strict).objection:
             if not objection.holds:

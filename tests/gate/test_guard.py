@@ -7,6 +7,8 @@ from scipy.special import expit, logit
 from scipy.stats import rankdata
 
 import softmcc_mlflow as sm
+from softmcc_mlflow.gate import GateConfig, p_worse, scored
+from softmcc_mlflow.metrics import read_sample
 from tests.support.data import forecast, labels, sharpened
 
 Y = labels(rows=3000, share=0.05)
@@ -127,3 +129,15 @@ def test_a_floor_on_someone_elses_loss_is_warned_of(store):
     assert [warning.filename for warning in said if warning.category is sm.SoftMCCWarning] == [
         __file__
     ]
+
+
+def test_a_significant_loss_within_the_tolerance_is_not_called_worse():
+    y = np.arange(20_000) % 10 == 0
+    p, wobble = forecast(y, 2.0), np.random.default_rng(0).normal(size=20_000)
+    old, slight, clear = (
+        scored("it", [read_sample(y, expit(logit(p) + size * wobble))], "exact")
+        for size in (0, 0.15, 0.8)
+    )
+    assert p_worse(slight, old, GateConfig()) < 0.05
+    assert p_worse(slight, old, GateConfig(), tolerance=0.01) is None
+    assert p_worse(clear, old, GateConfig(), tolerance=0.01) < 0.05
