@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from . import _moved
 from ._errors import InputError, SoftMCCError, SoftMCCWarning, mute
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from .evaluation import evaluate_models

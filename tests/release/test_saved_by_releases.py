@@ -17,19 +17,23 @@ import pytest
 from mlflow.entities import LoggedModelOutput, Metric, Param, RunTag
 
 import softmcc_mlflow as sm
+from softmcc_mlflow import tracking
+from softmcc_mlflow.promotion._state import RefitCheck
 from tests.release import write_saved as script
 from tests.support.data import runs
 
-OF_0_1, OF_0_2 = (Path(__file__).with_name(f"saved_by_0_{minor}") for minor in (1, 2))
+OF_0_1, OF_0_2, OF_0_3 = (Path(__file__).with_name(f"saved_by_0_{minor}") for minor in (1, 2, 3))
 ROWS = script.new_rows()
 
 
-@pytest.fixture(params=[OF_0_1, OF_0_2], ids=["0.1", "0.2"])
+@pytest.fixture(params=[OF_0_1, OF_0_2, OF_0_3], ids=["0.1", "0.2", "0.3"])
 def release(request):
     return request.param
 
 
-only_0_2 = pytest.mark.parametrize("release", [OF_0_2], ids=["0.2"])
+only_0_3 = pytest.mark.parametrize("release", [OF_0_3], ids=["0.3"])
+before_0_3 = pytest.mark.parametrize("release", [OF_0_1, OF_0_2], ids=["0.1", "0.2"])
+since_0_2 = pytest.mark.parametrize("release", [OF_0_2, OF_0_3], ids=["0.2", "0.3"])
 
 
 def answers_in(folder):
@@ -116,6 +120,9 @@ def registered(store, release, unpacked, tmp_path):
     store.create_registered_model("m", stored["model_tags"])
     store.create_model_version("m", **stored["version"])
     store.set_registered_model_alias("m", "champion", "1")
+    if "waiting" in stored:
+        store.create_model_version("m", **stored["waiting"])
+        store.set_registered_model_alias("m", "champion_waiting", "2")
 
 
 def assert_answers_alike(champion, release):
@@ -141,7 +148,8 @@ def test_an_export_answers_alike(release, unpacked, saved_model):
 def test_the_runs_and_the_history_of_a_version_open(release, registered):
     assert_alike(sm.rank("exp").to_dict("list"), answers_in(release)["ranking"])
     history = sm.champion_history("m")
-    assert history[["outcome", "version"]].to_numpy().tolist() == [["promoted", 1]]
+    assert history[["outcome", "version"]].to_numpy().tolist()[0] == ["promoted", 1]
+    assert history["outcome"].tolist()[1:] == (["held"] if release == OF_0_3 else [])
 
 
 def test_a_registered_version_answers_alike_and_is_challenged(release, saved_model, registered):
@@ -149,7 +157,8 @@ def test_a_registered_version_answers_alike_and_is_challenged(release, saved_mod
     assert_answers_alike(champion, release)
     champion.export("again")
     assert_alike(mlflow.pyfunc.load_model("again").predict(ROWS).to_dict("list"), then["export"])
-    assert sm.promote_champion("exp", "m", candidates=["damped"]).outcome == "declined"
+    loser = then["ranking"]["candidate"][-1]
+    assert sm.promote_champion("exp", "m", candidates=[loser]).outcome == "declined"
     decision = script.promote_next_week()
     # The gate decides as it did. But the script logs another model than it scores, which is caught.
     assert (decision.outcome, decision.previous_version) == ("refused", 1)
@@ -158,13 +167,14 @@ def test_a_registered_version_answers_alike_and_is_challenged(release, saved_mod
         assert_alike(getattr(decision.verdict, field), then["next_week"]["verdict"][field])
 
 
-@only_0_2
+@since_0_2
 def test_the_same_comparison_keeps_the_champion_and_the_hashes(release, saved_model, registered):
     def hashes():
         keys = ("softmcc.recipe", "softmcc.design", "softmcc.method")
         return {tuple(map(run.data.tags.get, keys)) for run in runs()} - {(None, None, None)}
 
-    before, decision = hashes(), script.compare_claims().decision
+    added = {"blend": True, "segments": "shop"} if release == OF_0_3 else {}
+    before, decision = hashes(), script.compare_claims(**added).decision
     assert (decision.outcome, decision.version) == ("declined", 1)
     if answers_in(release)["libraries"] == script.libraries():  # their versions are in the hash
         assert hashes() == before
@@ -219,7 +229,7 @@ def test_a_pickled_verdict_decision_and_report_are_whole(release, tmp_path):
     assert report.save(tmp_path).read_text(encoding="utf-8") == report.html
 
 
-@only_0_2
+@since_0_2
 @pytest.mark.parametrize(("number", "name"), [(3, "next_night"), (2, "repeated_night")])
 def test_pickled_verdicts_carry_their_evidence_and_their_rows(release, number, name):
     verdict = script.night(number, unpickled(release, "nights"))
@@ -228,6 +238,7 @@ def test_pickled_verdicts_carry_their_evidence_and_their_rows(release, number, n
     assert verdict.e_value != script.night(number, []).e_value
 
 
+@before_0_3
 @pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
 def test_its_champion_is_checked_as_far_as_its_record_allows(release, saved_model, registered):
     X, y, _ = script.claims(4, 2000)
@@ -240,3 +251,32 @@ def test_its_champion_is_checked_as_far_as_its_record_allows(release, saved_mode
         assert broken.moved["column"].tolist() == ["amount"]
     lack = "holds no histograms" if release == OF_0_2 else "no summary of its columns"
     assert lack in " ".join(broken.notes)
+
+
+@only_0_3
+def test_a_blend_its_segments_and_importances_are_reported(release, registered):
+    tables = sm.analyze_stability("exp", resamples=20, permutations=0, write=False).tables
+    assert sorted(tables["blend"]["member"]) == ["amount", "shop"]
+    assert {"web", "café", "app"} <= set(tables["segments"]["segment"])
+    assert tables["importance"]["column"].tolist()[0] == "amount"
+
+
+@only_0_3
+@pytest.mark.filterwarnings("ignore::softmcc_mlflow.SoftMCCWarning")
+def test_a_profile_is_checked_against_and_a_waiting_version_approved(
+    release, saved_model, registered
+):
+    X = script.claims(4, 1000)[0]
+    moved = sm.check_champion("m", X.assign(amount=X["amount"] + 0.6)).moved
+    assert moved["column"].tolist() == ["amount"]
+    assert sm.approve_champion("m", reason="checked").version == 2
+    assert sm.load_champion("m").decide == "recall=0.9"
+
+
+@only_0_3
+def test_findings_a_refit_check_and_a_pickled_check_are_whole(release):
+    tags = json.loads((release / "store.json").read_text())["suspect_refit"]
+    assert list(tracking.audit_of(tags).suspects()) == ["refund"]
+    checks = [RefitCheck(**fields) for fields in json.loads(tags["softmcc.refit_check"])]
+    assert [check.shipped > 0.9 for check in checks] == [True, True]
+    assert_alike(unpickled(release, "check").to_dict(), answers_in(release / "pickles")["check"])

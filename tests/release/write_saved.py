@@ -26,12 +26,18 @@ from pathlib import Path
 import mlflow
 import numpy as np
 import pandas as pd
+from sklearn.compose import make_column_transformer
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import make_scorer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
 
 import softmcc_mlflow as sm
 
 MODEL_IN_EXPORT = "data/champion/model"
+ONE_HOT = OneHotEncoder(handle_unknown="ignore")
+IS_BEFORE_0_3 = sm.__version__ in ("0.1.0", "0.2.0")
 
 
 def libraries():
@@ -57,10 +63,34 @@ def new_rows():
     return X
 
 
-def compare_claims():
+def compare_claims(**more):
     pool = {"line": LogisticRegression(), "damped": LogisticRegression(C=1e-5)}
     options = {"repeats": 2, "n_jobs": 1, "pos_label": "fraud", "progress": False}
-    return sm.compare(*claims(0)[:2], pool, experiment="exp", register="m", **options)
+    if more:  # two halves of the truth, so that their blend wins
+        pool = {"amount": on_column("amount", SimpleImputer()), "shop": on_column("shop", ONE_HOT)}
+    return sm.compare(*claims(0)[:2], pool, experiment="exp", register="m", **options, **more)
+
+
+def on_column(name, step):
+    return make_pipeline(make_column_transformer((step, [name])), LogisticRegression())
+
+
+def use_what_0_3_added():
+    """A blend with segments, a version that waits for approval, and a check of the champion."""
+    compare_claims(blend=True, segments="shop")
+    sm.promote_champion("exp", "m", decide="recall=0.9", hold=True)
+    sm.check_champion("m", *claims(5, 1000)[:2])
+
+
+def tags_of_a_suspect_refit():
+    """Those of a final fit by time, and of the findings in a table with a leak."""
+    X, y, _ = claims(0)
+    options = {"time": np.arange(len(y)), "repeats": 2, "n_jobs": 1, "final": True}
+    X["refund"] = np.where(y == "fraud", 1.0, 0.0)
+    sm.compare(X, y == "fraud", {"line": LogisticRegression()}, experiment="leak", **options)
+    keys = [f"softmcc.{key}" for key in ("findings", "model_findings", "importance", "refit_check")]
+    found = mlflow.search_runs(experiment_names=["leak"], output_format="list")
+    return {key: run.data.tags[key] for run in found for key in keys if key in run.data.tags}
 
 
 def promote_next_week():
@@ -105,7 +135,7 @@ def write_json(path, value):
 
 
 def write_champion(target):
-    compare_claims()
+    compare_claims() if IS_BEFORE_0_3 else use_what_0_3_added()
     client, records = mlflow.MlflowClient(), []
     version = client.get_model_version("m", "1")
     found = mlflow.search_runs(experiment_names=["exp"], output_format="list")
@@ -127,6 +157,10 @@ def write_champion(target):
         "model_tags": client.get_registered_model("m").tags,
         "version": {"source": version.source, "run_id": version.run_id, "tags": version.tags},
     }
+    if not IS_BEFORE_0_3:
+        held = client.get_model_version("m", "2")
+        stored["waiting"] = {"source": held.source, "run_id": held.run_id, "tags": held.tags}
+        stored["suspect_refit"] = tags_of_a_suspect_refit()
     write_json(target / "store.json", stored)
 
     champion = sm.load_champion("m")
@@ -187,6 +221,9 @@ def write_pickles(target):
             nights.append(night(number, nights))
         answers["next_night"] = dataclasses.asdict(night(3, nights))
         answers["repeated_night"] = dataclasses.asdict(night(2, nights))
+    if not IS_BEFORE_0_3:
+        held["check"] = sm.check_champion("m", *claims(5, 1000)[:2])
+        answers["check"] = held["check"].to_dict()
     (target / "pickles").mkdir()
     for name, value in held.items():
         (target / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(value, 4))
