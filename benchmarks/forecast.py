@@ -1,7 +1,7 @@
 """Whether the forecast holds on a large test set, when the winner was one of many equals.
 
-Each data set has 2,000 rows with 100 positives. The candidates are those of the gate's benchmark,
-all of separation 2.0, so the winner owes its place to bias alone.
+Each data set has 2,000 rows with 100 positives on average. The candidates are those of the gate's
+benchmark, all of separation 2.0, so the winner owes its place to bias alone.
 """
 
 from itertools import product
@@ -38,7 +38,8 @@ def fitted(X: np.ndarray, y: np.ndarray):
 
 def trial(seed: int, count: int, final: bool) -> list[list[float]]:
     """For each rule: the optimism in MCC, that of the plain held-out MCC, and what was covered."""
-    rng, y = np.random.default_rng([seed, count]), np.arange(ROWS) < ROWS * SHARE
+    rng = np.random.default_rng([seed, count])
+    y = np.arange(ROWS) < rng.binomial(ROWS, SHARE)
     noise = rng.normal(size=(ROWS, count)) + rng.normal(size=(ROWS, 1))
     X, every = noise / np.sqrt(2) + SEPARATION * y[:, None], np.arange(ROWS)
     splits = make_splits(y, every, 12, seed) if final else [(every[::2], every[1::2], None)]

@@ -24,7 +24,7 @@ _TO_ALL_ROWS = math.sqrt((1 - IN_BAG) / IN_BAG)
 # The height of a noisy curve's peak above the truth falls with the rows to the power of 2/3.
 _OPTIMISM_ON_ALL_ROWS = IN_BAG ** (2 / 3)
 # An allowance for optimism is itself uncertain, by this share of its size.
-_DOUBT = 0.5
+_DOUBT = 0.25
 
 
 @dataclass(frozen=True)

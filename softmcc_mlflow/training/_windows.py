@@ -80,7 +80,9 @@ class TimeColumn:
 def _seconds(gap: Any) -> float | None:
     if isinstance(gap, str):
         # "3m" could be months or minutes, and months have no fixed length.
-        match = re.fullmatch(r"\s*(\d+\.?\d*)\s*(w|weeks?|d|days?|h|hours?|min|s)\s*", gap, re.I)
+        match = re.fullmatch(
+            r"\s*(\d+(?:\.\d*)?)\s*(w|weeks?|d|days?|h|hours?|min|s)\s*", gap, re.I
+        )
         units = {"w": 604_800, "d": 86_400, "h": 3600, "m": 60, "s": 1}
         return float(match[1]) * units[match[2][0].lower()] if match else None
     is_span = isinstance(gap, (datetime.timedelta, np.timedelta64))
