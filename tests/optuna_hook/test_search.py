@@ -189,6 +189,7 @@ def test_misuse_is_explained():
 
 def test_optimize_downloads_no_predictions_that_it_wrote(monkeypatch):
     downloads, download = [], _artifacts.download
+    monkeypatch.setattr(_artifacts, "_in_place", lambda *_: None)  # as for a store on a server
     monkeypatch.setattr(_artifacts, "download", lambda *a: (downloads.append(a[1]), download(*a)))
     objective = estimator_objective(
         lambda trial: LogisticRegression(C=1 + trial.number),
