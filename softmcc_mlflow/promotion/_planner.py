@@ -38,6 +38,10 @@ class Plan:
         """The candidate whose model is to take the alias, once ``confirm_model`` agrees."""
         return self.candidate if self.outcome in ("promoted", "refreshed") else None
 
+    @property
+    def doubts_the_data(self) -> bool:
+        return self.held_for is not None and self.held_for.code in ("refit_differs", "score_fell")
+
 
 def plan_promotion(state: PromotionState, result: GateResult) -> Plan:
     if result.refusal is not None:

@@ -126,6 +126,9 @@ class Promotion:
         if self._rows and plan.candidate and is_compared:
             is_refit = plan.candidate == self._loaded.state.refresh_candidate()
             rows = self._rows.side_by_side(self._loaded, plan.candidate, is_refit=is_refit)
+        verdict = self._result.verdict
+        if verdict and plan.doubts_the_data:  # an incumbent that fails on broken rows is no worse
+            verdict = replace(verdict, interim=None)
         decision = Decision(
             "held" if held else plan.outcome,
             sentences([*held, *plan.reasons]),
@@ -134,7 +137,7 @@ class Promotion:
             plan.candidate,
             version=number,
             previous_version=number,
-            verdict=self._result.verdict,
+            verdict=verdict,
             dry_run=self._config.dry_run,
             summary=str(summary(plan, incumbent)),
             change=rows.change if rows else None,

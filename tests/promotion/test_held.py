@@ -146,7 +146,9 @@ def test_a_broken_export_is_held_and_the_next_sound_one_refreshes(store):
     misaligned = X.assign(b=np.random.default_rng(1).permutation(X["b"]))
     held = weekly(misaligned[:4050], y[:4050])
     assert (held.outcome, "where version 1 had" in held.summary) == ("held", True)
-    assert (weekly(X, y).outcome, sm.load_champion("m").predecessor) == ("refreshed", 1)
+    sound = weekly(X, y)
+    assert (sound.outcome, sm.load_champion("m").predecessor) == ("refreshed", 1)
+    assert "after 1 call" in sound.reason  # the broken calls have added no evidence
 
 
 def test_rows_whose_labels_have_not_arrived_wait_for_a_later_call(store):

@@ -41,9 +41,8 @@ def test_the_wheel_built_from_the_sdist_runs_the_demo_twice_outside_the_checkout
         "-c", "import softmcc_mlflow as sm; print(sm.__file__)", PYTHONPATH=path
     )
     shutil.copy(empty_database, tmp_path / "mlflow.db")
-    first, second = (
-        python(site / "bin" / "softmcc", "demo", "--repeats", 2, PYTHONPATH=path) for _ in range(2)
-    )
+    demo = "demo", "--repeats", 2, "--tracking-uri", "sqlite:///mlflow.db"
+    first, second = (python(site / "bin" / "softmcc", *demo, PYTHONPATH=path) for _ in range(2))
     assert (
         first.count("Promoted:"),
         second.count("Not promoted:"),
