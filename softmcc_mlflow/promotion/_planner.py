@@ -32,15 +32,13 @@ class Plan:
     reasons: tuple[Reason, ...]
     # Why the alias must not move until a person approves.
     held_for: Reason | None = None
+    # The data looks broken or leaks, whether or not that is the reason given for the hold.
+    doubts_the_data: bool = False
 
     @property
     def new_model(self) -> str | None:
         """The candidate whose model is to take the alias, once ``confirm_model`` agrees."""
         return self.candidate if self.outcome in ("promoted", "refreshed") else None
-
-    @property
-    def doubts_the_data(self) -> bool:
-        return self.held_for is not None and self.held_for.code in ("refit_differs", "score_fell")
 
 
 def plan_promotion(state: PromotionState, result: GateResult) -> Plan:
@@ -48,16 +46,14 @@ def plan_promotion(state: PromotionState, result: GateResult) -> Plan:
         # A new rule needs only the champion's own predictions, and no comparison.
         plan = _new_rule(state, (reason("not_compared", cause=result.refusal),))
         return plan or Plan("refused", None, (result.refusal,))
-    if result.verdict and result.verdict.winner is not None:
-        winner = result.verdict.winner
+    verdict = result.verdict
+    if verdict and (name := verdict.challenger if verdict.held else verdict.winner) is not None:
         # On a broken export the incumbent fails, and any model that was fitted on it can win.
         # Scores compare with the reign's only in a job that still fits the incumbent's recipe.
         is_same_job = state.same_recipe and state.incumbent and state.incumbent.estimator_hash
-        doubt = _score_fell(state, result, winner) if is_same_job else None
-        return _moving(state, "promoted", winner, _reasons(state, result), doubt)
-    if result.verdict and result.verdict.held:
-        name, harm = result.verdict.challenger, reason("harms_a_segment")
-        return _moving(state, "promoted", name, _reasons(state, result), harm)
+        fell = _score_fell(state, result, name) if is_same_job else None
+        harms = verdict.winner is None
+        return _moving(state, "promoted", name, _reasons(state, result), fell, harms=harms)
     return _without_a_winner(state, result, _reasons(state, result))
 
 
@@ -69,10 +65,11 @@ def confirm_model(
     for check in model.checks:
         gap = check.held_out - check.shipped
         if gap > max(_ERRORS * check.error, (1 - _MIN_SHARE_OF_HELD_OUT) * abs(check.held_out)):
-            plan = replace(plan, held_for=reason("refit_differs", **asdict(check)))
+            differs = reason("refit_differs", **asdict(check))
+            plan = replace(plan, held_for=differs, doubts_the_data=True)
             break
     if doubt := _rests_on_a_leak(model.audit, incumbent):
-        plan = replace(plan, held_for=doubt)
+        plan = replace(plan, held_for=doubt, doubts_the_data=True)
     if incumbent is None:
         return plan
     is_champion = model.name in incumbent.model_names
@@ -117,11 +114,9 @@ def _without_a_winner(
 ) -> Plan:
     if name := state.refresh_candidate(result.new_rows):
         if result.against_refresh is None:
-            doubt = reason("harms_a_segment") if result.refresh_harms_a_segment else None
+            fell, harms = _score_fell(state, result, name), result.refresh_harms_a_segment
             reasons = (reason("refreshed", name=name), *reasons)
-            return _moving(
-                state, "refreshed", name, reasons, doubt or _score_fell(state, result, name)
-            )
+            return _moving(state, "refreshed", name, reasons, fell, harms=harms)
         reasons += (reason("no_refresh", name=name, cause=result.against_refresh),)
     return _without_a_new_model(state, result, reasons)
 
@@ -147,10 +142,13 @@ def _moving(
     outcome: Action,
     candidate: str | None,
     reasons: tuple[Reason, ...],
-    doubt: Reason | None = None,
+    score_fell: Reason | None = None,
+    *,
+    harms: bool = False,
 ) -> Plan:
+    harm = reason("harms_a_segment") if harms else None
     asked = reason("asked_to_hold") if state.config.hold else None
-    return Plan(outcome, candidate, reasons, doubt or asked)
+    return Plan(outcome, candidate, reasons, harm or score_fell or asked, score_fell is not None)
 
 
 def _score_fell(state: PromotionState, result: GateResult, name: str) -> Reason | None:

@@ -127,7 +127,7 @@ class Promotion:
             is_refit = plan.candidate == self._loaded.state.refresh_candidate()
             rows = self._rows.side_by_side(self._loaded, plan.candidate, is_refit=is_refit)
         verdict = self._result.verdict
-        if verdict and plan.doubts_the_data:  # an incumbent that fails on broken rows is no worse
+        if verdict and plan.doubts_the_data:  # such a lead would carry over to sound rows
             verdict = replace(verdict, interim=None)
         decision = Decision(
             "held" if held else plan.outcome,

@@ -151,6 +151,18 @@ def test_a_broken_export_is_held_and_the_next_sound_one_refreshes(store):
     assert "after 1 call" in sound.reason  # the broken calls have added no evidence
 
 
+@pytest.mark.filterwarnings("ignore:.*\\[leak\\]")
+def test_a_lead_that_came_from_a_leak_is_no_evidence_once_the_leak_is_dropped(store):
+    X, y = payments(160)
+    assert weekly(X[:4000], y[:4000], refresh=False).outcome == "promoted"
+    equal = {"equal": LogisticRegression(C=2)}
+    leaky = X.assign(chargeback=(y == "fraud") * 1.0)
+    held = weekly(leaky[:5200], y[:5200], equal, refresh=False)
+    assert (held.outcome, "may leak the label" in held.summary) == ("held", True)
+    sound = weekly(X, y, equal, refresh=False)
+    assert (sound.outcome, "after 1 call" in sound.reason) == ("declined", True)
+
+
 def test_rows_whose_labels_have_not_arrived_wait_for_a_later_call(store):
     X, y = payments(150)
 

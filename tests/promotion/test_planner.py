@@ -189,6 +189,9 @@ def test_a_refit_or_a_winner_far_below_the_best_of_the_reign_is_held(refit, is_h
     won = gate("new", scores={"new": refit})
     assert (plan_promotion(state(incumbent=incumbent), won).held_for is not None) == is_held
     assert plan_promotion(state(NEW, incumbent=incumbent), won).held_for is None  # another job
+    harmful = replace(won, verdict=replace(won.verdict, winner=None, held=True))
+    plan = plan_promotion(state(incumbent=incumbent), harmful)
+    assert (plan.held_for.code, plan.doubts_the_data) == ("harms_a_segment", is_held)
 
 
 @pytest.mark.parametrize(
