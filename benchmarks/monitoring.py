@@ -14,8 +14,8 @@ from scipy.stats import norm
 import softmcc_mlflow as sm
 from softmcc_mlflow.metrics import Sample
 from softmcc_mlflow.monitoring._assess import NewRows, assess
-from softmcc_mlflow.monitoring._check import grouped_by_time
 from softmcc_mlflow.monitoring._columns import moved_columns
+from softmcc_mlflow.monitoring._new_rows import grouped_by_time
 from softmcc_mlflow.monitoring._promise import Promise
 from softmcc_mlflow.operating_point import ThresholdRule, forecast, threshold_for
 from softmcc_mlflow.tables import Profile, describe

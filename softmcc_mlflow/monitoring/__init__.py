@@ -1,6 +1,7 @@
 """After shipping: whether a champion still keeps its forecast, and what to do if it does not."""
 
-from ._check import CheckOptions, check, check_champion
+from ._check import check, check_champion
+from ._new_rows import CheckOptions
 from ._result import ChampionCheck
 from ._sources import FileSource
 
