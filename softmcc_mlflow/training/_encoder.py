@@ -47,7 +47,11 @@ def encoder(description: Description, *, target_encoding: bool) -> Any:
     parts.append((MissingIndicator(error_on_new=False), measured))
     if target_encoding and (many := _with_many_levels(description)):
         parts.append((_target_encoder(), many))
-    named = [(f"part{index}", *part) for index, part in enumerate(parts)]
+    # skops saves an array in one piece, but a list number by number, which is slow for wide tables.
+    named = [
+        (f"part{index}", part, np.array(at, dtype=np.intp) if isinstance(at, list) else at)
+        for index, (part, at) in enumerate(parts)
+    ]
     return ColumnTransformer(named, sparse_threshold=0)
 
 
@@ -63,7 +67,7 @@ def _target_encoder() -> Any:
 
     # The mean of 0 and 1 needs no folds by class, which a very rare class would not fill.
     unfitted = TargetEncoder(target_type="continuous")
-    if unfitted.shuffle is True:  # from scikit-learn 1.9 on, a splitter does the shuffling
+    if unfitted.shuffle is True:  # before scikit-learn 1.9, which leaves shuffling to a splitter
         return unfitted.set_params(random_state=0)
     return unfitted.set_params(cv=KFold(5, shuffle=True, random_state=0))
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -65,8 +66,10 @@ def _partitions(split: Split) -> list[Rows]:
 
 
 def encode(problem: Problem, split: Split, config: FitConfig) -> Encoded:
-    numbers = problem.description.numbers
-    train, *others = (numbers(problem.features.iloc[rows]) for rows in _partitions(split))
+    parts = _partitions(split)
+    numbers = problem.description.numbers(problem.features.iloc[np.concatenate(parts)])
+    ends = np.cumsum([0, *map(len, parts)])
+    train, *others = (numbers.iloc[start:end] for start, end in pairwise(ends))
     fitted = encoder(problem.description, target_encoding=config.target_encoding)
     encoded = fitted.fit_transform(train, problem.labels.mask[split.train].astype(float))
     return Encoded(fitted, [encoded, *map(fitted.transform, others)])
