@@ -25,10 +25,17 @@ from threadpoolctl import threadpool_limits
 from softmcc_mlflow.gate import guarded_order, scored
 from softmcc_mlflow.operating_point import ThresholdRule, forecast, selection_bias, threshold_for
 from softmcc_mlflow.tracking import concatenated
-from softmcc_mlflow.training import FitConfig, Job, Problem, default_pool, fit_final, strong_pool
+from softmcc_mlflow.training import (
+    FitConfig,
+    Job,
+    Problem,
+    RepeatedSplits,
+    default_pool,
+    strong_pool,
+)
 from softmcc_mlflow.training._blend import BLEND, Blend
 from softmcc_mlflow.training._folds import CrossValidation
-from softmcc_mlflow.training._tasks import Task, fit_all
+from softmcc_mlflow.training._tasks import Task
 
 from .harness import header, row
 from .outer_folds import FILES, JUDGED, NAMES, OuterFold, outer_fold
@@ -55,16 +62,15 @@ def champion(fold: OuterFold, *, strong: bool) -> dict[str, Any]:
     pool = strong_pool(len(fold.y), calibrate=True) if strong else default_pool()
     pool = pool | {BLEND: Blend(pool)} if strong else pool
     tasks = [Task(name, at, pool[name], config, False) for at in range(repeats) for name in pool]
-    folds = CrossValidation(problem, Job(fit_config=config, n_jobs=1), None)
-    fits = folds.results(tasks) if strong else fit_all(problem, tasks, 1, None)
-    rows = {(task.name, task.repeat): fit.predictions["validation"] for task, fit in fits}
+    job = Job(fit_config=config, n_jobs=1)
+    fits = CrossValidation(problem, job, None) if strong else RepeatedSplits(problem, job)
+    rows = {
+        (task.name, task.repeat): fit.predictions["validation"] for task, fit in fits.results(tasks)
+    }
     samples = [[rows[name, at].sample for name in pool] for at in range(repeats)]
     by_candidate = zip(pool, zip(*samples, strict=True), strict=True)
     name = guarded_order([scored(*pair, "exact") for pair in by_candidate], "softmcc")[0].name
-    if strong:
-        final = folds.final(name, pool[name])
-    else:
-        final = fit_final(problem, name, pool[name], config, 1, None)
+    final = fits.final(name, pool[name])
     held_out = final.predictions.sample
     threshold = threshold_for(rule, held_out, averaged=True)
     every = concatenated([rows[name, at] for at in range(repeats)])

@@ -20,6 +20,7 @@ from softmcc_mlflow.training import (
     FitConfig,
     Job,
     Problem,
+    RepeatedSplits,
     check_estimator,
     data_note,
     estimator_hash,
@@ -162,7 +163,7 @@ class FactoryObjective:
             )
             return None
 
-        return FinalFits(self.problem, estimator_of, Job(fit_config=self.config))
+        return FinalFits(RepeatedSplits(self.problem, Job(fit_config=self.config)), estimator_of)
 
     def _is_as_recorded(self, estimator: Any, cell: tracking.CandidateRun) -> bool:
         """By its hashes or, since a new release of a library changes those, by its predictions."""

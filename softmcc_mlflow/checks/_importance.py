@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -38,7 +38,7 @@ def permutation_importance(
 ) -> Importance:
     """``sample`` has the labels and weights of the rows ``held_out``."""
     rng = np.random.default_rng(0)
-    kept, sample = _thinned(sample, rng)
+    kept, sample = sample.thinned(_ROWS_OF_A_CLASS)
     frame = data.features.iloc[held_out[kept]].reset_index(drop=True)
     names = [column.name for column in data.description.columns]
     if len(names) > _MAX_COLUMNS:
@@ -63,13 +63,3 @@ def permutation_importance(
     falls = whole - np.reshape(scores, (rounds, -1)).mean(axis=0)
     ranked = {str(names[at]): round(float(falls[at]), 4) for at in np.argsort(-falls)}
     return Importance(round(whole, 4), len(frame), ranked)
-
-
-def _thinned(sample: Sample, rng: np.random.Generator) -> tuple[Rows, Sample]:
-    """A limited number of each class, weighted to stand for all."""
-    weights, kept = np.ones(len(sample.y)) if sample.w is None else sample.w.copy(), []
-    for rows in map(np.flatnonzero, (sample.y & (weights > 0), ~sample.y & (weights > 0))):
-        kept.append(rng.permutation(rows)[:_ROWS_OF_A_CLASS])
-        weights[rows] *= len(rows) / len(kept[-1])
-    chosen = np.sort(np.concatenate(kept))
-    return chosen, replace(sample.take(chosen), w=weights[chosen])

@@ -165,7 +165,8 @@ def print_choice(report: StabilityReport) -> None:
             say(verdict["decision"][0])
         if isinstance(row["expectation"], str):
             say(f"{row['candidate']}: {row['expectation'].splitlines()[0]}")
-    if report.tables["decision"]["candidate"].iloc[0] == "blend":
+    blends = report.tables["blend"]["candidate"] if "blend" in report.tables else ()
+    if report.tables["decision"]["candidate"].isin(blends).any():
         for sentence in verdict.get("blend", ()):
             say(sentence)
     for sentence in [

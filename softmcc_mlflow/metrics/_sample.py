@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,15 @@ class Sample:
         groups = None if self.groups is None else self.groups[rows]
         segments = {name: levels[rows] for name, levels in self.segments.items()}
         return Sample(self.y[rows], self.p[rows], w, groups=groups, segments=segments)
+
+    def thinned(self, limit: int) -> tuple[Rows, Sample]:
+        """At most ``limit`` rows of each class, weighted to stand for all, and which they are."""
+        w, kept = self.weights.copy(), []
+        for members in map(np.flatnonzero, (self.y & (w > 0), ~self.y & (w > 0))):
+            kept.append(np.random.default_rng(0).permutation(members)[:limit])
+            w[members] *= len(members) / len(kept[-1])
+        chosen = np.sort(np.concatenate(kept))
+        return chosen, replace(self.take(chosen), w=w[chosen])
 
 
 def read_sample(

@@ -6,7 +6,7 @@ from ._catalog import Listed, models_behind, models_in
 from ._files import rows_for
 from ._inputs import values_of
 from ._inspect import (
-    TrainingRows,
+    SeenRows,
     estimator_name,
     estimator_params,
     fitted_columns,
@@ -39,7 +39,7 @@ __all__ = [
     "Predictor",
     "Scoring",
     "ScoringOptions",
-    "TrainingRows",
+    "SeenRows",
     "answers_vary",
     "are_close",
     "cause_of",

@@ -179,7 +179,7 @@ def _booster_categories(booster: Any) -> dict[Any, list[Any]]:
 
 
 @dataclass(frozen=True)
-class TrainingRows:
+class SeenRows:
     """``keys`` are the rows' sorted hashes, and ``until`` is their last time, if they had times.
 
     ``keys_of`` hashes other rows in the same way. It raises ValueError if it cannot read them.
@@ -195,12 +195,12 @@ class TrainingRows:
         return bool(len(np.unique(self.keys)) >= _DISTINCT_SHARE * len(self.keys))
 
 
-def training_rows(model: Any) -> TrainingRows | None:
+def training_rows(model: Any) -> SeenRows | None:
     """None for a user's own model, and for one that release 0.1.0 saved."""
     raw = raw_model(model)
     if not is_described(raw) or raw.seen is None:
         return None
-    return TrainingRows(raw.seen, raw.seen_until, raw.row_keys)
+    return SeenRows(raw.seen, raw.seen_until, raw.row_keys)
 
 
 def split_pipeline(estimator: Any) -> tuple[list[tuple[str, Any]], Any]:

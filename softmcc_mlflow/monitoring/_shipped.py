@@ -52,7 +52,7 @@ class Shipped:
         return self.profile.timing if self.profile else None
 
     @property
-    def training(self) -> models.TrainingRows | None:
+    def training(self) -> models.SeenRows | None:
         return models.training_rows(self.predictor.model)
 
     def score(self, source: Source, aside: Sequence[str]) -> tuple[Any, Floats]:
@@ -86,7 +86,7 @@ class Shipped:
         return is_old if _match_by_chance(training, seen[~is_old]) else seen
 
 
-def _match_by_chance(training: models.TrainingRows, matches: Mask) -> bool:
+def _match_by_chance(training: models.SeenRows, matches: Mask) -> bool:
     """Whether rows equal a training row no more often than the training rows equal each other.
 
     Such rows are new, and leaving them out would skew the rest, as against rows with blanks.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -57,9 +58,13 @@ class Curve:
             sparse.csr_matrix((w, (units, cut + len(cuts) * ~sample.y)), shape),
         )
 
+    @cached_property
+    def _totals(self) -> Floats:
+        return np.asarray(self.by_unit.sum(axis=0))
+
     @property
     def counts(self) -> Counts:
-        return Counts.cumulated(np.asarray(self.by_unit.sum(axis=0))[0])
+        return Counts.cumulated(self._totals[0])
 
     def halves(
         self, draws: int, share: float, rng: np.random.Generator
@@ -70,7 +75,7 @@ class Curve:
 
     def parted(self, chosen: Floats) -> tuple[Mask, Counts, Counts]:
         """The draws that leave both classes on both sides, and the counts of those sides."""
-        whole, part = np.asarray(self.by_unit.sum(axis=0)), np.asarray(chosen @ self.by_unit)
+        whole, part = self._totals, np.asarray(chosen @ self.by_unit)
         pair = Counts.cumulated(part), Counts.cumulated(np.maximum(whole - part, 0))
         least = np.min([flagged[:, -1] for counts in pair for flagged in counts], axis=0)
         sound = least > 1e-9 * whole.max()
@@ -88,8 +93,12 @@ class Curve:
         return self.cut_at(np.mean(found, axis=0))
 
     def cut_at(self, thresholds: Floats) -> Rows:
-        """The cuts that flag what these thresholds flag."""
-        return np.maximum((-self.cuts).searchsorted(-thresholds, "right") - 1, 0)
+        """The cuts that flag what these thresholds flag; the highest, where they flag nothing."""
+        return np.maximum(self.cuts_reached(thresholds) - 1, 0)
+
+    def cuts_reached(self, thresholds: Floats) -> Rows:
+        """How many cuts lie at or above each threshold."""
+        return (-self.cuts).searchsorted(-thresholds, "right")
 
 
 def subsets(draws: int, units: int, share: float, rng: np.random.Generator) -> Iterator[Floats]:

@@ -13,7 +13,15 @@ from .._errors import InputError, listing, unknown, warn
 from ..metrics import SELECTORS
 from ..report import selector_summary
 from ..stability import Options, StabilityReport, analyze_runs
-from ..training import FitConfig, Job, Problem, default_pool, paper_groups, run_cells
+from ..training import (
+    FitConfig,
+    Job,
+    Problem,
+    RepeatedSplits,
+    default_pool,
+    paper_groups,
+    run_cells,
+)
 from ._datasets import SETTINGS, Sources, Unavailable, load_setting
 
 # The main table of Özkan Canay's paper, over all 18 settings, in the order of SELECTORS.
@@ -73,7 +81,7 @@ def reproduce(
                 "none",
                 n_jobs,
             )
-            failed |= set(run_cells(runs, problem, pool, job))
+            failed |= set(run_cells(runs, RepeatedSplits(problem, job), pool))
         names = [name for name in pool if name not in failed]
         query, options = tracking.Query(list(problems), range(repeats), names), Options("quantile")
         report = analyze_runs(runs, query, runs.grids(query), options, None, None, output=output)

@@ -141,7 +141,7 @@ def _from_predictions(loaded: Loaded, rows: Mapping[int, Predictions]) -> Compar
 
 
 def _on_unseen_rows(
-    loaded: Loaded, scorer: IncumbentScorer, training: models.TrainingRows | None, end: int | None
+    loaded: Loaded, scorer: IncumbentScorer, training: models.SeenRows | None, end: int | None
 ) -> ComparisonData:
     """The incumbent's rows are known from its ``training`` keys, or as those before row ``end``."""
     by_repeat = scorer.by_repeat()
@@ -201,11 +201,9 @@ def _its_held_out_rows(loaded: Loaded) -> dict[int, Predictions] | None:
     except tracking.ArtifactError:
         return None
     for cell in firsts:
-        rows = cell.predictions()
-        places = pd.Index(own.row_id).get_indexer(rows.row_id)
-        if (places < 0).any() or not np.array_equal(own.sample.y[places], rows.sample.y):
+        if (rows := _answered_by(own, cell.predictions())) is None:
             return None
-        found[cell.repeat] = rows.with_probabilities(own.sample.p[places])
+        found[cell.repeat] = rows
     return found
 
 
@@ -255,11 +253,18 @@ def _pooled(loaded: Loaded, name: str, repeats: Sequence[int]) -> Predictions:
 def _as_shipped(loaded: Loaded, name: str, repeats: Sequence[int]) -> Sample:
     """A challenger's pooled rows, with its final fit's held-out predictions where it has those."""
     rows, final = _pooled(loaded, name, repeats), loaded.final_fit(name)
-    if final is None or rows.row_id is None:
-        return rows.sample
-    held_out = final.predictions()
-    places = pd.Index(held_out.row_id).get_indexer(rows.row_id)
-    return rows.sample if (places < 0).any() else replace(rows.sample, p=held_out.sample.p[places])
+    shipped = None if final is None else _answered_by(final.predictions(), rows)
+    return (shipped or rows).sample
+
+
+def _answered_by(source: Predictions, rows: Predictions) -> Predictions | None:
+    """``rows`` with the probabilities of ``source``, if that has the same label for every id."""
+    if source.row_id is None or rows.row_id is None:
+        return None
+    places = pd.Index(source.row_id).get_indexer(rows.row_id)
+    if (places < 0).any() or not np.array_equal(source.sample.y[places], rows.sample.y):
+        return None
+    return rows.with_probabilities(source.sample.p[places])
 
 
 def _poolable(rows: Mapping[int, Predictions]) -> list[int]:

@@ -180,7 +180,7 @@ class IncumbentScorer:
 
 
 def seen_rows(
-    training: models.TrainingRows, features: pd.DataFrame, times: Floats | None
+    training: models.SeenRows, features: pd.DataFrame, times: Floats | None
 ) -> tuple[Mask, Keys]:
     """Which rows a model has seen, by their features and any time; and a key for each row."""
     try:

@@ -99,7 +99,7 @@ def net_benefit(sample: Sample, thresholds: Floats) -> tuple[Floats, Floats]:
 
 def _flagged(sample: Sample, thresholds: Floats) -> tuple[Floats, Floats, float, float]:
     curve = Curve.of(sample)
-    counts, cuts = curve.counts, (-curve.cuts).searchsorted(-thresholds, "right")
+    counts, cuts = curve.counts, curve.cuts_reached(thresholds)
     tp, fp = (np.append(0, count)[cuts] for count in counts)
     return tp, fp, float(counts.tp[-1]), float(counts.fp[-1])
 

@@ -18,6 +18,7 @@ from ._parallel import (
     worker_count,
 )
 from ._problem import PAPER_SEED, Problem
+from ._protocol import RepeatedSplits
 from ._runner import run_cells
 from ._splits import paper_groups
 from ._windows import TimeColumn
@@ -28,6 +29,7 @@ __all__ = [
     "FitConfig",
     "Job",
     "Problem",
+    "RepeatedSplits",
     "TimeColumn",
     "WorkerDied",
     "blas_limited",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..metrics import Floats, Sample
-from ._calibration import thinned
+from ._calibration import ROWS_OF_A_CLASS
 
 BLEND = "blend"
 _STEPS, _CLIP = 25, 1e-9
@@ -29,7 +29,7 @@ class Blend:
 
 def select_weights(p: Floats, rows: Sample) -> Floats:
     """Again and again, add the row of ``p`` that leaves the mean with the least log loss."""
-    kept, rows = thinned(rows)
+    kept, rows = rows.thinned(ROWS_OF_A_CLASS)
     of_the_label = np.where(rows.y, p[:, kept], 1 - p[:, kept]).clip(_CLIP)
     counts, total = np.zeros(len(p)), np.zeros(len(kept))
     for _ in range(_STEPS):

@@ -1,6 +1,6 @@
 """Calibrating a fitted candidate on held-out predictions, without changing its order of the rows.
 
-A calibration is a ``Curve``, which travels inside the model.
+A calibration is a ``CalibrationCurve``, which travels inside the model.
 """
 
 from __future__ import annotations
@@ -13,18 +13,18 @@ import pandas as pd
 
 from .. import models, tracking
 from .._errors import first_line, warn
-from ..metrics import Floats, Rows, Sample
+from ..metrics import Floats, Sample
 from ._isolation import recorded_warnings
 
 if TYPE_CHECKING:
-    from ..tables.portable._model import Curve
+    from ..tables.portable._model import CalibrationCurve
 
 # Added to probabilities before the logit. Boosting needs hardly any; a forest's votes of exactly
 # 0 and 1 need much.
 _SMOOTHINGS = (1e-12, 1e-4, 1e-3, 1e-2, 1e-1)
-_ROWS_OF_A_CLASS = 20_000
+ROWS_OF_A_CLASS = 20_000  # enough to fit a few numbers
 # A curve may bend at these quantiles of the positives' scores. It replaces the line if it lowers
-# the deviance by this much for each bend, which chance does less than once in a hundred times.
+# the deviance by this much for each bend, which is twice what Akaike's criterion asks.
 _KNOTS, _DEVIANCE_OF_A_BEND = (0.1, 0.35, 0.65, 0.9), 4.0
 _PROBES, _PROBE_CELLS, _NEIGHBOURS = 2000, 2_000_000, 5
 # The shares of the rows, from the top, at which a mean is matched to its members.
@@ -32,14 +32,14 @@ _SHARES = np.array([0.003, 0.01, 0.03, 0.1, 0.3, 0.6])
 _NEGLIGIBLE_LOG_ODDS = 0.08
 
 
-def fit_curve(output: Floats, rows: Sample) -> Curve:
+def fit_curve(output: Floats, rows: Sample) -> CalibrationCurve:
     """The logistic line that fits the held-out output best, bent if the rows show that it must."""
     from ..tables.portable._model import as_score
 
     # With unequal weights, the class with the heavier rows sets the noise of the likelihood.
     w = rows.weights
     independent_rows = w.sum() / max(w[c] @ w[c] / w[c].sum() for c in (rows.y, ~rows.y))
-    kept, rows = thinned(rows)
+    kept, rows = rows.thinned(ROWS_OF_A_CLASS)
     output = output[kept]
     smoothings: Sequence[float] = _SMOOTHINGS if output.ndim == 2 else [0.0]
     tried = [(*models.platt_scaling(as_score(output, eps), rows), eps) for eps in smoothings]
@@ -54,29 +54,19 @@ def fit_curve(output: Floats, rows: Sample) -> Curve:
     return [smoothing, slope, intercept]
 
 
-def thinned(rows: Sample) -> tuple[Rows, Sample]:
-    """A limited number of each class, weighted to stand for all."""
-    w, kept = rows.weights.copy(), []
-    for members in map(np.flatnonzero, (rows.y & (w > 0), ~rows.y & (w > 0))):
-        kept.append(np.random.default_rng(0).permutation(members)[:_ROWS_OF_A_CLASS])
-        w[members] *= len(members) / len(kept[-1])
-    chosen = np.sort(np.concatenate(kept))
-    return chosen, Sample(rows.y[chosen], rows.p[chosen], w[chosen])
-
-
 def _segments(x: Floats, knots: Floats) -> Floats:
     """A column for each stretch between the knots, which rises there and is flat elsewhere."""
     return np.asarray(np.clip(x[:, None], [-np.inf, *knots], [*knots, np.inf]))
 
 
-def _through(smoothing: float, knots: Floats, heights: Floats, slopes: Floats) -> Curve:
+def _through(smoothing: float, knots: Floats, heights: Floats, slopes: Floats) -> CalibrationCurve:
     bends = np.column_stack((knots, np.diff(slopes))).ravel().tolist()
     return [smoothing, float(slopes[0]), float(heights[0] - slopes[0] * knots[0]), *bends]
 
 
 def curve_of_the_mean(
     model: Any, features: pd.DataFrame, held_out: tracking.Predictions
-) -> Curve | None:
+) -> CalibrationCurve | None:
     """The curve that spreads a mean of fold models as widely as one of them is spread.
 
     The threshold and the calibration come from single models' predictions. Averaging takes noise

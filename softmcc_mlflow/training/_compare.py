@@ -25,6 +25,7 @@ from ._fit import resolve_prefit
 from ._folds import CrossValidation
 from ._job import Job, LogModels
 from ._problem import PAPER_SEED, Problem
+from ._protocol import RepeatedSplits
 from ._runner import run_cells
 from ._splits import FOLDS
 
@@ -219,15 +220,15 @@ def compare(
     if pool != "strong" and any(needs.view == "encoded" for needs in views):
         warn_of_merged_levels(problem.description, problem.features)
     with tracking.open_runs(experiment, "compare the candidates", create=True) as runs:
-        folds = CrossValidation(problem, job, runs) if on_folds else None
-        failures = run_cells(runs, problem, estimators, job, folds)
+        fits = CrossValidation(problem, job, runs) if on_folds else RepeatedSplits(problem, job)
+        failures = run_cells(runs, fits, estimators)
         fitted = {name: model for name, model in estimators.items() if name not in failures}
         if blend and len(fitted) > 1:
             added = {BLEND: Blend(dict(fitted))}
-            failures |= run_cells(runs, problem, added, job, folds, declared_before=len(estimators))
+            failures |= run_cells(runs, fits, added, declared_before=len(estimators))
             fitted |= {} if BLEND in failures else added
         names, decision = list(fitted), None
-        final_fits = FinalFits(problem, lambda cell: fitted[cell.candidate], job, folds)
+        final_fits = FinalFits(fits, lambda cell: fitted[cell.candidate])
         query = tracking.Query(setting, range(len(problem.splits)), names)
         if final or (final is None and on_folds and register is None and log_models != "none"):
             final_fits.fit_the_leader(runs, query, selector)

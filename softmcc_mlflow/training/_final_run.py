@@ -17,28 +17,29 @@ from ..ranking import first_to_test
 from ..registry import Decision
 from ..tracking import fmt
 from ._audit import audit_candidate
-from ._final import FinalFit, fit_final
+from ._final import FinalFit
 from ._fit import remember_rows
-from ._folds import CrossValidation
 from ._hashes import data_note
 from ._isolation import recorded_warnings
-from ._job import Job
 from ._problem import Problem
+from ._protocol import RepeatedSplits
 
 _ROWS_TO_CHECK = 100_000
 
 
 @dataclass(frozen=True)
 class FinalFits:
-    """The table that the candidates were fitted on, and the estimator behind a candidate's run.
+    """How the candidates were fitted, and the estimator behind a candidate's run.
 
     ``estimator_of`` gives None for a candidate that cannot be fitted again.
     """
 
-    problem: Problem
+    protocol: RepeatedSplits
     estimator_of: Callable[[tracking.CandidateRun], Any]
-    job: Job
-    folds: CrossValidation | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return self.protocol.problem
 
     def promote(
         self,
@@ -84,18 +85,16 @@ class FinalFits:
     ) -> None:
         if (estimator := self.estimator_of(cell)) is None:
             return
-        problem, job, name = self.problem, self.job, cell.candidate
-        if self.folds is None:
-            final = fit_final(problem, name, estimator, job.fit_config, job.n_jobs, job.scheduler)
-        else:
-            final = self.folds.final(name, estimator)
+        problem, name = self.problem, cell.candidate
+        final = self.protocol.final(name, estimator)
         tags |= _refit_check(problem, final)
         identity = tracking.Identity(setting="final fits")  # so no search for a setting finds it
         params, model = models.estimator_params(estimator), remember_rows(problem, final.model)
         with runs.new_run(f"{name[:230]} (final fit)", tracking.role_tags(fmt.FINAL) | tags) as run:
             model_id = models.log_model(runs.client, run, model, 1, params)
             evaluation = tracking.Evaluation(final.predictions, identity, model_id=model_id)
-            runs.log(run, [evaluation], None, params, data_note(problem, cell.setting))
+            data = data_note(problem, cell.setting, self.protocol.hashes[0])
+            runs.log(run, [evaluation], None, params, data)
 
 
 def _refit_check(problem: Problem, final: FinalFit) -> dict[str, str]:

@@ -11,7 +11,7 @@ from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -22,15 +22,16 @@ from ..tracking import fmt
 from ._blend import Blend, select_weights, weights_tag
 from ._calibration import fit_curve
 from ._estimator import requirements_of
-from ._final import FinalFit, as_final, fit_final
+from ._final import FinalFit, as_final
 from ._fit import NO_PROBABILITIES, FitResult
 from ._job import Job
 from ._problem import Problem
+from ._protocol import RepeatedSplits
 from ._splits import Split
 from ._tasks import Task, fit_all
 
 if TYPE_CHECKING:
-    from ..tables.portable._model import Curve
+    from ..tables.portable._model import CalibrationCurve
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class _Mixture:
     """A blend's members with their weights, and the calibration of their mean."""
 
     weights: dict[str, float]
-    curve: Curve | None
+    curve: CalibrationCurve | None
 
     def of(self, p: Mapping[str, Floats]) -> Floats:
         from ..tables.portable._model import calibrated
@@ -47,22 +48,26 @@ class _Mixture:
         return calibrated(np.column_stack((1 - mean, mean)), self.curve)
 
 
-class CrossValidation:
+class CrossValidation(RepeatedSplits):
     """Fits candidates on the folds, and keeps the models so that none is fitted twice in a call.
 
     ``runs`` hold the predictions of a blend's members that an earlier call fitted.
     """
 
+    run_tags: ClassVar[Mapping[str, str]] = {fmt.PROTOCOL: "folds"}
+
     def __init__(self, problem: Problem, job: Job, runs: tracking.RunSet | None) -> None:
-        self._problem, self._job, self._runs = problem, job, runs
+        super().__init__(problem, job)
+        self._runs = runs
         # The scored folds come first, then any that only calibrates, then all rows.
         self._scored, self._held_out = len(problem.splits), [*problem.splits, *problem.plan.warm_up]
         self._splits = [*self._held_out, Split(problem.usable_rows, problem.usable_rows[:0])]
         self._fits: dict[str, dict[int, FitResult]] = defaultdict(dict)
         self._encoders: dict[int, Any] = {}
+        self._mixtures: dict[tuple[object, ...], _Mixture] = {}
 
     def results(self, tasks: Sequence[Task]) -> Generator[tuple[Task, FitResult]]:
-        """Like ``fit_all``, but a candidate's results come together, once all its folds are in."""
+        """A candidate's results come together, once all its folds are in."""
         blends = [task for task in tasks if isinstance(task.candidate, Blend)]
         others = {t.name: t.candidate for t in tasks if not isinstance(t.candidate, Blend)}
         with closing(self._fit(others, range(len(self._held_out)))) as finished:
@@ -81,9 +86,9 @@ class CrossValidation:
         """
         from ..tables.portable._model import calibrated
 
-        problem, job, is_blend = self._problem, self._job, isinstance(candidate, Blend)
+        problem, job, is_blend = self.problem, self.job, isinstance(candidate, Blend)
         if not is_blend and self._requirements(candidate).prefit:
-            return fit_final(problem, name, candidate, job.fit_config, job.n_jobs, job.scheduler)
+            return super().final(name, candidate)
         scored, all_rows = range(self._scored), len(self._held_out)
         shipped = [all_rows] if problem.plan.in_time_order else scored
         members = candidate.members if is_blend else {name: candidate}
@@ -117,7 +122,7 @@ class CrossValidation:
 
     def _fit(self, candidates: Mapping[str, Any], folds: Sequence[int]) -> Generator[str]:
         """Make the fits that are missing. Yields each name once it has them all."""
-        bare, job = replace(self._job.fit_config, calibrate=False), self._job
+        bare, job = replace(self.job.fit_config, calibrate=False), self.job
         tasks = [
             Task(name, fold, candidate, bare, True, self._splits[fold])
             for name, candidate in candidates.items()
@@ -125,7 +130,7 @@ class CrossValidation:
             if fold not in self._fits[name]
         ]
         yield from (name for name in candidates if all(task.name != name for task in tasks))
-        with closing(fit_all(self._problem, tasks, job.n_jobs, job.scheduler)) as results:
+        with closing(fit_all(self.problem, tasks, job.n_jobs, job.scheduler)) as results:
             for task, fit in results:
                 if fit.model is not None and fit.model.view == "encoded":
                     member = fit.model.members[0]  # one encoder for a fold, so a blend runs it once
@@ -135,8 +140,8 @@ class CrossValidation:
                     yield task.name
 
     def _requirements(self, candidate: Any) -> Any:
-        config = self._job.fit_config
-        return requirements_of(candidate, self._problem.labels, preprocess=config.preprocess)
+        config = self.job.fit_config
+        return requirements_of(candidate, self.problem.labels, preprocess=config.preprocess)
 
     def _calibrated(self, name: str, candidate: Any, fold: int) -> FitResult:
         from ..tables.portable._model import calibrated
@@ -156,14 +161,14 @@ class CrossValidation:
             return fit
         p = calibrated(fit.outputs[0], fit.model.line)
         try:
-            scored = self._problem.predictions(self._splits[fold].validation, p)
+            scored = self.problem.predictions(self._splits[fold].validation, p)
         except InputError as refused:  # such as probabilities above 1
             return FitResult(error=str(refused))
         fits[fold] = replace(fit, predictions={"validation": scored})
         return fits[fold]
 
-    def _curve(self, name: str, candidate: Any, fold: int) -> Curve | None:
-        if not self._job.fit_config.calibrate or self._requirements(candidate).calibrated:
+    def _curve(self, name: str, candidate: Any, fold: int) -> CalibrationCurve | None:
+        if not self.job.fit_config.calibrate or self._requirements(candidate).calibrated:
             return None
         outputs = [self._fits[name][at].outputs[0] for at in range(len(self._held_out))]
         usable, rows = self._known_to(fold, self._held_out)
@@ -171,7 +176,7 @@ class CrossValidation:
 
     def _known_to(self, fold: int, others: Sequence[Split]) -> tuple[Rows, Sample]:
         """Of the others' held-out rows, in a row, the places of those that this fold trains on."""
-        rows, problem = np.concatenate([split.validation for split in others]), self._problem
+        rows, problem = np.concatenate([split.validation for split in others]), self.problem
         usable = np.flatnonzero(np.isin(rows, self._splits[fold].train))
         w = None if problem.weights is None else problem.weights[rows[usable]]
         return usable, Sample(problem.labels.mask[rows[usable]], np.zeros(len(usable)), w)
@@ -200,7 +205,7 @@ class CrossValidation:
             key: sum(spent[key] for _, spent in scored.values())
             for key in (fmt.FIT_SECONDS, fmt.PREDICT_MS)
         }
-        rows = self._problem.predictions(self._splits[fold].validation, answers)
+        rows = self.problem.predictions(self._splits[fold].validation, answers)
         tags = {fmt.BLEND: weights_tag(mixture.weights)}
         return FitResult(model, predictions={"validation": rows}, costs=costs, tags=tags)
 
@@ -212,12 +217,17 @@ class CrossValidation:
             results = (self._calibrated(name, candidate, fold) for fold in range(self._scored))
             return [(result.predictions["validation"], result.costs) for result in results]
         assert self._runs is not None
-        grid = self._runs.grid(tracking.Query(self._job.setting, range(self._scored), [name]))
+        grid = self._runs.grid(tracking.Query(self.job.setting, range(self._scored), [name]))
         return [(cell.predictions(), cell.metrics) for cell in grid.runs_of(name)]
 
     def _mixture(self, blend: Blend, fold: int) -> _Mixture:
+        if (key := (fold, *blend.members)) not in self._mixtures:
+            self._mixtures[key] = self._select_mixture(blend, fold)
+        return self._mixtures[key]
+
+    def _select_mixture(self, blend: Blend, fold: int) -> _Mixture:
         """Equal weights where there is nothing to learn from, as for the first window."""
-        usable, rows = self._known_to(fold, self._problem.splits)
+        usable, rows = self._known_to(fold, self.problem.splits)
         if not has_both_classes(rows):
             return _Mixture(dict.fromkeys(blend.members, 1 / len(blend.members)), None)
         known = {
@@ -226,14 +236,16 @@ class CrossValidation:
         }
         found = select_weights(np.array(list(known.values())), rows)
         mixture = _Mixture({n: float(w) for n, w in zip(known, found, strict=True) if w}, None)
-        if len(mixture.weights) == 1 or not self._job.fit_config.calibrate:
+        if len(mixture.weights) == 1 or not self.job.fit_config.calibrate:
             return mixture
         return replace(mixture, curve=fit_curve(mixture.of(known), rows))
 
-    def _mean_of(self, parts: list[Any], weights: list[float] | None, curve: Curve | None) -> Any:
+    def _mean_of(
+        self, parts: list[Any], weights: list[float] | None, curve: CalibrationCurve | None
+    ) -> Any:
         from ..tables.portable._model import TableModel
 
         described = {part.columns for part in parts}
-        columns = described.pop() if len(described) == 1 else self._problem.as_given.to_json()
+        columns = described.pop() if len(described) == 1 else self.problem.as_given.to_json()
         members = [[None, part] for part in parts]
         return TableModel(columns, "models", members, weights=weights, mean_line=curve)

@@ -12,22 +12,20 @@ from .. import models, tracking
 from .._errors import InputError, SoftMCCError, listing, warn
 from ..tracking import fmt
 from ._fit import FitResult, remember_rows
-from ._folds import CrossValidation
-from ._hashes import candidate_hash, data_hashes, data_note, estimator_hash
+from ._hashes import candidate_hash, data_note, estimator_hash
 from ._job import Job
 from ._parallel import progress_bar
 from ._problem import Problem
-from ._tasks import Task, fit_all
+from ._protocol import RepeatedSplits
+from ._tasks import Task
 
 _Cell = tuple[str, int]  # a candidate and a repeat
 
 
 def run_cells(
     runs: tracking.RunSet,
-    problem: Problem,
+    protocol: RepeatedSplits,
     candidates: Mapping[str, Any],
-    job: Job,
-    folds: CrossValidation | None = None,
     *,
     declared_before: int = 0,
 ) -> dict[str, str]:
@@ -35,9 +33,9 @@ def run_cells(
 
     Returns the error of each candidate that failed.
     """
-    table_hash, split_hashes = data_hashes(problem)
+    problem, job, (table_hash, split_hashes) = protocol.problem, protocol.job, protocol.hashes
     options: tuple[object, ...] = job.fit_config.hashed, job.thresholds, job.family
-    tags, protocol = {}, {} if folds is None else {fmt.PROTOCOL: "folds"}
+    tags = {}
     # Release 0.2.0 left the weights out of some fits, so none of its weighted fits counts as done.
     options += () if problem.weights is None else ("weighted",)
     findings = tracking.findings_tag(problem.findings)
@@ -50,7 +48,8 @@ def run_cells(
                 fmt.ESTIMATOR_HASH: shared,
                 fmt.ORDER: str(order),
                 fmt.FINDINGS: findings,
-            } | protocol
+                **protocol.run_tags,
+            }
     done = _already_done(runs, job, problem, tags)
     tasks = [
         Task(name, repeat, estimator, job.fit_config, job.keeps_model(repeat))
@@ -64,7 +63,7 @@ def run_cells(
     folder = runs.folder(f"{job.setting[:200]}: repeats on {data.rows:,} rows", data)
     params = {name: models.estimator_params(estimator) for name, estimator in candidates.items()}
     failures, warnings = dict[str, str](), dict[str, None]()
-    results = folds.results(tasks) if folds else fit_all(problem, tasks, job.n_jobs, job.scheduler)
+    results = protocol.results(tasks)
     bar = progress_bar(f"Fitting {job.setting}", len(tags), len(done), shown=job.progress)
     with bar as advance, closing(results):
         for task, result in results:

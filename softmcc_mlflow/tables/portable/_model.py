@@ -23,7 +23,7 @@ from ._description import Description, Unfit, Warn
 View = Literal["encoded", "table", "in place", "array", "models"]
 # A calibration in log odds: a smoothing of the probability, a slope and an intercept, and then for
 # any bend its place and its change of slope.
-Curve = list[float]
+CalibrationCurve = list[float]
 _parsed = lru_cache(maxsize=8)(Description.from_json)
 
 
@@ -72,7 +72,7 @@ def as_score(output: NDArray[np.float64], smoothing: float) -> NDArray[np.float6
     return np.asarray(np.log((output[:, 1] + smoothing) / (1 - output[:, 1] + smoothing)))
 
 
-def calibrated(output: NDArray[np.float64], curve: Curve | None) -> NDArray[np.float64]:
+def calibrated(output: NDArray[np.float64], curve: CalibrationCurve | None) -> NDArray[np.float64]:
     """Both classes' probabilities, the positive's last."""
     if curve is None:
         return output
@@ -102,12 +102,12 @@ class TableModel(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         members: list[list[Any]],
         positive: int = 1,
         transform_output: str = "default",
-        line: Curve | None = None,
+        line: CalibrationCurve | None = None,
         seen: NDArray[np.uint64] | None = None,
         seen_until: float | None = None,
         profile: str | None = None,
         weights: list[float] | None = None,
-        mean_line: Curve | None = None,
+        mean_line: CalibrationCurve | None = None,
     ) -> None:
         self.columns = columns
         self.view = view
