@@ -16,7 +16,7 @@ from ._inspect import (
     training_rows,
 )
 from ._load import LoadError, Packed, check_loading_is_allowed, load, pack, unpacked
-from ._predictor import Predictor, cause_of, naming_the_row
+from ._predictor import Predictor, as_rows_error, cause_of, naming_the_row
 from ._references import final_of, is_ready, models_logged_in, models_of, steps_of, uri_of
 from ._save import check_can_log, log_model
 from ._scoring import (
@@ -42,6 +42,7 @@ __all__ = [
     "SeenRows",
     "answers_vary",
     "are_close",
+    "as_rows_error",
     "cause_of",
     "check_can_log",
     "check_loading_is_allowed",

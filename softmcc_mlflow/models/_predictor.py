@@ -34,6 +34,12 @@ class RowsError(InputError):
         self.problem, self.column, self.row = unfit.problem, unfit.column, unfit.row
 
 
+def as_rows_error(error: ValueError) -> RowsError | None:
+    """If it is a TableModel's ``Unfit``. Each saved model has its own copy of that class."""
+    unfit = getattr(error, "unfit", error)
+    return RowsError(unfit) if type(unfit).__name__ == "Unfit" else None
+
+
 def _when_evaluating(option: str, value: str) -> str:
     return f"{option}={value!r} when you evaluate the model, and promote that run"
 
@@ -98,10 +104,9 @@ class Predictor:
         try:
             answer = self.adapter.run(self._input(features), self.spec)
         except ValueError as error:
-            unfit = getattr(error, "unfit", error)
-            if type(unfit).__name__ != "Unfit":  # a saved TableModel has its copy of the class
+            if (unreadable := as_rows_error(error)) is None:
                 raise
-            raise RowsError(unfit) from None
+            raise unreadable from None
         output = self.reader.parse(answer, self.spec.output_column, index)
         if getattr(features, "ndim", 0) > 1 and len(output.values) != features.shape[0]:
             raise InputError(

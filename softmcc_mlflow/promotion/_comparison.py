@@ -24,7 +24,7 @@ from ..operating_point import (
 from ..ranking import logged
 from ..tables import LabelledFile
 from ..tracking import Predictions, fmt
-from ._incumbent import IncumbentScorer, LabelledRows, seen_rows
+from ._incumbent import IncumbentScorer, LabelledRows
 from ._load import Loaded
 from ._messages import Reason, Refusal, reason
 
@@ -152,7 +152,7 @@ def _on_unseen_rows(
     times = None if scorer.rows.times is None else scorer.rows.times[ids]
     seen, keys = np.full(len(features), ids is None), None
     if training is not None:
-        seen, keys = seen_rows(training, features, times)
+        seen, keys = scorer.seen(training, features, times)
         # A column that is computed over the whole table changes every old row's key.
         if ids is not None and ids.dtype.kind == "i" and not seen.any():
             end = scorer.end_of_its_table(loaded.champion_runs, by_answers=False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -126,10 +126,22 @@ class IncumbentScorer:
                 found[cell.repeat] = features, cell.predictions()
         return found
 
-    def predict(self, features: Any) -> Floats:
+    def _naming_the_row(self, features: Any) -> AbstractContextManager[None]:
         table = self.table
+        return nullcontext() if table is None else models.naming_the_row(table, features.index)
+
+    def seen(
+        self, training: models.SeenRows, features: pd.DataFrame, times: Floats | None
+    ) -> tuple[Mask, Keys]:
         try:
-            with nullcontext() if table is None else models.naming_the_row(table, features.index):
+            with self._naming_the_row(features):
+                return seen_rows(training, features, times)
+        except InputError as error:
+            raise InputError(f"The incumbent cannot read the table. {error}") from None
+
+    def predict(self, features: Any) -> Floats:
+        try:
+            with self._naming_the_row(features):
                 return self.predictor.predict_proba(features)
         except InputError as error:
             raise InputError(f"The incumbent cannot score validation_data. {error}") from None
@@ -186,7 +198,7 @@ def seen_rows(
     try:
         keys = training.keys_of(features)
     except ValueError as error:
-        raise InputError(f"The incumbent cannot read the table. {error}") from None
+        raise models.as_rows_error(error) or InputError(str(error)) from None
     until = training.until
     if until is not None and times is not None and until - times.max() > 2 * np.ptp(times):
         until = None  # release 0.2.0 took a mistyped year for the end of the table

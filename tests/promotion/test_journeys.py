@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -186,6 +187,18 @@ def test_next_months_file_is_read_as_the_incumbent_reads_it(store, incumbent):
     promote = ["champion", "promote", "m", "-e", "exp", "--setting", "feb", "--json"]
     decision = json.loads(softmcc(*promote, "--data", "feb.csv", "--target", "y").stdout)
     assert (decision["outcome"], decision["verdict"]["incumbent_score"] > 0.5) == ("declined", True)
+
+
+def test_a_promotion_names_the_files_own_row_that_the_incumbent_cannot_read():
+    month("jan.csv", 0)
+    compare("jan.csv", *CLAIMS, "--register", "m")
+    frame = month("feb.csv", 1)
+    compare("feb.csv", *CLAIMS)
+    frame.assign(rate=frame["rate"].mask(frame.index >= 300, "high")).to_csv("faulty.csv")
+    promote = ["champion", "promote", "m", "-e", "exp", "--setting", "feb"]
+    error = softmcc(*promote, "--data", "faulty.csv", "--target", "y", code=1).stderr
+    row = int(re.search(r"faulty.csv, row (\d+), column 'rate': 'high'", error)[1])
+    assert row >= 302
 
 
 def test_predict_names_the_files_own_row_and_warns_of_a_changed_unit():
