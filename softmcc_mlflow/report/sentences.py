@@ -164,7 +164,7 @@ def cautions(tables: Tables, selector: str) -> Iterator[str]:
 def about_w(tables: Tables, selector: str) -> Iterator[str]:
     if 1 < (repeats := tables["stability"]["repeats"].min()) < 5:
         yield f"With only {repeats} repeats, W and its intervals are rough."
-    yield "A stable ranking is not a better model: W measures agreement between splits."
+    yield "A stable ranking is not a better model: Kendall's W only says that splits agree."
 
 
 def decision(tables: Tables, selector: str) -> Iterator[str]:

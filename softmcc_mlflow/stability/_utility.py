@@ -20,7 +20,10 @@ def add_utility(analysis: Analysis) -> None:
     by_block = picked.unstack("selector")[list(SELECTORS)]
     tested = by_block.dropna()
     if tested.empty:
-        reason = "no block has test figures for its picks; log them with partition='test'"
+        reason = (
+            "no repeat has test rows for its picks. Folds and windows keep none; in your own runs, "
+            "log them with partition='test'"
+        )
         analysis.omit("Test MCC and the paired tests", reason)
         return
     if lacking := list(by_block.index.difference(tested.index)):

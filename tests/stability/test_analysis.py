@@ -38,6 +38,7 @@ def test_one_run_holds_the_report_and_is_never_a_candidate(store, tmp_path):
     assert "| SoftMCC |" in run.data.tags["mlflow.note.content"]
     for folder in (Path(run.info.artifact_uri), tmp_path / "copy"):
         assert (folder / "report.html").read_text(encoding="utf-8") == report.html
+        assert "Mean test MCC" in report.html
         assert {path.stem for path in folder.glob("tables/*")} == set(report.tables)
         summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
         assert (summary["run_id"], set(summary["input_run_ids"])) == (
@@ -138,6 +139,7 @@ def test_what_the_data_cannot_support_is_left_out_with_its_reason(skills, repeat
     assert reason in report.omitted["W in “one”"]
     assert "partition='test'" in report.omitted["Test MCC and the paired tests"]
     assert not {"friedman", "permutation", "utility"} & set(report.tables)
+    assert "Mean test MCC" not in report.html
     assert len(report.tables["leaderboard"]) == 2 * len(skills)
     assert not [key for key in report.metrics if key.startswith("w_")]
     assert "nan" not in str(report.verdict).lower()
