@@ -146,7 +146,7 @@ def _sorted_by_id(y: Mask, ids: NDArray[Any]) -> tuple[Mask, NDArray[Any]]:
                 slots[ids[rows] - low] = y[rows] + np.int8(1)
             if len(filled := np.flatnonzero(slots > 0)) == len(ids):
                 return slots[filled] == 2, np.add(filled, low, out=filled)
-        elif np.diff(ascending := np.sort(ids)).all():
+        elif ((ascending := np.sort(ids))[1:] != ascending[:-1]).all():
             labels = np.zeros(len(y), dtype=bool)
             labels[ascending.searchsorted(np.sort(ids[y]))] = True
             return labels, ascending
