@@ -38,7 +38,7 @@ from softmcc_mlflow.training._folds import CrossValidation
 from softmcc_mlflow.training._tasks import Task
 
 from .harness import header, row
-from .outer_folds import FILES, JUDGED, NAMES, OuterFold, outer_fold
+from .outer_folds import FILES, NAMES, OUTER, OuterFold, outer_fold
 
 STRONG, DEFAULT, AUTOGLUON = "Strong pool", "Default pool", "AutoGluon"
 
@@ -137,6 +137,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         cache = Path(os.environ.get("SOFTMCC_BENCH_CACHE", scratch))
         cache.mkdir(exist_ok=True)
-        cells = product(recipes, NAMES, range(JUDGED))
+        cells = product(recipes, NAMES, range(OUTER))
         jobs = (joblib.delayed(result)(*cell, cache) for cell in cells)
         report(pd.DataFrame(joblib.Parallel(-1)(jobs)))

@@ -13,8 +13,7 @@ from softmcc_mlflow.training._splits import row_groups
 
 from .harness import shared_folder
 
-# Each fold that is judged costs AutoGluon a quarter of an hour.
-OUTER, JUDGED = 3, 2
+OUTER = 3
 # Each file's target and group, and the ids, times and leaks that are dropped.
 FILES = {
     "seismic_bumps": {"target": "class"},
